@@ -1,0 +1,44 @@
+BIN := .venv/bin
+CODE := src tests benchmarks
+
+.PHONY: setup demo test lint format bench dist check-dist test-newer
+
+setup: .venv/.ready-base
+
+.venv/.ready-base: pyproject.toml scripts/setup.sh scripts/packages.sh r_scripts/install.R
+	@bash scripts/setup.sh base
+	@touch $@
+
+.venv/.ready-%: .venv/.ready-base
+	@bash scripts/setup.sh $*
+	@touch $@
+
+demo: setup
+	$(BIN)/dosebands demo
+
+test: setup .venv/.ready-browser
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --cov --durations 5
+
+lint: setup .venv/.ready-lint
+	$(BIN)/python -m flake8 $(CODE)
+	$(BIN)/python -m black --check --quiet --diff $(CODE)
+	$(BIN)/python -m isort --check $(CODE)
+	$(BIN)/python -m mypy
+	Rscript scripts/lint.R
+
+format: setup .venv/.ready-lint
+	$(BIN)/python -m isort --quiet $(CODE)
+	$(BIN)/python -m black --quiet $(CODE)
+
+bench: setup .venv/.ready-bench
+	$(BIN)/python -m benchmarks.speed
+
+dist: setup
+	rm -rf dist
+	$(BIN)/python -m hatchling build
+
+check-dist: dist
+	bash scripts/check-dist.sh
+
+test-newer: setup
+	bash scripts/test-newer.sh

@@ -1,0 +1,41 @@
+"""Small array helpers that every layer shares."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+
+
+def pieces(count: int, size: int) -> Iterator[slice]:
+    """Consecutive slices of at most `size` that cover `count` items."""
+    size = max(1, size)
+    for start in range(0, count, size):
+        yield slice(start, min(start + size, count))
+
+
+def log_normal(value: Any, mean: Any, sd: Any) -> Array:
+    with np.errstate(over="ignore"):
+        return -0.5 * ((value - mean) / sd) ** 2 - np.log(sd) - _LOG_ROOT_TWO_PI
+
+
+def safe_log(values: Any) -> Array:
+    """The log, with log(0) = -inf and no warning."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.asarray(values, dtype=float))
+
+
+def relative_weights(log_weights: Array) -> Array:
+    """Weights from their logs, the largest being 1. All zero if every log is -inf."""
+    top = log_weights.max(initial=-np.inf)
+    return np.exp(log_weights - top) if np.isfinite(top) else np.zeros(log_weights.shape)
+
+
+def effective_size(weights: Array) -> Array:
+    """Kish's effective sample size along the last axis."""
+    squares = np.square(weights).sum(axis=-1)
+    return weights.sum(axis=-1) ** 2 / np.where(squares > 0, squares, 1.0)
