@@ -1,0 +1,61 @@
+# BART through dbarts. A fit waits in `held` only until Python has exported and checked its trees.
+
+held <- new.env()
+
+bart_fit <- function(key, x, y, check_x, trees, chains, draws, burn, k, power, base, sigdf,
+                     sigquant, seed, threads) {
+  need("dbarts")
+  # dbarts would switch to a probit model for an outcome of zeros and ones.
+  shift <- if (all(y %in% c(0, 1))) 2 else 0
+  sent <- y + shift
+  settings <- list(
+    sigest = first_sigma(x, sent), sigdf = sigdf, sigquant = sigquant, k = k, power = power,
+    base = base, n.trees = as.integer(trees), n.samples = as.integer(draws),
+    n.burn = as.integer(burn), n.chains = as.integer(chains), n.threads = as.integer(threads),
+    n.cuts = 100L, n.thin = 1L, useQuantiles = FALSE, combineChains = FALSE, keepTrees = TRUE,
+    keepTrainingFits = FALSE, verbose = FALSE, seed = as.integer(seed)
+  )
+  set.seed(seed)
+  fit <- do.call(dbarts::bart2, c(list(quote(x), quote(sent)), settings))
+  assign(key, fit, envir = held)
+  predicted <- stats::predict(fit, check_x, combineChains = FALSE)
+  # Both are laid out with the draw varying fastest, then the chain.
+  list(
+    sigma = as.vector(t(matrix(fit$sigma, chains))),
+    check = as.vector(aperm(array(predicted, c(chains, draws, nrow(check_x))), c(2, 1, 3))) - shift
+  )
+}
+
+# dbarts' own first guess, the least-squares sigma, is NaN or 0 when the fit is saturated.
+first_sigma <- function(x, y) {
+  if (ncol(x) >= nrow(x) - 1) {
+    return(stats::sd(y))
+  }
+  fit <- stats::lm.fit(cbind(1, x), y)
+  max(sqrt(sum(fit$residuals^2) / fit$df.residual), 1e-3 * stats::sd(y))
+}
+
+# Fast but internal: three integers a node, the variable or -1 and then the bytes of a double.
+bart_saved_trees <- function(key) {
+  sampler <- held[[key]]$fit
+  sampler$storeState()
+  list(nodes = unlist(lapply(sampler$state, methods::slot, "savedTrees")))
+}
+
+# Public but slow: it counts the training rows in every node.
+bart_public_trees <- function(key) {
+  nodes <- held[[key]]$fit$getTrees()
+  chain <- if (is.null(nodes$chain)) rep(1, nrow(nodes)) else nodes$chain
+  nodes <- nodes[order(chain, nodes$sample, nodes$tree), ]
+  list(variable = as.integer(pmax(nodes$var - 1, -1)), value = as.numeric(nodes$value))
+}
+
+bart_release <- function(key) {
+  rm(list = intersect(key, ls(held)), envir = held)
+  list()
+}
+
+bart_arguments <- function() {
+  need("dbarts")
+  list(names = names(formals(dbarts::bart2)))
+}

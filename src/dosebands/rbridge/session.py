@@ -1,0 +1,153 @@
+"""The embedded R process: start it once, call our R functions, bring back plain arrays."""
+
+import atexit
+import os
+import shutil
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from dosebands.errors import RError, RSetupError, RWarning, warn
+from dosebands.rbridge import locate
+
+_SCRIPTS = ("bridge", "dbarts", "flexmix", "nnet", "quantreg", "causaldrf", "tables")
+
+
+class _Session:
+    """R with our scripts in a private environment, out of sight of the host's globals."""
+
+    def __init__(self) -> None:
+        os.environ["R_HOME"] = str(locate.r_home())
+        try:
+            from rpy2 import rinterface
+            from rpy2.rinterface_lib import embedded, openrlib
+
+            if not embedded.isinitialized():
+                _start(rinterface, embedded)
+        except Exception as error:
+            raise locate.explain_start_failure(error) from error
+        self.pid, self.r, self.lock = os.getpid(), rinterface, openrlib.rlock
+        with self.lock:
+            self.env = rinterface.baseenv["new.env"](parent=rinterface.baseenv)
+            for name in _SCRIPTS:
+                path = self._to_r(str(locate.scripts() / f"{name}.R"))
+                rinterface.baseenv["sys.source"](path, envir=self.env)
+
+    def call(self, function: str, arguments: dict[str, Any]) -> dict[str, Any]:
+        with self.lock:
+            sent = {name: self._to_r(value) for name, value in arguments.items()}
+            try:
+                return self._from_r(self.env["guarded_call"](self._to_r(function), **sent))
+            finally:
+                sent.clear()  # R objects must be released while the lock is held
+
+    def _to_r(self, value: Any) -> Any:
+        if value is None:
+            return self.r.NULL
+        if isinstance(value, str):
+            return self.r.StrSexpVector([value])
+        if isinstance(value, bool):
+            return self.r.BoolSexpVector([value])
+        array = np.asarray(value, dtype=float)
+        flat = np.array(array.ravel(order="F"))  # a copy, as pandas 3 hands out read-only views
+        vectors = self.r.FloatSexpVector
+        vector = vectors.from_memoryview(memoryview(flat)) if flat.size else vectors([])
+        if array.ndim < 2:
+            return vector
+        return self.r.baseenv["matrix"](vector, *map(self._to_r, array.shape))
+
+    def _from_r(self, value: Any) -> Any:
+        kinds = self.r.RTYPES
+        if value.typeof == kinds.VECSXP:
+            names = value.do_slot("names") if len(value) else ()
+            return {str(name): self._from_r(item) for name, item in zip(names, value)}
+        if value.typeof == kinds.STRSXP:
+            return [str(item) for item in value]
+        dtype = float if value.typeof == kinds.REALSXP else np.int32
+        return np.array(value.memoryview(), dtype) if len(value) else np.zeros(0, dtype)
+
+
+def _start(rinterface: Any, embedded: Any) -> None:
+    embedded.set_initoptions(("dosebands", "--quiet", "--no-save", "--no-restore"))
+    with warnings.catch_warnings(), _stdout_to_stderr():
+        warnings.simplefilter("ignore")  # rpy2 remarks that this is not the main thread
+        rinterface.initr(interactive=False)
+    atexit.register(shutil.rmtree, rinterface.baseenv["tempdir"]()[0], ignore_errors=True)
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep whatever a user's .Rprofile prints out of a table on standard output."""
+    if sys.__stdout__ is None or sys.__stderr__ is None:
+        yield
+        return
+    sys.__stdout__.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+_session: _Session | None = None
+_starting = threading.Lock()
+
+
+def _current() -> _Session:
+    global _session
+    with _starting:
+        if _session is None:
+            _session = _Session()
+        return _session
+
+
+def _off_main_thread(work: Callable[[], Any]) -> Any:
+    """Run R beside the main thread, which stays free to hear Ctrl-C.
+
+    dbarts cannot be interrupted, and rpy2 takes over SIGINT if the main thread starts R.
+    """
+    inside_r = "R_SESSION_INITIALIZED" in os.environ and "rpytools" in sys.modules  # reticulate
+    if inside_r or threading.current_thread() is not threading.main_thread():
+        return work()
+    future: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=run, name="dosebands-r", daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.1)
+    return future.result()
+
+
+def is_running() -> bool:
+    return _session is not None
+
+
+def call(function: str, **arguments: Any) -> dict[str, Any]:
+    """Call a function of r_scripts/. Arrays come back flat, in R's column order."""
+    if _session is not None and _session.pid != os.getpid():
+        raise RSetupError(
+            "This process was forked after R had started, and R does not survive that. "
+            'Use multiprocessing.get_context("spawn"), or joblib\'s default backend.'
+        )
+    reply = _off_main_thread(lambda: _current().call(function, arguments))
+    for message in reply["warnings"]:
+        warn(f"R warned in {function}: {message}", RWarning)
+    if reply["missing"]:
+        raise locate.missing_packages(reply["missing"])
+    if reply["error"]:
+        raise RError(f"R failed in {function}: {reply['error'][0]}")
+    return reply["value"]
