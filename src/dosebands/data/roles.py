@@ -1,0 +1,167 @@
+"""Decide which columns are covariates and of what kind, before any row is split off."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dosebands.data import columns
+from dosebands.data.reading import Sample
+from dosebands.data.scales import Scale
+from dosebands.data.schema import Rows, Schema, Variable
+from dosebands.errors import InputError, listing, warn
+
+_MOST_GROUPS = 50
+
+
+def learn_schema(
+    frame: pd.DataFrame,
+    outcome: Any,
+    dose: Any,
+    covariates: Sequence[Any] | None,
+    categorical: Sequence[Any] = (),
+    groups: Sequence[Any] = (),
+    dose_scale: str | None = None,
+) -> tuple[Schema, list[str]]:
+    """The schema of `frame`, and notes on what was decided for the user."""
+    roles = {"dose": dose} if outcome is None else {"outcome": outcome, "dose": dose}
+    named = [*roles.values(), *(covariates or ()), *categorical, *groups]
+    columns.require_columns(frame, named, "the data")
+    if outcome == dose:
+        raise InputError(f"{dose!r} is both the outcome and the dose. Name two different columns.")
+    notes: list[str] = []
+    if covariates is None:
+        covariates = _other_columns(frame, [outcome, dose], [*categorical, *groups], notes)
+    added = [name for name in groups if name not in covariates]
+    if added:
+        notes.append(f"Added to the covariates, as groups must be: {listing(added)}.")
+    names = list(dict.fromkeys([*covariates, *added]))
+    for name in names:
+        _check_covariate(frame, name, roles)
+    for name in groups:
+        if frame[name].nunique() > _MOST_GROUPS:
+            raise InputError(f"groups={name!r} has too many values. Bin it first, as with pd.cut.")
+    variables = tuple(_covariate(frame[n], n in categorical or n in groups, notes) for n in names)
+    encoded = tuple((j, level) for j, v in enumerate(variables) for level in _encoded_levels(v))
+    treatment = _dose(frame[dose], dose in categorical, dose_scale)
+    grouped = tuple(names.index(name) for name in groups)
+    return Schema(outcome, treatment, Scale(dose_scale), variables, grouped, encoded), notes
+
+
+def _other_columns(
+    frame: pd.DataFrame, taken: list[Any], wanted: list[Any], notes: list[str]
+) -> list[Any]:
+    columns.require_columns(frame, list(frame.columns), "the data")
+    used, left_out = [], []
+    for name in frame.columns:
+        if name not in taken:
+            why = None if name in wanted else _why_not(frame[name])
+            left_out += [f"{name!r} ({why})"] if why else []
+            used += [] if why else [name]
+    notes.append(f"No covariates were named, so these are used: {listing(used, 200) or 'none'}.")
+    if left_out:
+        notes.append(f"Left out: {', '.join(left_out)}.")
+    return used
+
+
+def _why_not(column: pd.Series) -> str | None:
+    if column.isna().all():
+        return "empty"
+    if columns.is_date(column):
+        return "dates"
+    named_so = columns.has_identifier_name(column) and column.nunique() > len(column) / 4
+    if named_so or columns.is_identifier(column) or columns.is_row_counter(column):
+        return "an identifier"
+    return None
+
+
+def _check_covariate(frame: pd.DataFrame, name: Any, roles: dict[str, Any]) -> None:
+    column = frame[name]
+    for role, other in roles.items():
+        if name == other or _is_copy(column, frame[other]):
+            raise InputError(
+                f"Covariate {name!r} is the {role} again. Name the covariates without it: they "
+                "must be things known before the dose was given."
+            )
+
+
+def _is_copy(column: pd.Series, other: pd.Series) -> bool:
+    """Whether one column is the other, perhaps in other units."""
+    if column.nunique() < 2 or len(column) < 10:
+        return False
+    if not all(pd.api.types.is_numeric_dtype(each) for each in (column, other)):
+        return bool(column.astype(object).equals(other.astype(object)))
+    pair = np.column_stack([columns.to_numbers(column), columns.to_numbers(other)])
+    pair = pair[np.isfinite(pair).all(axis=1)]
+    if len(pair) < 10 or not np.ptp(pair, axis=0).all():
+        return False
+    return bool(abs(np.corrcoef(pair.T)[0, 1]) > 1 - 1e-12)
+
+
+def _covariate(column: pd.Series, marked: bool, notes: list[str]) -> Variable:
+    if not marked:
+        columns.refuse_dates(column)
+    if columns.is_identifier(column):
+        raise InputError(
+            f"Covariate {column.name!r} looks like an identifier: it has {column.nunique():,} "
+            f"different values in {len(column):,} rows. Leave it out, or make it the index."
+        )
+    if not (marked or isinstance(column.dtype, pd.CategoricalDtype) or columns.is_text(column)):
+        if columns.is_row_counter(column):
+            warn(
+                f"Covariate {column.name!r} looks like a row number or an identifier. It is used "
+                "as asked, which can only add noise if so. Leave it out unless it measures something."
+            )
+        return Variable(column.name)
+    levels = columns.levels_of(column)
+    if len({columns.label(level).casefold() for level in levels}) < len(levels):
+        notes.append(f"{column.name!r} has categories that differ only in case; they stay apart.")
+    return Variable(column.name, levels)
+
+
+def _encoded_levels(variable: Variable) -> Sequence[int]:
+    """Trees want an indicator for every category, except that one is enough for two."""
+    if variable.levels is None:
+        return [-1]
+    return [1] if len(variable.levels) == 2 else range(len(variable.levels))
+
+
+def _dose(column: pd.Series, marked: bool, scale: str | None) -> Variable:
+    columns.refuse_dates(column)
+    if not (marked or columns.is_text(column)):
+        return Variable(column.name)
+    levels = columns.levels_of(column)
+    if scale is not None:
+        raise InputError(
+            f"Dose {column.name!r} holds classes, which have no scale. Drop dose_scale."
+        )
+    if len(levels) > max(10, len(column) / 20):
+        raise InputError(
+            f"Dose {column.name!r} holds {len(levels):,} different texts, such as "
+            f"{listing(levels, 3)}. Give it as plain numbers, or as a few classes."
+        )
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+        order = [columns.label(each) for each in column.dtype.categories]
+        levels = tuple(sorted(levels, key=lambda level: order.index(columns.label(level))))
+    return Variable(column.name, levels)
+
+
+def without_redundant(rows: Rows) -> tuple[Schema, list[str]]:
+    """The schema less the encoded columns that are constant or repeated in these rows."""
+    schema, kept, notes = rows.schema, [], []
+    seen: dict[bytes, int] = {}
+    for column, values in enumerate(rows.x.T):
+        first = seen.setdefault(values.tobytes(), column)
+        if np.ptp(values) == 0:
+            notes.append(f"{schema.encoded_name(column)} (constant in the training rows)")
+        elif first != column:
+            notes.append(f"{schema.encoded_name(column)} (same as {schema.encoded_name(first)})")
+        else:
+            kept.append(schema.encoded[column])
+    return replace(schema, encoded=tuple(kept)), [f"Set aside: {', '.join(notes)}."] * bool(notes)
+
+
+def under(schema: Schema, sample: Sample) -> Sample:
+    return replace(sample, rows=replace(sample.rows, schema=schema))
