@@ -1,0 +1,1 @@
+"""BART: fitted by dbarts, evaluated as arrays."""

@@ -1,0 +1,178 @@
+"""A forest's draws at people and doses."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from dosebands.arrays import Array, pieces
+from dosebands.forest.regions import Regions, find_regions
+from dosebands.stored import stored
+
+# People per pass, so that the arrays of one pass stay in the processor's cache.
+_PEOPLE = 32
+_PEOPLE_FOR_MEAN = 128
+
+
+@stored("forest")
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """Draw d is `centre + spread * (the sum of its leaves whose regions hold the question)`.
+
+    Leaves are a compressed sparse matrix of draws by regions. They are rounded to a binary
+    lattice on which every sum is exact, so no order of adding can change a result.
+    """
+
+    regions: Regions
+    leaves: Array
+    leaf_regions: Array
+    starts: Array
+    centre: float
+    spread: float
+
+    def __post_init__(self) -> None:
+        self._matrix.check_format()  # SciPy trusts its indices, and these may come from a file
+
+    @classmethod
+    def from_nodes(
+        cls, variable: Array, value: Array, trees: int, dose_column: int, low: float, high: float
+    ) -> "Forest":
+        """From dbarts' depth-first nodes, for an outcome that ran from `low` to `high`."""
+        regions, region, tree = find_regions(variable, value, dose_column)
+        starts = np.searchsorted(tree, np.arange(0, tree[-1] + 2, trees))
+        leaves = _on_lattice(value[variable < 0], starts)
+        return cls(regions, leaves, region.astype(np.int32), starts, (low + high) / 2, high - low)
+
+    @property
+    def draws(self) -> int:
+        return len(self.starts) - 1
+
+    def averaged(self) -> "Forest":
+        """The posterior mean, as a forest of one draw."""
+        count = len(self.regions.box)
+        starts = np.array([0, count])
+        mean = np.bincount(self.leaf_regions, self.leaves, count) / self.draws
+        leaves, every = _on_lattice(mean, starts), np.arange(count, dtype=np.int32)
+        return Forest(self.regions, leaves, every, starts, self.centre, self.spread)
+
+    def thinned(self, step: int) -> "Forest":
+        """Every `step`-th draw."""
+        kept = self._matrix[::step]
+        return Forest(self.regions, kept.data, kept.indices, kept.indptr, self.centre, self.spread)
+
+    def summarise(
+        self, x: Array, dose: Array, statistics: Callable[[Array], Array], count: int
+    ) -> Array:
+        """Statistics by people by doses, for a column of own doses or one shared row of doses.
+
+        `statistics` gets the leaf sums, people by draws, and returns `count` rows.
+        """
+        result = np.empty((count, len(x), dose.shape[1]))
+        if dose.shape[1] == 1:
+            own = np.broadcast_to(dose[:, 0], len(x))
+            for people in pieces(len(x), _PEOPLE):
+                result[:, people, 0] = statistics(self._at_own_dose(x[people], own[people]))
+            return result
+        grid = self._grid(dose[0])
+        for people in pieces(len(x), _PEOPLE):
+            for columns, sums in grid.walk(self.regions.in_boxes(x[people])):
+                result[:, people, columns] = statistics(sums)[:, :, None]
+        return result
+
+    def predict(self, x: Array, dose: Array) -> Array:
+        """People by doses, for a forest of one draw."""
+        if dose.shape[1] == 1:
+            sums = self.summarise(x, dose, np.transpose, 1)[0]
+        else:
+            grid = self._grid(dose[0])
+            sums = np.empty((len(x), dose.shape[1]))
+            for people in pieces(len(x), _PEOPLE_FOR_MEAN):
+                sums[people] = grid.single_draw(self.regions.in_boxes(x[people]))
+        return self.centre + self.spread * sums
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_matrix:
+        shape = (self.draws, len(self.regions.box))
+        return sparse.csr_matrix((self.leaves, self.leaf_regions, self.starts), shape=shape)
+
+    @cached_property
+    def _on_dose(self) -> Array:
+        return np.isfinite(self.regions.above) | np.isfinite(self.regions.up_to)
+
+    @cached_property
+    def _parts(self) -> tuple[sparse.csr_matrix, sparse.coo_matrix]:
+        """The leaves that ignore the dose, as draws by boxes, and the others, by regions."""
+        every = self._matrix.tocoo()
+        moves = self._on_dose[every.col]
+        place = (every.row[~moves], self.regions.box[every.col[~moves]])
+        shape = (self.draws, len(self.regions.tests))
+        moving = (every.data[moves], (every.row[moves], every.col[moves]))
+        fixed = sparse.csr_matrix((every.data[~moves], place), shape=shape)
+        return fixed, sparse.coo_matrix(moving, shape=every.shape)
+
+    def _at_own_dose(self, x: Array, dose: Array) -> Array:
+        regions, moving = self.regions, np.flatnonzero(self._on_dose)
+        inside = regions.in_boxes(x).take(regions.box, axis=0)
+        inside[moving] &= (regions.above[moving, None] < dose) & (
+            dose <= regions.up_to[moving, None]
+        )
+        return (self._matrix @ inside.astype(float)).T
+
+    def _grid(self, doses: Array) -> "_Grid":
+        # The last grid is kept, as chunk after chunk asks for the same one.
+        grid = self.__dict__.get("_last_grid")
+        if grid is None or not np.array_equal(grid.doses, doses):
+            grid = self.__dict__["_last_grid"] = _Grid(self.regions, *self._parts, doses)
+        return grid
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        # Caches stay behind when a forest is sent to a worker.
+        return Forest, tuple(getattr(self, name) for name in self.__dataclass_fields__)
+
+
+class _Grid:
+    """A forest along sorted doses: for one person, a start and then a step at each dose."""
+
+    def __init__(
+        self, regions: Regions, fixed: sparse.csr_matrix, moving: sparse.coo_matrix, doses: Array
+    ) -> None:
+        self.doses, self.fixed, self.draws = doses.copy(), fixed, fixed.shape[0]
+        # Doses between the same two cuts are one cell to the forest.
+        cuts = np.unique(np.concatenate([regions.above, regions.up_to]))
+        cells, self.cell = np.unique(np.searchsorted(cuts, doses), return_inverse=True)
+        self.columns = [np.flatnonzero(self.cell == each) for each in range(len(cells))]
+        enter, leave = (
+            np.searchsorted(cuts[cells], end, side="right")[moving.col]
+            for end in (regions.above, regions.up_to)
+        )
+        self.boxes, box = np.unique(regions.box[moving.col], return_inverse=True)
+        row = np.concatenate([enter, leave]) * self.draws + np.tile(moving.row, 2)
+        entries = (np.concatenate([moving.data, -moving.data]), (row, np.tile(box, 2)))
+        shape = ((len(cells) + 1) * self.draws, len(self.boxes))
+        self.steps = sparse.csr_matrix(entries, shape=shape)
+
+    @cached_property
+    def _cell_steps(self) -> list[sparse.csr_matrix]:
+        return [self.steps[rows] for rows in pieces(len(self.columns) * self.draws, self.draws)]
+
+    def walk(self, inside: Array) -> Iterator[tuple[Array, Array]]:
+        """For each cell, its columns of the grid and the leaf sums there, people by draws."""
+        weights = inside.astype(float)
+        sums, moving = self.fixed @ weights, weights[self.boxes]
+        for columns, step in zip(self.columns, self._cell_steps):
+            sums += step @ moving
+            yield columns, sums.T
+
+    def single_draw(self, inside: Array) -> Array:
+        weights = inside.astype(float)
+        sums = self.fixed @ weights + np.cumsum(self.steps @ weights[self.boxes], axis=0)
+        return sums[self.cell].T
+
+
+def _on_lattice(leaves: Array, starts: Array) -> Array:
+    """Round to the finest power of two at which any sum within a draw fits in 53 bits."""
+    largest_sum = 2 * np.add.reduceat(np.abs(leaves), starts[:-1]).max()
+    unit = 2.0 ** (np.frexp(largest_sum)[1] - 53)
+    return np.rint(leaves / unit) * unit

@@ -1,0 +1,124 @@
+"""Fit BART in dbarts and bring its trees back, checked against dbarts' own predictions."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import TypeVar
+
+import numpy as np
+
+from dosebands import checks, rbridge
+from dosebands.arrays import Array
+from dosebands.errors import RError, RSetupError, RWarning, warn
+from dosebands.forest.evaluate import Forest
+from dosebands.rbridge import agreement
+
+S = TypeVar("S", bound="Sampler")
+
+_CHECKED_ROWS = 24
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampler:
+    """The settings of `dbarts::bart2`, with its defaults."""
+
+    trees: int = 75
+    chains: int = 4
+    draws: int = 500
+    burn: int = 500
+    k: float = 2.0
+    power: float = 2.0
+    base: float = 0.95
+    sigdf: float = 3.0
+    sigquant: float = 0.9
+
+    def __post_init__(self) -> None:
+        for name, least in (("trees", 1), ("chains", 1), ("draws", 2), ("burn", 1)):
+            checks.whole(name, getattr(self, name), least)
+        for name in ("k", "power", "sigdf"):
+            checks.positive(name, getattr(self, name))
+        for name in ("base", "sigquant"):
+            checks.share(name, getattr(self, name))
+
+    def trial(self: S) -> S:
+        """A short run of the same model, for comparisons within the training rows."""
+        return replace(
+            self, chains=min(self.chains, 2), draws=min(self.draws, 50), burn=min(self.burn, 100)
+        )
+
+
+def fit_forest(
+    sampler: Sampler, x: Array, dose: Array | None, y: Array, seed: int, threads: int
+) -> tuple[Forest, Array]:
+    """The forest of y on x and the dose, and its sigma as chains by draws."""
+    design = x if dose is None else np.column_stack([x, dose])
+    if np.ptp(y) == 0 or not np.ptp(design, axis=0).any():
+        return _constant(y, sampler)
+    rows = np.linspace(0, len(y) - 1, _CHECKED_ROWS).astype(int)
+    settings = {field.name: getattr(sampler, field.name) for field in fields(Sampler)}
+    # dbarts draws differently on one thread than on several, so several chains always get two.
+    settings.update(seed=seed, threads=min(sampler.chains, max(2, threads)))
+    key = uuid.uuid4().hex
+    # An interrupt skips the release: that would wait for a sampler that cannot be stopped.
+    fit = rbridge.call("bart_fit", key=key, x=design, y=y, check_x=design[rows], **settings)
+    export = _Export(key, sampler.trees, x[rows], design[rows, -1:], y, fit["check"])
+    forest = export.checked(_saved_nodes) or export.slowly()
+    rbridge.call("bart_release", key=key)
+    agreement.require("dbarts", forest is not None)
+    assert forest is not None
+    return forest, fit["sigma"].reshape(sampler.chains, sampler.draws)
+
+
+@dataclass(frozen=True)
+class _Export:
+    key: str
+    trees: int
+    x: Array
+    dose: Array
+    y: Array
+    expected: Array
+
+    def checked(self, read_nodes: Callable[[str], tuple[Array, Array]]) -> Forest | None:
+        """The forest that `read_nodes` gives, or None if it does not predict as dbarts does."""
+        low, high = float(self.y.min()), float(self.y.max())
+        try:
+            forest = Forest.from_nodes(
+                *read_nodes(self.key), self.trees, self.x.shape[1], low, high
+            )
+            sums = forest.summarise(self.x, self.dose, np.transpose, forest.draws)[:, :, 0]
+        except RSetupError:
+            raise
+        except (RError, ValueError, IndexError, KeyError, TypeError):
+            return None
+        ours = forest.centre + forest.spread * sums.T
+        return forest if agreement.agrees(ours, self.expected) else None
+
+    def slowly(self) -> Forest | None:
+        warn(
+            "This version of dbarts stores its trees in a way that dosebands does not know. "
+            "They are read through getTrees() instead: the numbers are the same, but the fit "
+            "can take minutes longer. Install dbarts 0.9-34 or a newer dosebands.",
+            RWarning,
+        )
+        return self.checked(_public_nodes)
+
+
+def _saved_nodes(key: str) -> tuple[Array, Array]:
+    nodes = rbridge.call("bart_saved_trees", key=key)["nodes"].reshape(-1, 3)
+    value = np.ascontiguousarray(nodes[:, 1:]).view(np.float64).ravel()
+    if not np.isfinite(value).all():
+        raise ValueError("these bytes are not leaf values")
+    return nodes[:, 0].astype(np.int64), value
+
+
+def _public_nodes(key: str) -> tuple[Array, Array]:
+    nodes = rbridge.call("bart_public_trees", key=key)
+    return nodes["variable"].astype(np.int64), nodes["value"]
+
+
+def _constant(y: Array, sampler: Sampler) -> tuple[Forest, Array]:
+    """With nothing to learn, which dbarts refuses, every draw is the mean."""
+    count = sampler.chains * sampler.draws
+    mean, sd = (float(y.mean()), float(y.std())) if np.ptp(y) else (float(y[0]), 0.0)
+    forest = Forest.from_nodes(np.full(count, -1), np.zeros(count), 1, 0, mean, mean)
+    return forest, np.full((sampler.chains, sampler.draws), sd)
