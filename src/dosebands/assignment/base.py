@@ -1,0 +1,56 @@
+"""What an assignment must offer."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+
+from dosebands.arrays import Array
+from dosebands.data.schema import Rows
+from dosebands.errors import InputError
+from dosebands.gps import FittedGps
+
+
+@dataclass(frozen=True, eq=False)
+class FittedAssignment:
+    """h as a fixed density times a kernel that follows the dose asked about. Each defaults to 1."""
+
+    description: str
+
+    follows_question: ClassVar[bool] = False
+
+    def log_density(self, rows: Rows) -> Array:
+        """log h(t | x) on the model's dose scale, broadcastable to people by doses."""
+        return np.zeros((1, 1))
+
+    def centre(self, dose: Array) -> Array:
+        """A key for each dose asked about. Questions with one key share their weights."""
+        return np.zeros(dose.shape)
+
+    def log_kernel(self, centre: Array, dose: Array) -> Array:
+        """A new array: the log kernel at `dose` for the questions with this `centre`."""
+        return np.zeros(np.broadcast_shapes(centre.shape, dose.shape))
+
+
+@runtime_checkable
+class Assignment(Protocol):
+    """An unfitted, frozen assignment specification."""
+
+    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+        """Fit on training rows. No outcome is passed in."""
+
+
+def require_numbers(spec: object, rows: Rows) -> None:
+    if rows.schema.dose.levels is not None:
+        raise InputError(
+            f"{type(spec).__name__} needs doses that are numbers, and these are named classes. "
+            "Use Local(), Marginal() or Probabilities({...})."
+        )
+
+
+def require_density(spec: object, gps: FittedGps) -> None:
+    if len(gps.masses):
+        raise InputError(
+            f"{type(spec).__name__} needs a dose without point masses, and the GPS is "
+            f"{gps.description}. Use Local(), Marginal(), Probabilities({{...}}) or Conditional()."
+        )

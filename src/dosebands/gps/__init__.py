@@ -1,0 +1,19 @@
+"""Models of the generalized propensity score f(t | x): the doses that people like x really get."""
+
+from dosebands.gps.base import FittedGps, GpsModel
+from dosebands.gps.flexible import Flexible
+from dosebands.gps.known import Known
+from dosebands.gps.masses import Classes, PointMass
+from dosebands.gps.mixture import Mixture
+from dosebands.gps.normal import Normal
+
+__all__ = [
+    "Classes",
+    "FittedGps",
+    "Flexible",
+    "GpsModel",
+    "Known",
+    "Mixture",
+    "Normal",
+    "PointMass",
+]

@@ -1,0 +1,59 @@
+"""What a GPS model must offer."""
+
+from dataclasses import dataclass, field
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from dosebands import checks
+from dosebands.arrays import Array
+from dosebands.data.schema import Rows
+from dosebands.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedGps:
+    """A fitted GPS. It holds arrays only, never an R object.
+
+    `sd` is the dose's residual standard deviation on the model's scale. At `masses`, in the
+    data's units, it gives probabilities; elsewhere, if it is `continuous`, a density.
+    """
+
+    description: str
+    sd: float
+    offset: float = 0.0
+    masses: Array = field(default_factory=lambda: np.zeros(0))
+    continuous: bool = True
+    notes: tuple[str, ...] = ()
+
+    def log_plain(self, rows: Rows) -> Array:
+        """log f(t | x) on the model's dose scale, people by doses, before the offset."""
+        raise NotImplementedError
+
+    def log_density(self, rows: Rows) -> Array:
+        plain = rows.spread(self.log_plain(rows))
+        return np.logaddexp(plain, np.log(self.offset)) if self.offset else plain
+
+
+@runtime_checkable
+class GpsModel(Protocol):
+    """An unfitted, frozen GPS specification."""
+
+    def fit(self, rows: Rows, seed: int, threads: int) -> FittedGps:
+        """Fit on training rows. No outcome is passed in."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithOffset:
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.number("offset", self.offset, least=0)
+
+
+def check_spread(sd: float, rows: Rows) -> None:
+    if not sd > 1e-7 * rows.dose.std() or np.ptp(rows.dose) == 0:
+        raise InputError(
+            f"The covariates fix the dose {rows.schema.dose.name!r} exactly, so nobody is seen at "
+            "any other dose. Leave out the covariates that the dose is computed from."
+        )

@@ -1,0 +1,64 @@
+"""A normal density around a least-squares mean."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dosebands.arrays import Array, log_normal
+from dosebands.data.basis import Basis, Features, frozen_features, least_squares
+from dosebands.data.schema import Rows
+from dosebands.gps.base import FittedGps, WithOffset, check_spread
+from dosebands.stored import stored
+
+
+@stored("gps.regressions")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NormalRegressions(FittedGps):
+    """One normal regression or a mixture of them, with a column of coefficients each."""
+
+    basis: Basis
+    coefficients: Array
+    sigmas: Array
+    shares: Array
+
+    def log_plain(self, rows: Rows) -> Array:
+        means = self.basis.predict(rows, self.coefficients)
+        parts = [
+            np.log(share) + log_normal(rows.dose, mean, sigma)
+            for mean, sigma, share in zip(means, self.sigmas, self.shares)
+        ]
+        return np.logaddexp.reduce(parts)
+
+
+@stored("gps.Normal")
+@dataclass(frozen=True)
+class Normal(WithOffset):
+    """The dose is normal around a least-squares mean.
+
+    Args:
+        features: Terms of the mean, such as `["X1", "X2^2", "X1*X3"]`, or a function from the
+            covariate frame to a matrix. By default every covariate, linearly.
+        offset: Added to the density, which caps the weights and weakens the guarantee.
+    """
+
+    features: Features = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "features", frozen_features(self.features))
+
+    def fit(self, rows: Rows, seed: int = 0, threads: int = 1) -> NormalRegressions:
+        dose = rows.dose[:, 0]
+        basis = Basis.fit(rows, self.features, dose, with_dose=False)
+        coefficients, sd = least_squares(basis.matrix(rows), dose)
+        check_spread(sd, rows)
+        return NormalRegressions(
+            description="normal, with a least-squares mean",
+            sd=sd,
+            offset=self.offset,
+            notes=basis.notes,
+            basis=basis,
+            coefficients=coefficients,
+            sigmas=np.array([sd]),
+            shares=np.ones(1),
+        )

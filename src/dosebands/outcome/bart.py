@@ -1,0 +1,96 @@
+"""BART, by dbarts, with four ways to get from its draws to a band."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dosebands import checks
+from dosebands.arrays import Array
+from dosebands.data.schema import Rows
+from dosebands.forest.evaluate import Forest
+from dosebands.forest.fitting import Sampler, fit_forest
+from dosebands.forest.quantiles import row_quantiles
+from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.outcome.scaled import fit_scaled
+from dosebands.stored import stored
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@stored("outcome.bart_mean")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _PosteriorMean(FittedOutcome):
+    mean: Forest
+
+    def predict(self, rows: Rows) -> Array:
+        return np.stack([self.mean.predict(rows.x, rows.dose)] * 3)
+
+
+@stored("outcome.bart_draws")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _DrawQuantiles(FittedOutcome):
+    """Quantiles over the draws of the forest plus `noise`, one fixed value for each draw."""
+
+    forest: Forest
+    noise: Array
+    levels: tuple[float, float]
+
+    @cached_property
+    def _mean(self) -> Forest:
+        return self.forest.averaged()
+
+    def predict(self, rows: Rows) -> Array:
+        forest, noise = self.forest, self.noise / (self.forest.spread or 1.0)
+
+        def quantiles(sums: Array) -> Array:
+            return row_quantiles(np.add(sums, noise, order="C"), self.levels)
+
+        ends = forest.centre + forest.spread * forest.summarise(rows.x, rows.dose, quantiles, 2)
+        return np.concatenate([self._mean.predict(rows.x, rows.dose)[None], ends])
+
+
+@stored("outcome.Bart")
+@dataclass(frozen=True)
+class Bart(Sampler):
+    """Bayesian additive regression trees, fitted by `dbarts::bart2`. The default outcome model.
+
+    Args:
+        quantiles: "scaled" adds a second forest for the spread, so that the width follows the
+            person and the dose. "predictive" takes quantiles of the posterior predictive
+            distribution. "mean" takes those of the mean function's draws, as the paper's
+            figures do. None takes the posterior mean, with the absolute score.
+        trees, chains, draws, burn: `bart2`'s n.trees, n.chains, n.samples and n.burn.
+        k, power, base, sigdf, sigquant: `bart2`'s priors, under its own names.
+    """
+
+    quantiles: str | None = "scaled"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.one_of("quantiles", self.quantiles, ("scaled", "predictive", "mean", None))
+
+    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+        size = f"{self.trees} trees, {self.chains} × {self.draws} draws"
+        if self.quantiles == "scaled":
+            return fit_scaled(self, rows, task, f"BART, with a forest for the spread ({size})")
+        forest, sigma = fit_forest(self, rows.x, rows.dose[:, 0], task.y, task.seed, task.threads)
+        if self.quantiles is None:
+            words = f"BART, posterior mean ({size})"
+            return _PosteriorMean(description=words, sigma=sigma, mean=forest.averaged())
+        predictive = self.quantiles == "predictive"
+        return _DrawQuantiles(
+            description=f"BART, {self.quantiles} quantiles ({size})",
+            sigma=sigma,
+            forest=forest,
+            noise=sigma.ravel() * _stratified_normal(sigma.size) * predictive,
+            levels=task.levels,
+        )
+
+
+def _stratified_normal(count: int) -> Array:
+    """Evenly spaced normal quantiles, dealt out so that every stretch of a chain gets all sizes."""
+    from scipy.special import ndtri
+
+    rank = np.argsort(np.argsort(np.arange(1, count + 1) * _GOLDEN % 1))
+    return ndtri((rank + 0.5) / count)

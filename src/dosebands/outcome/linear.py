@@ -1,0 +1,87 @@
+"""Linear models: quantile regression from quantreg, and least squares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dosebands import rbridge
+from dosebands.arrays import Array
+from dosebands.data.basis import Basis, Features, frozen_features, least_squares
+from dosebands.data.schema import Rows
+from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.rbridge import agreement
+from dosebands.stored import stored
+
+
+@stored("outcome.linear")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Lines(FittedOutcome):
+    basis: Basis
+    coefficients: Array
+
+    def predict(self, rows: Rows) -> Array:
+        return self.basis.predict(rows, self.coefficients)
+
+
+@dataclass(frozen=True)
+class _Linear:
+    features: Features = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "features", frozen_features(self.features))
+
+    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+        raise NotImplementedError
+
+    def trial(self) -> "_Linear":
+        return self
+
+
+@stored("outcome.LinearMean")
+@dataclass(frozen=True)
+class LinearMean(_Linear):
+    """A least-squares mean, with the absolute score.
+
+    Args:
+        features: Terms such as `["age", "dose", "dose^2", "age*dose"]`, where the dose's name
+            means the dose on `dose_scale`; or a function from a frame of the covariates and the
+            dose to a matrix. By default the dose and every covariate, linearly.
+    """
+
+    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+        basis = Basis.fit(rows, self.features, task.y, with_dose=True)
+        coefficients = np.tile(least_squares(basis.matrix(rows), task.y)[0], 3)
+        return _Lines(
+            description="least-squares mean",
+            notes=basis.notes,
+            basis=basis,
+            coefficients=coefficients,
+        )
+
+
+@stored("outcome.LinearQuantile")
+@dataclass(frozen=True)
+class LinearQuantile(_Linear):
+    """Linear quantile regression, by quantreg. The estimate is the median.
+
+    Args:
+        features: As for `LinearMean`.
+    """
+
+    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+        basis = Basis.fit(rows, self.features, task.y, with_dose=True)
+        coefficients = np.zeros((len(basis.terms) + 1, 3))
+        coefficients[0] = task.y[0]
+        if np.ptp(task.y) > 0:
+            levels, place = np.unique([0.5, *task.levels], return_inverse=True)
+            found = rbridge.call("quantile_fit", x=basis.matrix(rows), y=task.y, levels=levels)
+            columns = found["coefficients"].reshape(len(levels), -1).T
+            gap = np.abs(basis.predict(rows, columns)[0, :, 0] - found["check"]).max()
+            agreement.require("quantreg", gap <= 1e-7 * np.abs(task.y).max())
+            coefficients = columns[:, place]
+        return _Lines(
+            description="linear quantile regression",
+            notes=basis.notes,
+            basis=basis,
+            coefficients=coefficients,
+        )

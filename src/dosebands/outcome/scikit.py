@@ -1,0 +1,83 @@
+"""Any scikit-learn regressor or quantile regressor."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dosebands.arrays import Array
+from dosebands.data import estimators
+from dosebands.data.basis import dose_columns
+from dosebands.data.schema import Rows
+from dosebands.errors import InputError, suggestion
+from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.stored import stored
+
+
+@stored("outcome.sklearn")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Estimators(FittedOutcome):
+    fitted: tuple[Any, ...]
+    place: Array
+
+    def predict(self, rows: Rows) -> Array:
+        x = _design(rows.pairs())
+        values = np.stack([estimators.predict(each, x) for each in self.fitted])
+        return values[self.place].reshape(3, *rows.shape)
+
+
+@stored("outcome.Sklearn")
+@dataclass(frozen=True)
+class Sklearn:
+    """A scikit-learn regressor of the outcome on the encoded covariates and then the dose.
+
+    Args:
+        estimator: Left untouched: copies are fitted, seeded by the model if it has no seed.
+        level_parameter: The parameter that sets a quantile regressor's level. It is found by
+            itself for `QuantileRegressor` and for boosting with `loss="quantile"`. Without
+            one, the estimator is taken for a mean and gets the absolute score.
+    """
+
+    estimator: Any
+    level_parameter: str | None = None
+
+    def __post_init__(self) -> None:
+        estimators.check_regressor(self.estimator)
+        known = self.estimator.get_params()
+        if self.level_parameter is not None and self.level_parameter not in known:
+            hint = suggestion(self.level_parameter, known)
+            raise InputError(f"The estimator has no parameter {self.level_parameter!r}. {hint}")
+
+    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+        name, parameter = type(self.estimator).__name__, self._level_parameter()
+        levels, place = np.unique([0.5, *task.levels], return_inverse=True)
+        settings = [{parameter: float(level)} for level in levels] if parameter else [{}]
+        x = _design(rows)
+        return _Estimators(
+            description=f"{name} {'quantiles' if parameter else 'mean'}",
+            fitted=tuple(
+                estimators.fit_copy(self.estimator, x, task.y, task.seed, **s) for s in settings
+            ),
+            place=place if parameter else np.zeros(3, dtype=int),
+        )
+
+    def trial(self) -> "Sklearn":
+        return self
+
+    def _level_parameter(self) -> str | None:
+        if self.level_parameter is not None:
+            return self.level_parameter
+        known = self.estimator.get_params()
+        for key in estimators.parameters_named(self.estimator, "quantile"):
+            step = key.removesuffix("quantile")
+            if known.get(f"{step}loss", known.get(f"{step}strategy", "quantile")) == "quantile":
+                return key
+        for key in estimators.parameters_named(self.estimator, "alpha"):
+            step = key.removesuffix("alpha")
+            if known.get(f"{step}loss", known.get(f"{step}objective")) == "quantile":
+                return key
+        return None
+
+
+def _design(rows: Rows) -> Array:
+    return np.column_stack([rows.x, *dose_columns(rows)])
