@@ -1,0 +1,77 @@
+"""What would happen to this person at each dose? Prediction bands from observational data.
+
+The method is Sampson and Chan's Individualized Prediction Bands. Start with
+`ConformalDoseResponse`. The names in `__all__`, and in that of each module listed there, are
+the public interface; everything else may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from dosebands.errors import (
+    DoseBandsError,
+    DoseBandsWarning,
+    InputError,
+    NotFittedError,
+    RError,
+    RSetupError,
+    RWarning,
+)
+from dosebands.version import __version__
+
+if TYPE_CHECKING:
+    from dosebands import assignment, conformal, datasets, gps, outcome
+    from dosebands.analysis.diagnostics import Diagnostics
+    from dosebands.bands import Bands
+    from dosebands.curve import Curve, average_curve
+    from dosebands.io.tables import read_table
+    from dosebands.model import ConformalDoseResponse, load
+    from dosebands.trimming import in_overlap
+
+__all__ = [
+    "Bands",
+    "ConformalDoseResponse",
+    "Curve",
+    "Diagnostics",
+    "DoseBandsError",
+    "DoseBandsWarning",
+    "InputError",
+    "NotFittedError",
+    "RError",
+    "RSetupError",
+    "RWarning",
+    "__version__",
+    "assignment",
+    "average_curve",
+    "conformal",
+    "datasets",
+    "gps",
+    "in_overlap",
+    "load",
+    "outcome",
+    "read_table",
+]
+
+# Loaded on first use, so that `dosebands --help` and `doctor` need not wait for pandas.
+_HOMES = {
+    "Bands": "bands",
+    "ConformalDoseResponse": "model",
+    "Curve": "curve",
+    "Diagnostics": "analysis.diagnostics",
+    "average_curve": "curve",
+    "in_overlap": "trimming",
+    "load": "model",
+    "read_table": "io.tables",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"dosebands.{_HOMES[name]}"), name)
+    if name in __all__:
+        return importlib.import_module(f"dosebands.{name}")
+    raise AttributeError(f"module 'dosebands' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""The method itself: split, fit, calibrate, answer."""

@@ -1,0 +1,170 @@
+"""From dealt rows to a calibrated fit."""
+
+import platform
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dosebands import conformal, parallel, rbridge
+from dosebands.arrays import Array, pieces
+from dosebands.data.roles import under, without_redundant
+from dosebands.data.scales import Scale
+from dosebands.data.schema import Rows
+from dosebands.engine.fitted import LOG_TINY, TRAINING, Calibration, Data, Fit, Learner, Weighting
+from dosebands.engine.learning import learn
+from dosebands.engine.seeds import seed_for
+from dosebands.engine.settings import Plan, Settings
+from dosebands.engine.splitting import check_enough
+from dosebands.errors import InputError
+from dosebands.gps.masses import Classes, suited_to
+from dosebands.gps.overlap import Overlap, class_overlap, fit_overlap
+from dosebands.parallel import local_cores
+from dosebands.progress import progress
+from dosebands.rbridge.locate import PACKAGES
+from dosebands.version import __version__
+
+_DEFAULT_DOSES = 25
+
+
+def fit(settings: Settings, plan: Plan, data: Data, notes: list[str]) -> Fit:
+    check_enough(data)
+    if settings.outcome_scale == "log1p":
+        Scale("log1p").check(data.sample.y, f"column {settings.outcome!r}", "outcome_scale")
+    schema, set_aside = without_redundant(data.design_rows())
+    data = replace(data, sample=under(schema, data.sample))
+    with progress("Fitting"):
+        overlap = _overlap(data.design_rows())
+        inside = overlap.contains(data.sample.rows)
+        if plan.trim:
+            data = _trimmed(data, inside)
+        # The weights go first, as their refusals should not wait for a long fit.
+        weighting = fit_weighting(settings, data)
+        learners = tuple(
+            learn(settings, data.training(fold), seed_for(settings.random_state, "outcome", fold))
+            for fold in range(data.folds)
+        )
+        calibration = _calibrate(settings, data, learners, weighting)
+    rows = data.design_rows()
+    return Fit(
+        settings=settings,
+        plan=plan,
+        schema=schema,
+        learners=learners,
+        weighting=weighting,
+        overlap=overlap,
+        calibration=calibration,
+        doses=default_doses(rows, weighting),
+        dose_range=(float(rows.given.min()), float(rows.given.max())),
+        counts={"rows": len(inside), "training": len(rows), "outside": int((~inside).sum())},
+        notes=(*notes, *set_aside),
+        versions=_versions(),
+        data=data,
+    )
+
+
+def reweighted(old: Fit, settings: Settings) -> Fit:
+    """The same outcome fit and scores under another GPS or assignment."""
+    data, kept = old.require_data("a change of weights"), old.calibration
+    weighting = fit_weighting(settings, data)
+    log_gps, log_weight = _log_weights(data, weighting)
+    calibration = replace(kept, log_gps=log_gps[kept.row], log_weight=log_weight[kept.row])
+    doses = default_doses(data.design_rows(), weighting)
+    return replace(
+        old, settings=settings, weighting=weighting, calibration=calibration, doses=doses
+    )
+
+
+def fit_weighting(settings: Settings, data: Data) -> Weighting:
+    spec, notes = suited_to(settings.gps, data.design_rows())
+    fits = []
+    for fold in range(data.folds):
+        seed = seed_for(settings.random_state, "gps", fold)
+        gps = spec.fit(data.training(fold).rows, seed, local_cores(settings.n_jobs))
+        fits.append(replace(gps, notes=(*notes, *gps.notes)))
+    return Weighting(tuple(fits), settings.assignment.fit(data.design_rows(), fits[0]))
+
+
+def default_doses(rows: Rows, weighting: Weighting) -> Array:
+    """Any point masses, and even steps across the middle 96% of the other doses."""
+    gps = weighting.gps[0]
+    others = rows[~np.isin(rows.given[:, 0], gps.masses)]
+    return np.union1d(gps.masses, even_doses(others)) if gps.continuous else gps.masses
+
+
+def even_doses(rows: Rows) -> Array:
+    low, high = np.quantile(rows.dose, [0.02, 0.98])
+    steps = rows.schema.dose_scale.back(np.linspace(low, high, _DEFAULT_DOSES))
+    # Rounded to read well, but never so far that two steps meet.
+    gaps = np.gradient(steps)
+    digits = 1 - np.floor(np.log10(np.where(gaps > 0, gaps, 1e-12))).astype(int)
+    rounded = np.array([round(float(step), int(count)) for step, count in zip(steps, digits)])
+    return np.unique(np.clip(rounded, rows.given.min(), rows.given.max()))
+
+
+def _overlap(rows: Rows) -> Overlap:
+    if rows.schema.dose.levels is None:
+        return fit_overlap(rows)
+    return class_overlap(Classes().fit(rows, 0, 1))
+
+
+def _trimmed(data: Data, inside: Array) -> Data:
+    if len(np.unique(data.fold[inside])) < len(np.unique(data.fold)):
+        raise InputError(
+            f"Only {inside.sum():,} of {len(inside):,} rows lie within the overlap, too few to go "
+            "on. The covariates all but fix the dose. Fit without trim to see the diagnostics."
+        )
+    check_enough(data.keep(inside))
+    return data.keep(inside)
+
+
+def _log_weights(data: Data, weighting: Weighting) -> tuple[Array, Array]:
+    """The log GPS and log weight of every row, from the fit that has not seen it."""
+    log_gps, log_weight = np.full((2, len(data.fold)), np.nan)
+    for fold, gps in enumerate(weighting.gps):
+        held = data.fold == fold
+        rows = data.sample.rows[held]
+        density = gps.log_density(rows)
+        density = np.where(np.isneginf(density), LOG_TINY, density)
+        log_gps[held], log_weight[held] = density[:, 0], weighting.log_ratio(rows, density)[:, 0]
+    return log_gps, log_weight
+
+
+def _calibrate(
+    settings: Settings, data: Data, learners: tuple[Learner, ...], weighting: Weighting
+) -> Calibration:
+    score, crossed = np.zeros(len(data.fold)), 0
+    for fold, learner in enumerate(learners):
+        held = data.fold == fold
+        _, low, high = _predict(learner, data.sample.rows[held], settings.n_jobs)[:, :, 0]
+        y = learner.scale.forward(data.sample.y[held])
+        score[held] = conformal.scores(y, low, high, settings.side)
+        crossed += int((low > high).sum())
+    log_gps, log_weight = _log_weights(data, weighting)
+    rows = data.sample.rows
+    row = np.lexsort([score, rows.group])
+    row = row[data.fold[row] != TRAINING]
+    return Calibration(
+        score=score[row],
+        dose=rows.dose[row, 0],
+        log_weight=log_weight[row],
+        log_gps=log_gps[row],
+        group=rows.group[row],
+        fold=data.fold[row],
+        row=row,
+        crossed=crossed,
+    )
+
+
+def _predict(learner: Learner, rows: Rows, n_jobs: int | None) -> Array:
+    chunks = [rows[piece] for piece in pieces(len(rows), 1000)]
+    found = parallel.in_threads(learner.model.predict, chunks, local_cores(n_jobs))
+    return np.concatenate(found, axis=1)
+
+
+def _versions() -> dict[str, Any]:
+    found = {"dosebands": __version__, "Python": platform.python_version(), "NumPy": np.__version__}
+    if rbridge.is_running():
+        in_r = rbridge.call("versions", packages=",".join(PACKAGES))
+        found.update({name: version[0] for name, version in in_r.items() if version[0]})
+    return found
