@@ -1,0 +1,1 @@
+"""Pictures and the HTML page. Only the plot modules load matplotlib."""

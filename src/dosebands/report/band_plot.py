@@ -1,0 +1,104 @@
+"""Bands as a figure: a panel for each person."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from dosebands.analysis.result import Result
+from dosebands.analysis.windows import Goal
+from dosebands.engine.settings import as_names
+from dosebands.errors import InputError, listing
+from dosebands.report import panel, style
+
+_PANELS, _MOST_PANELS, _MOST_ROWS = 6, 36, 100
+
+
+def plot_bands(
+    result: Result, ids: Sequence[Any] | None, ax: Axes | None, goal: Goal | None
+) -> Any:
+    single_doses = not result.rows.grid and result.along is None
+    chosen = _chosen(result, ids, _MOST_ROWS if single_doses else _PANELS if ax is None else 1)
+    shown = result.of_people(chosen)
+    table = shown.frame().assign(x=shown.positions, flags=shown.answers.flags)
+    tables = [table.iloc[a:b] for a, b in zip(shown.starts[:-1], shown.starts[1:])]
+    tables = [table] if single_doses else tables
+    if len(tables) > (_MOST_PANELS if ax is None else 1):
+        raise InputError(
+            f"{len(tables)} people are too many: one Axes holds one, and a figure {_MOST_PANELS}. "
+            "Pass fewer ids, or use report() to browse everybody."
+        )
+    axes = [ax] if ax is not None else _new_axes(len(tables))
+    windows = shown.windows(goal) if goal is not None and shown.rows.grid else None
+    limits, keys = _limits(table, goal), {}
+    for number, (each, rows) in enumerate(zip(axes, tables)):
+        style.tidy(each)
+        each.set_ylim(limits)
+        label = style.literal(result.along)
+        if result.along is None:
+            label = style.dose_axis(each, result.fit.schema, table["x"].min(), table["x"].max())
+        keys.update(panel.draw(each, rows, shown, joined=not single_doses))
+        if goal is not None:
+            window = None if windows is None else windows.iloc[number]
+            keys.update(panel.draw_goal(each, rows, goal, window))
+        each.set_title(_title(rows, single_doses, len(result.people)), fontsize=10, loc="left")
+        if ax is not None or number >= len(axes) - min(3, len(axes)):
+            each.set_xlabel(label)
+        if ax is not None or number % 3 == 0:
+            each.set_ylabel(textwrap.fill(style.literal(result.quantity), 32))
+    _legend(axes[0], keys, own_figure=ax is None, panels=len(axes))
+    return axes[0] if len(axes) == 1 else np.array(axes)
+
+
+def _chosen(result: Result, ids: Sequence[Any] | None, most: int) -> np.ndarray:
+    people = result.people
+    if ids is None:
+        return np.arange(min(most, len(people)))
+    found = [np.flatnonzero(people.isin([each])) for each in as_names(ids)]
+    unknown = [each for each, where in zip(as_names(ids), found) if not len(where)]
+    if unknown or not found:
+        raise InputError(f"No person has the id {listing(unknown)}. The ids are {listing(people)}.")
+    return pd.unique(np.concatenate(found))
+
+
+def _new_axes(count: int) -> list[Axes]:
+    across, down = min(3, count), math.ceil(count / 3)
+    size = (6.4, 4.4) if count == 1 else (3.3 * across + 0.4, 2.6 * down + 0.9)
+    _, grid = plt.subplots(
+        down, across, figsize=size, sharey=True, squeeze=False, layout="constrained"
+    )
+    for unused in grid.flat[count:]:
+        unused.remove()
+    return list(grid.flat[:count])
+
+
+def _limits(table: pd.DataFrame, goal: Goal | None) -> tuple[float, float]:
+    values = table[["estimate", "lower", "upper"]].to_numpy().ravel()
+    values = np.append(values, [] if goal is None else [goal.below, goal.above])
+    finite = values[np.isfinite(values)]
+    low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
+    margin = 0.07 * (high - low if high - low > 1e-9 * abs(high) else max(1.0, abs(high)))
+    return low - margin, high + margin
+
+
+def _title(rows: pd.DataFrame, single_doses: bool, everybody: int) -> str:
+    if single_doses:
+        return f"{len(rows):,} of {everybody:,} rows, each at its own dose"
+    name = textwrap.shorten(style.literal(rows["id"].iloc[0]), 40, placeholder="…")
+    return f"Person {name}" + ("" if rows["in_overlap"].all() else " (outside the overlap)")
+
+
+def _legend(ax: Axes, keys: dict[str, Any], own_figure: bool, panels: int) -> None:
+    entries = (list(keys.values()), [f" {style.literal(label)}" for label in keys])
+    if not own_figure:
+        ax.legend(*entries, fontsize=8, framealpha=0.9, edgecolor="none")
+        return
+    across = min(len(keys), 2 if panels < 3 else 3)
+    strip = 0.24 * math.ceil(len(keys) / across) / ax.figure.get_figheight() + 0.015
+    ax.figure.get_layout_engine().set(rect=(0, strip, 1, 1 - strip))
+    ax.figure.legend(*entries, loc="lower center", ncol=across, frameon=False, fontsize=9)
