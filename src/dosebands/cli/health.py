@@ -1,0 +1,93 @@
+"""The installation check. R is asked in a process of its own, so that a broken rpy2 hides nothing."""
+
+import platform
+import subprocess
+import sys
+import warnings
+from importlib import metadata, util
+from pathlib import Path
+
+import click
+
+from dosebands.errors import DoseBandsError, RSetupError
+from dosebands.rbridge import locate
+from dosebands.version import __version__
+
+_NEEDED = "numpy pandas scipy rpy2 matplotlib click rich jinja2 joblib openpyxl charset-normalizer"
+_OPTIONAL = ("scikit-learn", "distributed")
+
+
+def examine(install: bool) -> bool:
+    """Print the versions and the remedies. True if a fit worked."""
+    versions = {"dosebands": __version__, "Python": platform.python_version()}
+    versions.update({name: _version(name) for name in _NEEDED.split()})
+    absent = [name for name, version in versions.items() if not version]
+    tool = (
+        "conda install -c conda-forge"
+        if locate.under_conda()
+        else f"{sys.executable} -m pip install"
+    )
+    problems = [f"Python lacks {', '.join(absent)}. Run: {tool} {' '.join(absent)}"] * bool(absent)
+    versions.update({name: _version(name) or "not installed (optional)" for name in _OPTIONAL})
+    try:
+        _examine_r(versions, problems, install)
+    except RSetupError as error:
+        versions["R"] = ""
+        problems += [str(error), "Then, for the R packages, run: dosebands doctor --install"]
+    for name, version in versions.items():
+        click.echo(f"{name:<20}{version or 'MISSING'}")
+    problems = problems or _tiny_fit()
+    click.echo("\n" + "\n".join(problems or ["A tiny fit worked. All is ready."]))
+    return not problems
+
+
+def _version(name: str) -> str:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return "installed" if util.find_spec(name.replace("-", "_")) else ""
+
+
+def _examine_r(versions: dict[str, str], problems: list[str], install: bool) -> None:
+    home = locate.r_home()
+    rscript = str(home / "bin" / "Rscript")
+    if install:
+        subprocess.run([rscript, str(locate.scripts() / "install.R")], check=False)
+    asked = [rscript, str(locate.scripts() / "versions.R"), *locate.PACKAGES]
+    said = subprocess.run(asked, capture_output=True, text=True, check=False)
+    found = dict(
+        line.split("\t")[1:] for line in said.stdout.splitlines() if line[:8] == "version\t"
+    )
+    if "R" not in found:
+        raise RSetupError(
+            f"R does not run ({said.stderr.strip()}). Run: {locate.install_r_command()}"
+        )
+    versions.update(found, R=f"{found['R']} ({home})")
+    absent = [name for name in locate.PACKAGES if not found.get(name)]
+    if absent:
+        problems.append(str(locate.missing_packages(absent)))
+    own = Path(sys.prefix) / "lib" / "R"
+    if locate.under_conda() and own.is_dir() and own.resolve() != home.resolve():
+        problems.append(f"R_HOME hides this environment's own R in {own}. Run: unset R_HOME")
+    if _numbers(versions["rpy2"]) >= (3, 6, 7) and _numbers(found["R"]) < (4, 5):
+        problems.append(str(locate.explain_start_failure(OSError("undefined symbol: R_getVar"))))
+
+
+def _numbers(version: str) -> tuple[int, ...]:
+    return tuple(int(part) for part in version.split(".") if part.isdecimal())
+
+
+def _tiny_fit() -> list[str]:
+    from dosebands import ConformalDoseResponse, datasets, outcome
+
+    data = datasets.scenario(2).sample(120)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "(?!This version of dbarts)")
+            for model in (outcome.Bart(trees=10, draws=20, burn=20), outcome.LinearQuantile()):
+                ConformalDoseResponse("Y", "T", outcome_model=model).fit(data).predict_interval(
+                    data
+                )
+    except DoseBandsError as error:
+        return [str(error)]
+    return []

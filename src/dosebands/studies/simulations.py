@@ -1,0 +1,77 @@
+"""One replication of each simulation: for each setup, every test person's coverage and length."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import dosebands as db
+
+Outcomes = list[dict[str, list[Any]]]
+
+_ORACLE_GPS = db.gps.Normal(["X1", "X2^2", "X3"])
+
+
+def _start(
+    world: db.datasets.Simulation, n: int, people: int, h: Any, seed: int, number: int
+) -> tuple[Callable[..., db.ConformalDoseResponse], pd.DataFrame]:
+    """A function that fits on this replication's data and split, and its test people."""
+    random = np.random.default_rng([seed, number])
+    data, test = world.sample(n, random), world.sample(people, random, doses=h.frozen())
+    shared = {"assignment": h, "outcome_scale": None, "random_state": int(random.integers(2**31))}
+
+    def fit(**settings: Any) -> db.ConformalDoseResponse:
+        return db.ConformalDoseResponse(
+            "Y", "T", world.covariates, n_jobs=1, **shared, **settings
+        ).fit(data)
+
+    return fit, test
+
+
+def _score(model: db.ConformalDoseResponse, test: pd.DataFrame, adjust: bool = True) -> Any:
+    bands = model.predict_interval(test, adjust=adjust).to_frame()
+    covered = test["Y"].between(bands["lower"], bands["upper"])
+    return {"covered": covered.tolist(), "length": (bands["upper"] - bands["lower"]).tolist()}
+
+
+def _scenario(scenario: int, seed: int, number: int) -> Outcomes:
+    world = db.datasets.scenario(scenario)
+    fit, test = _start(world, 1000, 10, db.assignment.Normal(1, 0.5**0.5), seed, number)
+    oracle = fit(outcome_model=db.outcome.KnownQuantiles(world.quantile), gps=_ORACLE_GPS)
+    bart = fit(outcome_model=db.outcome.Bart(quantiles="mean"), gps=_ORACLE_GPS)
+    estimated = [model.reweight(gps=db.gps.Mixture(max_components=2)) for model in (oracle, bart)]
+    return [
+        *(_score(m, test) for m in (oracle, bart, *estimated)),
+        _score(bart, test, adjust=False),
+    ]
+
+
+table1 = partial(_scenario, 1)
+table2 = partial(_scenario, 2)
+
+
+def table3(seed: int, number: int) -> Outcomes:
+    found = []
+    for world in (db.datasets.truncated(), db.datasets.truncated(heteroskedastic=True)):
+        h = db.assignment.TruncatedNormal(2, 0.8**0.5, 1, 5)
+        fit, test = _start(world, 10_000, 10, h, seed, number)
+        model = fit(
+            outcome_model=db.outcome.LinearQuantile(["X", "T", "X*T"]),
+            gps=db.gps.Known(world.density, offset=0.001),
+            confidence_level=0.95,
+        )
+        found.append(_score(model, test))
+    return found
+
+
+def uniform(seed: int, number: int) -> Outcomes:
+    world, found = db.datasets.scenario(2), []
+    fit, test = _start(world, 1000, 200, db.assignment.Normal(1, 2), seed, number)
+    # Wide enough to hold every dose, so that the weight is 1 / f.
+    flat = db.assignment.Uniform(-1000, 1000)
+    for mean in (db.outcome.LinearMean(), db.outcome.KnownMean(world.mean)):
+        model = fit(outcome_model=mean, gps=_ORACLE_GPS)
+        found += [_score(model, test), _score(model.reweight(assignment=flat), test)]
+    return found
