@@ -2,8 +2,8 @@
 
 held <- new.env()
 
-bart_fit <- function(key, x, y, check_x, trees, chains, draws, burn, k, power, base, sigdf,
-                     sigquant, seed, threads) {
+bart_fit <- function(key, x, y, check_x, trees, chains, draws, burn, cuts, k, power, base,
+                     sigdf, sigquant, seed, threads) {
   need("dbarts")
   # dbarts would switch to a probit model for an outcome of zeros and ones.
   shift <- if (all(y %in% c(0, 1))) 2 else 0
@@ -12,8 +12,8 @@ bart_fit <- function(key, x, y, check_x, trees, chains, draws, burn, k, power, b
     sigest = first_sigma(x, sent), sigdf = sigdf, sigquant = sigquant, k = k, power = power,
     base = base, n.trees = as.integer(trees), n.samples = as.integer(draws),
     n.burn = as.integer(burn), n.chains = as.integer(chains), n.threads = as.integer(threads),
-    n.cuts = 100L, n.thin = 1L, useQuantiles = FALSE, combineChains = FALSE, keepTrees = TRUE,
-    keepTrainingFits = FALSE, verbose = FALSE, seed = as.integer(seed)
+    n.cuts = as.integer(cuts), n.thin = 1L, useQuantiles = FALSE, combineChains = FALSE,
+    keepTrees = TRUE, keepTrainingFits = FALSE, verbose = FALSE, seed = as.integer(seed)
   )
   set.seed(seed)
   fit <- do.call(dbarts::bart2, c(list(quote(x), quote(sent)), settings))

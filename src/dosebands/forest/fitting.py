@@ -20,13 +20,14 @@ _CHECKED_ROWS = 24
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler:
-    """The settings of `dbarts::bart2`, with its defaults."""
+    """The settings of `dbarts::bart2`, with its defaults. None is its 100 `cuts`, or `k` of 2."""
 
     trees: int = 75
     chains: int = 4
     draws: int = 500
     burn: int = 500
-    k: float = 2.0
+    cuts: int | None = None
+    k: float | None = None
     power: float = 2.0
     base: float = 0.95
     sigdf: float = 3.0
@@ -35,16 +36,17 @@ class Sampler:
     def __post_init__(self) -> None:
         for name, least in (("trees", 1), ("chains", 1), ("draws", 2), ("burn", 1)):
             checks.whole(name, getattr(self, name), least)
-        for name in ("k", "power", "sigdf"):
+        for name in ("power", "sigdf") if self.k is None else ("power", "sigdf", "k"):
             checks.positive(name, getattr(self, name))
+        if self.cuts is not None:
+            checks.whole("cuts", self.cuts)
         for name in ("base", "sigquant"):
             checks.share(name, getattr(self, name))
 
     def trial(self: S) -> S:
         """A short run of the same model, for comparisons within the training rows."""
-        return replace(
-            self, chains=min(self.chains, 2), draws=min(self.draws, 50), burn=min(self.burn, 100)
-        )
+        short = {"chains": min(self.chains, 2), "draws": min(self.draws, 30)}
+        return replace(self, burn=min(self.burn, 70), k=self.k or 3.0, **short)
 
 
 def fit_forest(
@@ -57,6 +59,7 @@ def fit_forest(
     rows = np.linspace(0, len(y) - 1, _CHECKED_ROWS).astype(int)
     settings = {field.name: getattr(sampler, field.name) for field in fields(Sampler)}
     # dbarts draws differently on one thread than on several, so several chains always get two.
+    settings.update(k=sampler.k or 2.0, cuts=sampler.cuts or 100)
     settings.update(seed=seed, threads=min(sampler.chains, max(2, threads)))
     key = uuid.uuid4().hex
     # An interrupt skips the release: that would wait for a sampler that cannot be stopped.

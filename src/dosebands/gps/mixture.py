@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dosebands import checks, rbridge
-from dosebands.data.basis import Features, frozen_features
+from dosebands.data.basis import Basis, Features, frozen_features
 from dosebands.data.schema import Rows
+from dosebands.errors import listing
 from dosebands.gps.base import WithOffset
-from dosebands.gps.normal import Normal, NormalRegressions
+from dosebands.gps.normal import NormalRegressions, fit_normal
 from dosebands.rbridge import agreement
 from dosebands.stored import stored
+
+_CLEAR_GAIN = 10  # in BIC: "very strong" evidence, by Raftery's scale
 
 
 @stored("gps.Mixture")
@@ -22,7 +25,8 @@ class Mixture(WithOffset):
 
     Args:
         max_components: The most components to try.
-        features: As for `Normal`.
+        features: As for `Normal`, except that by default a covariate's square is added too
+            where it clearly improves the fit.
         starts: Starting points for each size. Degenerate fits are rejected.
         offset: As for `Normal`.
     """
@@ -38,7 +42,9 @@ class Mixture(WithOffset):
         object.__setattr__(self, "features", frozen_features(self.features))
 
     def fit(self, rows: Rows, seed: int, threads: int) -> NormalRegressions:
-        single = Normal(self.features, offset=self.offset).fit(rows)
+        basis = Basis.fit(rows, self.features, rows.dose[:, 0], with_dose=False)
+        curved = _with_squares(basis, rows) if self.features is None else basis
+        single = fit_normal(rows, curved, self.offset)
         found = rbridge.call(
             "mixture_fit",
             x=single.basis.matrix(rows),
@@ -49,10 +55,12 @@ class Mixture(WithOffset):
         )
         count = len(found["sigma"])
         unsettled = "flexmix stopped before converging. Check the balance in the diagnostics."
+        squares = [rows.schema.encoded_name(term[0]) for term in curved.terms[len(basis.terms) :]]
+        added = (f"The GPS also uses the square of {listing(squares)}.",) if squares else ()
         fitted = replace(
             single,
             description=f"flexmix mixture, {count} of up to {self.max_components} components",
-            notes=single.notes + (() if found["converged"][0] else (unsettled,)),
+            notes=single.notes + added + (() if found["converged"][0] else (unsettled,)),
             coefficients=found["coefficients"].reshape(count, -1).T,
             sigmas=found["sigma"],
             shares=found["prior"],
@@ -60,3 +68,24 @@ class Mixture(WithOffset):
         ours = np.exp(fitted.log_plain(rows[: len(found["check"])]))
         agreement.require("flexmix", agreement.agrees(ours, found["check"], 1e-7))
         return fitted
+
+
+def _with_squares(basis: Basis, rows: Rows) -> Basis:
+    """Add the square that lowers the least-squares BIC most, for as long as one clearly does."""
+    count, x = len(rows), basis.matrix(rows)
+    targets = np.column_stack([rows.dose, x**2])
+    design = np.column_stack([np.ones(count), x - x.mean(axis=0)])
+    span = np.linalg.qr(design)[0]
+    left = targets - span @ (span.T @ targets)
+    terms, least = list(basis.terms), 1e-12 * np.square(targets[:, 1:]).sum(axis=0)
+    while basis.terms and len(terms) < count // 3:
+        # What each square would explain of the dose, given the terms so far.
+        sizes, total = np.square(left[:, 1:]).sum(axis=0), left[:, 0] @ left[:, 0]
+        explained = (left[:, 0] @ left[:, 1:]) ** 2 / np.where(sizes > least, sizes, np.inf)
+        best = int(explained.argmax())
+        if explained[best] <= -total * np.expm1(-(np.log(count) + _CLEAR_GAIN) / count):
+            break
+        terms.append(basis.terms[best] * 2)
+        column = left[:, best + 1]
+        left = left - np.outer(column, column @ left / sizes[best])
+    return replace(basis, terms=tuple(terms))

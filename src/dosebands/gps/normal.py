@@ -47,18 +47,21 @@ class Normal(WithOffset):
         super().__post_init__()
         object.__setattr__(self, "features", frozen_features(self.features))
 
-    def fit(self, rows: Rows, seed: int = 0, threads: int = 1) -> NormalRegressions:
-        dose = rows.dose[:, 0]
-        basis = Basis.fit(rows, self.features, dose, with_dose=False)
-        coefficients, sd = least_squares(basis.matrix(rows), dose)
-        check_spread(sd, rows)
-        return NormalRegressions(
-            description="normal, with a least-squares mean",
-            sd=sd,
-            offset=self.offset,
-            notes=basis.notes,
-            basis=basis,
-            coefficients=coefficients,
-            sigmas=np.array([sd]),
-            shares=np.ones(1),
-        )
+    def fit(self, rows: Rows, seed: int, threads: int) -> NormalRegressions:
+        basis = Basis.fit(rows, self.features, rows.dose[:, 0], with_dose=False)
+        return fit_normal(rows, basis, self.offset)
+
+
+def fit_normal(rows: Rows, basis: Basis, offset: float) -> NormalRegressions:
+    coefficients, sd = least_squares(basis.matrix(rows), rows.dose[:, 0])
+    check_spread(sd, rows)
+    return NormalRegressions(
+        description="normal, with a least-squares mean",
+        sd=sd,
+        offset=offset,
+        notes=basis.notes,
+        basis=basis,
+        coefficients=coefficients,
+        sigmas=np.array([sd]),
+        shares=np.ones(1),
+    )

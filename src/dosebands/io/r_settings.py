@@ -67,6 +67,7 @@ def _spec(spec: Any, schema: Schema) -> Any:
             raise _refusal(f"the function given as {name}")
         if name == "features":
             found["terms"] = _terms(schema, value, with_dose=hasattr(spec, "trial"))
+            found["own_terms"] = value is not None
         elif name == "model":
             found[name] = _spec(value if value is not None else Sampler(), schema)
         elif name == "rest":

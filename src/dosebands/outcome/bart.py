@@ -61,7 +61,9 @@ class Bart(Sampler):
             distribution. "mean" takes those of the mean function's draws, as the paper's
             figures do. None takes the posterior mean, with the absolute score.
         trees, chains, draws, burn: `bart2`'s n.trees, n.chains, n.samples and n.burn.
-        k, power, base, sigdf, sigquant: `bart2`'s priors, under its own names.
+        cuts: Its n.cuts. Unless given it is 100, or 500 for "scaled".
+        k, power, base, sigdf, sigquant: `bart2`'s priors, under its own names. Unless `k` is
+            given it is 2, except that "scaled" sets it from 2 to 8 by how noisy the data are.
     """
 
     quantiles: str | None = "scaled"
@@ -73,7 +75,7 @@ class Bart(Sampler):
     def fit(self, rows: Rows, task: Task) -> FittedOutcome:
         size = f"{self.trees} trees, {self.chains} × {self.draws} draws"
         if self.quantiles == "scaled":
-            return fit_scaled(self, rows, task, f"BART, with a forest for the spread ({size})")
+            return fit_scaled(self, rows, task, size)
         forest, sigma = fit_forest(self, rows.x, rows.dose[:, 0], task.y, task.seed, task.threads)
         if self.quantiles is None:
             words = f"BART, posterior mean ({size})"

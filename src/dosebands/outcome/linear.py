@@ -74,14 +74,19 @@ class LinearQuantile(_Linear):
         coefficients[0] = task.y[0]
         if np.ptp(task.y) > 0:
             levels, place = np.unique([0.5, *task.levels], return_inverse=True)
-            found = rbridge.call("quantile_fit", x=basis.matrix(rows), y=task.y, levels=levels)
-            columns = found["coefficients"].reshape(len(levels), -1).T
-            gap = np.abs(basis.predict(rows, columns)[0, :, 0] - found["check"]).max()
-            agreement.require("quantreg", gap <= 1e-7 * np.abs(task.y).max())
-            coefficients = columns[:, place]
+            coefficients = quantile_regression(basis.matrix(rows), task.y, levels)[:, place]
         return _Lines(
             description="linear quantile regression",
             notes=basis.notes,
             basis=basis,
             coefficients=coefficients,
         )
+
+
+def quantile_regression(x: Array, y: Array, levels: Array) -> Array:
+    """A column of coefficients for each level, intercept first."""
+    found = rbridge.call("quantile_fit", x=x, y=y, levels=levels)
+    columns = found["coefficients"].reshape(len(levels), -1).T
+    gap = np.abs(columns[0, 0] + x @ columns[1:, 0] - found["check"]).max()
+    agreement.require("quantreg", gap <= 1e-7 * np.abs(y).max())
+    return columns

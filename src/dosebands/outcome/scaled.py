@@ -1,19 +1,25 @@
-"""BART with a spread that follows the person and the dose: quantiles m + a + b * s."""
+"""BART with a spread that follows the person and the dose.
+
+One forest gives the mean m, and a second the mean absolute residual s. A quantile is m + a + b s.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dosebands import parallel, rbridge
+from dosebands import parallel
 from dosebands.arrays import Array, pieces
 from dosebands.data.schema import Rows
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
 from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.outcome.linear import quantile_regression
 from dosebands.stored import stored
 
+_CUTS = 500  # with only a hundred, the steps of a steep curve show in the width
 _LEAST_SPREAD = 0.1
 _MOST_LEVERAGE = 0.5
+_LEAST_IN_TAIL = 10
 
 
 @stored("outcome.bart_scaled")
@@ -22,59 +28,80 @@ class _MeanAndSpread(FittedOutcome):
     mean: Forest
     spread: Forest
     floor: float
-    shifts: Array
-    slopes: Array
+    lines: Array
 
     def predict(self, rows: Rows) -> Array:
         mean = self.mean.predict(rows.x, rows.dose)
         spread = np.maximum(self.spread.predict(rows.x, rows.dose), self.floor)
-        return np.stack([mean, *(mean + a + b * spread for a, b in zip(self.shifts, self.slopes))])
+        return np.stack([mean, *(mean + a + b * spread for a, b in self.lines)])
 
 
-def fit_scaled(sampler: Sampler, rows: Rows, task: Task, description: str) -> FittedOutcome:
-    mean, sigma, left_out = _fit(sampler, rows, task.y, task.seed, task.threads)
+def fit_scaled(sampler: Sampler, rows: Rows, task: Task, size: str) -> FittedOutcome:
+    sampler = replace(sampler, cuts=sampler.cuts or _CUTS)
+    for_mean = _with_k(sampler, rows, task)
+    mean, sigma, left_out = _fit(for_mean, rows, task)
     residual = task.y - left_out
-    size = np.abs(residual)
-    # The spread is harder to see than the mean, so its forest is smaller and shrunk more.
-    smaller = replace(sampler, trees=max(1, sampler.trees // 3), k=4.0)
-    spread, _, fitted_size = _fit(smaller, rows, size, task.seed + 1, task.threads)
-    floor = _LEAST_SPREAD * float(size.mean())
-    lines = [_line(residual, np.maximum(fitted_size, floor), level) for level in task.levels]
-    shifts, slopes = np.array(lines).T
+
+    second = replace(task, y=np.abs(residual), seed=task.seed + 1)
+    smaller = replace(sampler, trees=-(-sampler.trees // 3), draws=max(2, sampler.draws // 2), burn=-(-sampler.burn // 2))
+    for_spread = _with_k(smaller, rows, second)
+    spread, _, left_out = _fit(for_spread, rows, second)
+    floor = _LEAST_SPREAD * float(second.y.mean())
+
+    lines = {level: _line(residual, np.maximum(left_out, floor), level) for level in set(task.levels)}
     return _MeanAndSpread(
-        description=description,
+        description=f"BART for the mean and for the spread ({size}; "
+        f"k = {for_mean.k:g} and {for_spread.k:g})",
         sigma=sigma,
         mean=mean,
         spread=spread,
         floor=floor,
-        shifts=shifts,
-        slopes=slopes,
+        lines=np.array([lines[level] for level in task.levels]),
     )
 
 
-def _line(residual: Array, spread: Array, level: float) -> tuple[float, float]:
-    return 0.0, float(np.quantile(residual / spread, level)) if spread.all() else 0.0
+def _with_k(sampler: Sampler, rows: Rows, task: Task) -> Sampler:
+    """Unless k is stated, shrink the leaves more the noisier a short run finds the target."""
+    if sampler.k is not None:
+        return sampler
+    forest, sigma = fit_forest(sampler.trial(), rows.x, rows.dose[:, 0], task.y, task.seed, task.threads)
+    signal = forest.averaged().predict(rows.x, rows.dose).std(ddof=1)
+    ratio = sigma.mean() / signal if signal > 0 else 0.0
+    return replace(sampler, k=float(np.clip(np.rint(2.5 * ratio), 2, 8)))
 
 
-def _fit(
-    sampler: Sampler, rows: Rows, y: Array, seed: int, threads: int
-) -> tuple[Forest, Array, Array]:
+def _fit(sampler: Sampler, rows: Rows, task: Task) -> tuple[Forest, Array, Array]:
     """The posterior mean, sigma, and about what each row's fit would be without that row.
 
     A row's leverage is the posterior variance of its fit over sigma squared, as in any normal
     model. Without this step, rows that were overfitted would pass for rows with little noise.
     """
-    forest, sigma = fit_forest(sampler, rows.x, rows.dose[:, 0], y, seed, threads)
-    mean = forest.averaged()
-    thinned = forest.thinned(max(1, forest.draws // 100))
+    forest, sigma = fit_forest(sampler, rows.x, rows.dose[:, 0], task.y, task.seed, task.threads)
+    mean, thinned = forest.averaged(), forest.thinned(max(1, forest.draws // 100))
 
     def moments(some: slice) -> Array:
         x, dose = rows.x[some], rows.dose[some]
         variance = thinned.summarise(x, dose, lambda sums: sums.var(axis=1, ddof=1)[None], 1)[0]
         return np.column_stack([mean.predict(x, dose), variance * forest.spread**2])
 
-    fitted, variance = np.vstack(
-        parallel.in_threads(moments, list(pieces(len(y), 1000)), threads)
-    ).T
+    found = parallel.in_threads(moments, list(pieces(len(rows), 1024)), task.threads)
+    fitted, variance = np.vstack(found).T
     leverage = np.minimum(variance / (np.mean(sigma**2) or 1.0), _MOST_LEVERAGE)
-    return mean, sigma, y - (y - fitted) / (1 - leverage)
+    return mean, sigma, task.y - (task.y - fitted) / (1 - leverage)
+
+
+def _line(residual: Array, spread: Array, level: float) -> Array:
+    """a and b: midway between the line through 0 and a quantile regression on the spread.
+
+    The first is steady and keeps noisy groups covered; the second allows for a spread that was
+    shrunk or is skewed, but needs rows in the tail.
+    """
+    if not spread.all():
+        return np.zeros(2)
+    through_zero = np.array([0.0, np.quantile(residual / spread, level)])
+    in_tail = round(len(spread) * min(level, 1 - level), 6)
+    if in_tail < _LEAST_IN_TAIL or spread.std() < 1e-3 * spread.mean():
+        return through_zero
+    unit = spread.mean()
+    a, b = quantile_regression(spread[:, None] / unit, residual / unit, np.array([level]))[:, 0]
+    return (through_zero + [a * unit, b]) / 2

@@ -12,6 +12,7 @@ import dosebands as db
 Outcomes = list[dict[str, list[Any]]]
 
 _ORACLE_GPS = db.gps.Normal(["X1", "X2^2", "X3"])
+_LINEAR_MIXTURE = db.gps.Mixture(max_components=2, features=["X1", "X2", "X3"])
 
 
 def _start(
@@ -41,7 +42,7 @@ def _scenario(scenario: int, seed: int, number: int) -> Outcomes:
     fit, test = _start(world, 1000, 10, db.assignment.Normal(1, 0.5**0.5), seed, number)
     oracle = fit(outcome_model=db.outcome.KnownQuantiles(world.quantile), gps=_ORACLE_GPS)
     bart = fit(outcome_model=db.outcome.Bart(quantiles="mean"), gps=_ORACLE_GPS)
-    estimated = [model.reweight(gps=db.gps.Mixture(max_components=2)) for model in (oracle, bart)]
+    estimated = [model.reweight(gps=_LINEAR_MIXTURE) for model in (oracle, bart)]
     return [
         *(_score(m, test) for m in (oracle, bart, *estimated)),
         _score(bart, test, adjust=False),
