@@ -540,7 +540,7 @@ predict_model <- function(model, people, s) {
   bounded <- function(v) unname(pmin(pmax(v, s$outcome_bounds[1]), s$outcome_bounds[2]))
   data.frame(
     id = asked$id, dose = asked$dose, estimate = bounded(estimate), lower = bounded(ends[, 1]),
-    upper = bounded(ends[, 2]), in_overlap = unname(model$overlap(people))[each],
+    upper = bounded(ends[, 2]), in_overlap = unname(model$overlap(asked[!duplicated(each), ]))[each],
     gps = unname(gps[[1]]), weight = unname(own),
     cutoff = if (length(model$fits) == 1) cutoff else NA
   )

@@ -59,7 +59,7 @@ class Result:
         """Where each person's intervals start, and where the last one's end."""
         if self.along is None:
             return np.arange(len(self.rows) + 1) * self.rows.shape[1]
-        return np.flatnonzero(np.diff(pd.factorize(self.ids)[0], prepend=-2, append=-2))
+        return np.flatnonzero(np.diff(pd.factorize(np.asarray(self.ids))[0], prepend=-2, append=-2))
 
     @property
     def people(self) -> pd.Index:

@@ -26,7 +26,8 @@ class _FixedDensity(FittedAssignment):
     def log_density(self, rows: Rows) -> Array:
         if hasattr(self.distribution, "logpmf"):
             return self.distribution.logpmf(rows.given)
-        density = self.distribution.logpdf(rows.given) + rows.log_stretch(self.masses)
+        with np.errstate(over="ignore"):
+            density = self.distribution.logpdf(rows.given) + rows.log_stretch(self.masses)
         # A density gives a point mass nothing. Among classes alone it says how likely each is.
         at_mass = np.isin(rows.given, self.masses)
         return np.where(at_mass == self.continuous, -np.inf, np.minimum(density, 700))

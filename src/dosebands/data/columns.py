@@ -53,7 +53,7 @@ def levels_of(column: pd.Series) -> tuple[Any, ...]:
 def to_codes(column: pd.Series, levels: Sequence[Any]) -> Array:
     """Each value's place in `levels`, NaN where it is missing."""
     place = {label(level): float(code) for code, level in enumerate(levels)}
-    codes, found = pd.factorize(column.astype(object))
+    codes, found = pd.factorize(column.to_numpy(dtype=object))
     unseen = [value for value in found if label(value) not in place]
     if unseen:
         raise InputError(
@@ -80,7 +80,7 @@ def to_numbers(column: pd.Series) -> Array:
 def _parse(column: pd.Series) -> tuple[Array, Array]:
     if types.is_numeric_dtype(column) and not types.is_complex_dtype(column):
         return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), dtype=bool)
-    codes, found = pd.factorize(column.astype(object))
+    codes, found = pd.factorize(column.to_numpy(dtype=object))
     values = np.array([*map(_number, found), np.nan])[codes]
     return values, np.isnan(values) & (codes >= 0)
 

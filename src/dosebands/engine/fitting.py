@@ -33,6 +33,8 @@ def fit(settings: Settings, plan: Plan, data: Data, notes: list[str]) -> Fit:
         Scale("log1p").check(data.sample.y, f"column {settings.outcome!r}", "outcome_scale")
     schema, set_aside = without_redundant(data.design_rows())
     data = replace(data, sample=under(schema, data.sample))
+    if np.ptp(data.training(0).y) == 0:
+        set_aside.append("The outcome is constant in the training rows: there is no curve to learn.")
     with progress("Fitting"):
         overlap = _overlap(data.design_rows())
         inside = overlap.contains(data.sample.rows)

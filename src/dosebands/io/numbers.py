@@ -30,7 +30,7 @@ class _Column:
 
     def __init__(self, name: str, cells: pd.Series) -> None:
         self.name = name
-        self.codes, found = pd.factorize(cells)
+        self.codes, found = pd.factorize(cells.to_numpy(dtype=object))
         self.cells = [tidy(cell) if isinstance(cell, str) else cell for cell in found]
         self.bare = [_bare(cell) if isinstance(cell, str) else None for cell in self.cells]
         marked = [text for text in self.bare if text and ("." in text or "," in text)]

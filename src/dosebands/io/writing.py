@@ -46,7 +46,7 @@ def write_text(frames: Iterable[pd.DataFrame], stream: TextIO, separator: str = 
 
 def _fields(column: pd.Series) -> Any:
     # Each distinct value is formatted once, which is several times faster than to_csv here.
-    codes, values = pd.factorize(column)
+    codes, values = pd.factorize(column.to_numpy())
     texts = map(repr, values.tolist()) if column.dtype.kind == "f" else map(_field, values)
     return pd.Series([*texts, ""], dtype=object).to_numpy()[codes]
 

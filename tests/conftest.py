@@ -1,0 +1,27 @@
+import os
+
+import pytest
+
+from tests.helpers import confounded, quick
+
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture
+def data():
+    return confounded(400)
+
+
+@pytest.fixture(scope="session")
+def fitted():
+    """Shared, so tests must not change it."""
+    return quick().fit(confounded(400))
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch, data):
+    """A working folder that holds data.csv and people.csv."""
+    monkeypatch.chdir(tmp_path)
+    data.to_csv("data.csv", index=False)
+    confounded(4, seed=1).to_csv("people.csv", index=False)
+    return tmp_path

@@ -1,0 +1,87 @@
+"""The HTML report, in headless Chromium."""
+
+import os
+import re
+import shutil
+
+import pandas as pd
+import pytest
+from selenium import webdriver
+from selenium.webdriver.chrome.service import Service
+from selenium.webdriver.common.keys import Keys
+
+from tests.helpers import confounded, linear, quick, with_doses
+
+QUIET = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync disable-dev-shm-usage"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not shutil.which("chromedriver"):
+        pytest.skip("needs Chromium and chromedriver on PATH")
+    options = webdriver.ChromeOptions()
+    for flag in [*QUIET.split(), *["no-sandbox"] * (os.geteuid() == 0)]:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as driver:
+        yield driver
+
+
+@pytest.fixture
+def page(browser, tmp_path):
+    def show(bands, width=1200, **goal):
+        bands.report(tmp_path / "report.html", **goal)
+        size = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        browser.get((tmp_path / "report.html").as_uri())
+        return lambda selector: browser.find_element("css selector", selector)
+
+    yield show
+    assert browser.get_log("browser") == []
+
+
+def test_pick_one_of_ten_thousand_and_read_values_off_the_curve(page, browser, fitted):
+    bands = fitted.predict_bands(confounded(10_000), [4, 5, 6, 40])
+    find = page(bands)
+    find("#person").click()
+    find("#person").send_keys("9876")
+    row = bands.to_frame().query("id == 9876 and dose == 6").iloc[0]
+    assert find("#place").text == "9,877 of 10,000"
+    assert f"At t 6: y between {row['lower']:.4g} and {row['upper']:.4g}" in find("#reading").text
+    find("#band").send_keys(Keys.ARROW_RIGHT)
+    assert "At t 40: the data cannot tell" in find("#reading").text
+    assert find("#band .open").is_displayed()
+    webdriver.ActionChains(browser).move_to_element(find("#band polygon")).perform()
+    assert "At t 5:" in find("#reading").text
+    find("#next").click()
+    assert find("#person").get_attribute("value") == "9877"
+    assert browser.execute_script("return document.querySelectorAll('*').length") < 1000
+
+
+@pytest.mark.parametrize("width", [360, 1300])
+def test_the_page_is_whole_and_fits_the_screen(width, page, browser, fitted, data, tmp_path):
+    bands = fitted.predict_bands(data[:3])
+    text = page(bands, width, below=9)("body").text
+    for words in ("What would a person’s y be at each t?", fitted.diagnostics().verdict, "not for the whole curve", "dbarts 0.", bands.windows(below=9)["window"][0]):
+        assert words in text
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+    assert not re.search(r'(src|href)="(?!#)', (tmp_path / "report.html").read_text())
+
+
+def test_users_text_stays_text(page, browser, data):
+    attack = "</script><img src=x onerror=alert(1)>{{7*7}}<!--"
+    odd = data.rename(columns={"y": attack, "x": attack + "x"}).assign(g=data["g"] + attack)
+    odd.index = [f"{attack}{i}" for i in data.index]
+    find = page(linear(outcome=attack).fit(odd).predict_bands(odd[:2]))
+    assert attack in find("h1").text and find("#traits").text.count(attack) == 2
+    assert find("#person").get_attribute("value") == attack + "0"
+    assert not browser.find_elements("css selector", "img")
+
+
+def test_paths_classes_and_effects_are_drawn(page, fitted, data):
+    rows = pd.concat(data[:2].assign(arm=arm, year=year) for arm in ("quit", "go") for year in (1, 2))
+    assert "go, year 1" in page(fitted.predict_paths(rows, "year"))("#reading").text
+    named = quick().fit(with_doses(data, "named")).predict_bands(data[:2])
+    assert "At t mid" in page(named, above=0)("#reading").text
+    effects = linear().fit(data).observed_effects(data, reference=5)
+    assert "change in y from t = 5" in page(effects)("#reading").text
