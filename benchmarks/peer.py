@@ -20,7 +20,9 @@ from benchmarks.scenarios import SCENARIOS
 _WIDTHS = (0.1, 0.2, 0.35, 0.5, 1.0)
 
 
-def models(data: pd.DataFrame, seed: int, choices: bool) -> Iterator[tuple[str, db.ConformalDoseResponse]]:
+def models(
+    data: pd.DataFrame, seed: int, choices: bool
+) -> Iterator[tuple[str, db.ConformalDoseResponse]]:
     model = partial(db.ConformalDoseResponse, "Y", "T", random_state=seed, n_jobs=1)
     boosting, ours = HistGradientBoostingRegressor(), model().fit(data)
     theirs = model(
@@ -71,7 +73,10 @@ def scores(table: pd.DataFrame) -> pd.DataFrame:
     rows = {}
     for method, own in table.groupby("method", sort=False):
         own = own.droplevel("method")
-        row = {"coverage ≥ .88": (own["coverage"] >= 0.88).sum(), "least coverage": own["coverage"].min()}
+        row = {
+            "coverage ≥ .88": (own["coverage"] >= 0.88).sum(),
+            "least coverage": own["coverage"].min(),
+        }
         for peer in ("theirs", "theirs, our GPS"):
             other = table.xs(peer, level="method")
             narrower = own["median width"] < other["median width"]
@@ -84,10 +89,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--choices", action="store_true", help="also try other GPS models and widths")
+    parser.add_argument(
+        "--choices", action="store_true", help="also try other GPS models and widths"
+    )
     given = parser.parse_args()
     seeds = range(given.first_seed, given.first_seed + given.seeds)
-    found = Parallel(n_jobs=-1)(delayed(run)(n, seed, given.choices) for n in SCENARIOS for seed in seeds)
+    found = Parallel(n_jobs=-1)(
+        delayed(run)(n, seed, given.choices) for n in SCENARIOS for seed in seeds
+    )
     runs = pd.DataFrame([row for rows in found for row in rows])
     table = runs.groupby(["scenario", "method"], sort=False).mean()
     name = "peer-choices" if given.choices else "peer"

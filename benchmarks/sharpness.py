@@ -68,10 +68,16 @@ def main() -> None:
     given, data = parser.parse_args(), db.datasets.nmes()
     seeds = range(given.first_seed, given.first_seed + given.splits)
     found = Parallel(n_jobs=-1)(delayed(run)(data, seed) for seed in seeds)
-    runs = pd.DataFrame([row for rows in found for row in rows]).set_index(["weights", "recipe", "seed"])
+    runs = pd.DataFrame([row for rows in found for row in rows]).set_index(
+        ["weights", "recipe", "seed"]
+    )
     publish("sharpness", runs.groupby(["weights", "recipe"]).mean().reset_index())
     loss = runs["pinball"].unstack("recipe")
-    gain = (100 * (loss["paper"] - loss["defaults"]) / loss["paper"].groupby("weights").transform("mean"))
+    gain = (
+        100
+        * (loss["paper"] - loss["defaults"])
+        / loss["paper"].groupby("weights").transform("mean")
+    )
     publish("sharpness-gain", gain.groupby("weights").agg(percent="mean", se="sem").reset_index())
 
 

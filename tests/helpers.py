@@ -40,7 +40,9 @@ def with_doses(frame, kind):
 
 def quick(**settings):
     settings = {"outcome_model": db.outcome.Bart(**SMALL_BART), "outcome_scale": None, **settings}
-    return db.ConformalDoseResponse(settings.pop("outcome", "y"), settings.pop("dose", "t"), **settings)
+    return db.ConformalDoseResponse(
+        settings.pop("outcome", "y"), settings.pop("dose", "t"), **settings
+    )
 
 
 def linear(**settings):

@@ -58,7 +58,9 @@ def test_the_hosts_signal_handler_seed_and_globals_are_untouched():
 
 
 def test_a_new_process_with_a_noisy_profile_gives_the_same_bands(fitted, data, tmp_path):
-    (tmp_path / "profile").write_text('cat("hello\\n"); options(OutDec = ","); RNGkind("Super-Duper")')
+    (tmp_path / "profile").write_text(
+        'cat("hello\\n"); options(OutDec = ","); RNGkind("Super-Duper")'
+    )
     code = f"import signal; signal.signal(signal.SIGINT, print)\n{FIT}"
     code += "assert signal.getsignal(signal.SIGINT) is print\n"
     code += "print(ends(table(model, data[:5])).tolist())"

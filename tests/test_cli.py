@@ -36,7 +36,9 @@ def frame(text):
 
 def test_the_command_gives_the_librarys_table(run, data):
     out, err = run(BANDS)
-    np.testing.assert_array_equal(ends(frame(out)), ends(table(linear().fit(data), confounded(4, 1))))
+    np.testing.assert_array_equal(
+        ends(frame(out)), ends(table(linear().fit(data), confounded(4, 1)))
+    )
     assert frame(out)["id"].tolist()[::3] == [1, 2, 3, 4]
     assert "these are used: 'x', 'z', 'g'" in err and "12 intervals" in err
 
@@ -45,8 +47,14 @@ def test_every_model_option_reaches_the_library(run, data):
     options = """--covariates x --groups g --side upper --confidence 0.8 --seed 3 --dose-scale log --trim
         --outcome-bounds -9,20 --folds 3 --assignment "Deciles(k=0.5)" --gamma 1.2"""
     model = linear(
-        covariates=["x"], groups="g", side="upper", confidence_level=0.8, random_state=3, dose_scale="log",
-        outcome_bounds=(-9, 20), assignment=db.assignment.Deciles(0.5),
+        covariates=["x"],
+        groups="g",
+        side="upper",
+        confidence_level=0.8,
+        random_state=3,
+        dose_scale="log",
+        outcome_bounds=(-9, 20),
+        assignment=db.assignment.Deciles(0.5),
     ).fit(data, folds=3, trim=True)
     expected = table(model, confounded(4, 1), gamma=1.2)
     np.testing.assert_array_equal(ends(frame(run(f"{BANDS} {options}")[0])), ends(expected))
@@ -77,7 +85,9 @@ def test_ids_are_kept_as_typed_and_are_no_covariate(run, data):
 def test_every_output_is_written(run, study):
     run(f"{BANDS} --below 9 --out o.xlsx --windows w.csv --plot p.pdf --report r.html --export-r R")
     assert {"clears", "gamma"} <= set(pd.read_excel("o.xlsx")) and len(pd.read_csv("w.csv")) == 4
-    assert Path("p.pdf").read_bytes().startswith(b"%PDF") and "at most 9" in Path("r.html").read_text()
+    assert (
+        Path("p.pdf").read_bytes().startswith(b"%PDF") and "at most 9" in Path("r.html").read_text()
+    )
     assert (study / "R" / "reference.R").exists()
 
 
@@ -88,9 +98,13 @@ def test_effects_paths_curves_and_overlap(run, data):
     pairs = {
         f"{BANDS} --reference 5": model.predict_effects(people, [4, 5, 6], reference=5),
         f"{BANDS} --no-adjust": model.predict_bands(people, [4, 5, 6], adjust=False),
-        f"effects {FIT} --reference 5 --plot e.png --report e.html": model.observed_effects(data, reference=5),
+        f"effects {FIT} --reference 5 --plot e.png --report e.html": model.observed_effects(
+            data, reference=5
+        ),
         f"bands {FIT} --people paths.csv --id who --along year": model.predict_paths(paths, "year"),
-        "curve data.csv --outcome y --dose t --method msm --bootstrap 5 --plot c.png": db.average_curve(data, "y", "t", method="msm", bootstrap=5),
+        "curve data.csv --outcome y --dose t --method msm --bootstrap 5 --plot c.png": db.average_curve(
+            data, "y", "t", method="msm", bootstrap=5
+        ),
     }
     for line, expected in pairs.items():
         np.testing.assert_allclose(ends(frame(run(line)[0])), ends(expected.to_frame()), rtol=1e-12)
@@ -117,7 +131,7 @@ def test_effects_paths_curves_and_overlap(run, data):
         ("--windows w.csv", "--below or --above"),
         ("--gps Mixtur", "Did you mean 'Mixture'"),
         ("--assignment 'Normal(1)'", "sd"),
-        ("--assignment '__import__(\"os\").system(\"touch a\")'", "no assignment 'system'"),
+        ('--assignment \'__import__("os").system("touch a")\'', "no assignment 'system'"),
         ("--confidence 90", "--confidence must lie between"),
         ("--gamma 0.5", "at least 1"),
         ("--side left", "left"),
@@ -139,7 +153,9 @@ def test_remedies_are_given_as_options(run, data):
 
 def test_models_are_written_as_in_python(study):
     (study / "mine.py").write_text("def density(t, x): return 1")
-    assert specs.build("bart(trees=9, quantiles=mean)", "outcome") == db.outcome.Bart("mean", trees=9)
+    assert specs.build("bart(trees=9, quantiles=mean)", "outcome") == db.outcome.Bart(
+        "mean", trees=9
+    )
     assert specs.build("Flexible(Bart(k=3))", "gps") == db.gps.Flexible(db.outcome.Bart(k=3))
     assert specs.build("Normal(['a', 'b^2'])", "gps") == db.gps.Normal(["a", "b^2"])
     assert specs.build("TruncatedNormal(-1, 2, -inf, 3)", "assignment").low == -np.inf
@@ -165,7 +181,9 @@ def test_a_terminal_gets_progress_and_a_pipe_gets_none(study):
     command = [sys.executable, "-m", "dosebands", *BANDS.split()]
     piped = subprocess.run(command, capture_output=True, check=True)
     ours, theirs = pty.openpty()
-    child = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs, env={**os.environ, "TERM": "xterm"})
+    child = subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=theirs, env={**os.environ, "TERM": "xterm"}
+    )
     os.close(theirs)
     shown = b""
     with pytest.raises((OSError, EOFError)):  # how a terminal says that the other side has closed
@@ -186,7 +204,10 @@ def test_doctor_lists_versions_and_fits(run):
     "env, words",
     [
         ({"PATH": "", "R_HOME": ""}, ["R was not found", "doctor --install"]),
-        ({"R_PROFILE_USER": "profile"}, ["lacks dbarts, flexmix, causaldrf, quantreg", "doctor --install"]),
+        (
+            {"R_PROFILE_USER": "profile"},
+            ["lacks dbarts, flexmix, causaldrf, quantreg", "doctor --install"],
+        ),
     ],
 )
 def test_doctor_lists_all_that_is_missing(env, words, study):
@@ -199,5 +220,8 @@ def test_the_demo(run, study):
     out = run("demo")[0]
     bands = pd.read_csv("dosebands-demo/bands.csv")
     assert "Overlap" in out and "asinh" in out
-    assert bands["upper"].median() > bands["estimate"].median() > 100 and bands["unbounded"].mean() < 0.1
+    assert (
+        bands["upper"].median() > bands["estimate"].median() > 100
+        and bands["unbounded"].mean() < 0.1
+    )
     assert sorted(os.listdir("dosebands-demo")) == ["bands.csv", "bands.png", "report.html"]

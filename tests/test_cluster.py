@@ -27,7 +27,9 @@ def test_a_cluster_gives_the_same_results_even_if_a_worker_is_killed(fitted, tmp
     alone = replicate(simulations.uniform, 6, 0, tmp_path / "alone", 1)
     people, run = confounded(2500), "reproduce uniform --replications 4 --out"
     assert main(f"{run} {tmp_path}/one --n-jobs 1".split()) == 0
-    workers = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    workers = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with workers:
         with Client(workers) as client, joblib.parallel_backend("dask"):
             spread = table(fitted, people)
@@ -38,7 +40,9 @@ def test_a_cluster_gives_the_same_results_even_if_a_worker_is_killed(fitted, tmp
         assert main(f"{run} {tmp_path}/many --scheduler {workers.scheduler_address}".split()) == 0
     assert int((tmp_path / "died").read_text()) != os.getpid()
     assert survived == alone and spread.equals(table(fitted, people))
-    assert pd.read_csv(tmp_path / "one/uniform.csv").equals(pd.read_csv(tmp_path / "many/uniform.csv"))
+    assert pd.read_csv(tmp_path / "one/uniform.csv").equals(
+        pd.read_csv(tmp_path / "many/uniform.csv")
+    )
 
 
 def test_local_processes_give_the_same_results_even_if_one_is_killed(fitted, tmp_path):

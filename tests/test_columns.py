@@ -27,7 +27,9 @@ def test_a_missing_column_and_an_unseen_category_are_named(fitted, data):
         fitted.predict_bands(data.assign(g="d"))
 
 
-@pytest.mark.parametrize("index", [["b", "a", "c"], [7, 70, 9], [1, 1, 2], [("a", 1), ("a", 2), ("b", 1)]])
+@pytest.mark.parametrize(
+    "index", [["b", "a", "c"], [7, 70, 9], [1, 1, 2], [("a", 1), ("a", 2), ("b", 1)]]
+)
 def test_the_index_is_kept(index, fitted, data):
     people = data[:3].set_axis(pd.Index(index), axis=0)
     assert table(fitted, people, [4, 5])["id"].tolist() == [each for each in index for _ in "12"]
@@ -39,7 +41,9 @@ def test_pandas_own_types_give_the_same_bands(data):
     plain = plain.assign(b=1.0 * (data["z"] > 0.7), s=data["g"].where(data["z"] < 0.5, "d"))
     typed = plain.astype({"x": "Float32", "n": "Int64", "b": "boolean", "s": "string"})
     typed["g"] = pd.Categorical(plain["g"], ["c", "unused", "a", "b"])
-    assert_array_equal(ends(table(quick().fit(typed), typed)), ends(table(quick().fit(plain), plain)))
+    assert_array_equal(
+        ends(table(quick().fit(typed), typed)), ends(table(quick().fit(plain), plain))
+    )
 
 
 @pytest.mark.parametrize("as_text", [False, True])
@@ -125,7 +129,11 @@ def test_a_row_counter_is_left_out_unless_named(data):
 
 @pytest.mark.parametrize(
     "names",
-    [["my âge", 'a"b`c', "stop('x')", "T", "lower"], ["gps", "id", "dose", "y", "estimate"], [0, 1, 2, 3, 4]],
+    [
+        ["my âge", 'a"b`c', "stop('x')", "T", "lower"],
+        ["gps", "id", "dose", "y", "estimate"],
+        [0, 1, 2, 3, 4],
+    ],
 )
 def test_any_column_name_works(names, data, fitted):
     odd = data.set_axis(names, axis=1)

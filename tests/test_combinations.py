@@ -15,18 +15,35 @@ from dosebands import gps, outcome
 from tests import parity
 from tests.helpers import confounded, ends, linear, quick, table, with_doses
 
-GPSS = [*parity.GPSS[:3], gps.Flexible(LinearRegression()), gps.Classes(), gps.PointMass(), gps.Known(lambda t, x: np.full(len(x), 0.2))]
-ASSIGNMENTS = [*parity.assignments(5, "z", 10), h.Conditional(lambda t, x: x["z"]), stats.poisson(5), h.Probabilities({0: 0.5}, h.Uniform(0, 3))]
+GPSS = [
+    *parity.GPSS[:3],
+    gps.Flexible(LinearRegression()),
+    gps.Classes(),
+    gps.PointMass(),
+    gps.Known(lambda t, x: np.full(len(x), 0.2)),
+]
+ASSIGNMENTS = [
+    *parity.assignments(5, "z", 10),
+    h.Conditional(lambda t, x: x["z"]),
+    stats.poisson(5),
+    h.Probabilities({0: 0.5}, h.Uniform(0, 3)),
+]
 
 
-@pytest.mark.parametrize("kind, least", [("plain", 70), ("zeros", 70), ("rounded", 70), ("named", 18)])
+@pytest.mark.parametrize(
+    "kind, least", [("plain", 70), ("zeros", 70), ("rounded", 70), ("named", 18)]
+)
 def test_every_gps_with_every_assignment(kind, least):
     data, worked = with_doses(confounded(200), kind), 0
     base = linear(gps=gps.Mixture(1)).fit(data)
     for density in GPSS:
         for assignment in ASSIGNMENTS:
             try:
-                frame = base.reweight(gps=density, assignment=assignment).predict_bands(data[:5]).to_frame()
+                frame = (
+                    base.reweight(gps=density, assignment=assignment)
+                    .predict_bands(data[:5])
+                    .to_frame()
+                )
             except db.InputError as error:
                 assert str(error).count(". ") >= 1, "a refusal gives a cause and a remedy"
                 continue
@@ -56,7 +73,9 @@ def test_every_outcome_model_with_every_kind_of_dose(model, kind):
     ],
 )
 def test_scikit_learn_levels_are_found_and_fits_are_seeded(estimator, kind, data):
-    first, second = (table(linear(outcome_model=estimator).fit(data), data, adjust=False) for _ in "12")
+    first, second = (
+        table(linear(outcome_model=estimator).fit(data), data, adjust=False) for _ in "12"
+    )
     assert ((first["upper"] - first["lower"]).mean() > 1) == (kind == "quantiles")
     assert_allclose(ends(first), ends(second), rtol=0)
     assert not hasattr(estimator, "n_features_in_")
@@ -82,7 +101,9 @@ def test_a_known_density_is_in_the_doses_own_units_on_any_scale(data):
         "outcome_model": outcome.KnownMean(lambda t, x: t + x["x"] + (x["g"] == "c")),
         "assignment": h.Normal(5, 1),
     }
-    assert_allclose(*(ends(table(linear(dose_scale=s, **parts).fit(data), data)) for s in (None, "log")))
+    assert_allclose(
+        *(ends(table(linear(dose_scale=s, **parts).fit(data), data)) for s in (None, "log"))
+    )
 
 
 def test_the_default_gps_finds_a_curved_dose_and_leaves_a_straight_one(data, fitted):

@@ -7,7 +7,17 @@ from scipy import stats
 from scipy.special import expit
 
 import dosebands as db
-from tests.helpers import (SMALL_BART, assert_covers, assert_misses, confounded, covered, ends, linear, quick, table)
+from tests.helpers import (
+    SMALL_BART,
+    assert_covers,
+    assert_misses,
+    confounded,
+    covered,
+    ends,
+    linear,
+    quick,
+    table,
+)
 
 H = db.assignment.Normal(0, 0.6)
 IGNORES_X = db.gps.Normal(features=[])
@@ -92,14 +102,23 @@ def test_coverage_at_a_point_mass_and_off_it(dose):
         x = random.uniform(-2, 2, n)
         t = random.normal(2 + 0.2 * x, 0.5) * (random.uniform(size=n) < expit(1.3 * x))
         t = t if doses is None else np.full(n, doses)
-        return pd.DataFrame({"x": x, "t": t, "y": t + random.normal(size=n) * np.exp(x * (1 - t) / 1.5)})
+        return pd.DataFrame(
+            {"x": x, "t": t, "y": t + random.normal(size=n) * np.exp(x * (1 - t) / 1.5)}
+        )
 
-    assert_covers(coverages(linear(gps=db.gps.PointMass(0, db.gps.Normal())), dose, make=with_zeros), at_most=0.94)
+    assert_covers(
+        coverages(linear(gps=db.gps.PointMass(0, db.gps.Normal())), dose, make=with_zeros),
+        at_most=0.94,
+    )
 
 
 def two_groups(n, seed):
     data = confounded(n, seed)
-    return data.assign(y=data["t"] + data["x"] + np.random.default_rng([seed, 1]).normal(size=n) * np.where(data["g"] == "a", 2, 1))
+    return data.assign(
+        y=data["t"]
+        + data["x"]
+        + np.random.default_rng([seed, 1]).normal(size=n) * np.where(data["g"] == "a", 2, 1)
+    )
 
 
 def noisy_groups_coverage(model, replications):
@@ -126,7 +145,9 @@ def test_cv_plus_covers_in_a_small_study_with_fewer_unbounded_intervals():
     found = coverages(model, lambda x, r: r.normal(x["x"] + 0.7), replications=30, n=80, folds=5)
     assert_covers(found)
     data = confounded(50)
-    split, crossed = (table(linear().fit(data, folds=k), data)["unbounded"].mean() for k in (None, 5))
+    split, crossed = (
+        table(linear().fit(data, folds=k), data)["unbounded"].mean() for k in (None, 5)
+    )
     assert crossed < split
 
 
@@ -140,7 +161,9 @@ def test_gamma_covers_under_a_real_hidden_confounder():
     found = {1: [], 2: []}
     for seed in range(20):
         random = np.random.default_rng(seed)
-        model, test = linear(gps=db.gps.Classes(), side="upper").fit(hidden(1500, random)), hidden(600, random, 1)
+        model, test = linear(gps=db.gps.Classes(), side="upper").fit(hidden(1500, random)), hidden(
+            600, random, 1
+        )
         for gamma, each in found.items():
             each.append(covered(model.predict_interval(test, gamma=gamma), test["y"]).mean())
     assert_misses(found[1], below=0.86)
@@ -153,12 +176,17 @@ def test_effects_are_covered_for_people_in_the_data_and_for_new_ones():
         data = confounded(600, seed)
         # The same people at other doses, each time with noise of its own.
         at_5, at_6 = (
-            dose + 2 * data["x"] + (data["g"] == "c") + np.random.default_rng([seed, dose]).normal(size=600)
+            dose
+            + 2 * data["x"]
+            + (data["g"] == "c")
+            + np.random.default_rng([seed, dose]).normal(size=600)
             for dose in (5, 6)
         )
         model = linear().fit(data[:400])
         observed.append(covered(model.observed_effects(data, reference=5), data["y"] - at_5).mean())
-        new.append(covered(model.predict_effects(data[400:], [6], reference=5), (at_6 - at_5)[400:]).mean())
+        new.append(
+            covered(model.predict_effects(data[400:], [6], reference=5), (at_6 - at_5)[400:]).mean()
+        )
     assert_covers(observed, at_most=0.94)
     assert_covers(new, at_most=0.9995)
 
@@ -166,14 +194,19 @@ def test_effects_are_covered_for_people_in_the_data_and_for_new_ones():
 def test_nothing_fitted_or_chosen_sees_the_calibration_outcomes():
     data = confounded(600).assign(y=lambda d: np.exp(d["y"] / 2))
     spoilt = data[300:].assign(y=-data["y"][300:] * 1e3)
-    first, second = (quick(outcome_scale="auto").fit(data[:300], held, trim=True) for held in (data[300:], spoilt))
+    first, second = (
+        quick(outcome_scale="auto").fit(data[:300], held, trim=True)
+        for held in (data[300:], spoilt)
+    )
     assert "chosen on the training rows" in first.summary() and "own scale" not in first.summary()
     np.testing.assert_array_equal(*(ends(table(m, data, adjust=False)) for m in (first, second)))
 
 
 def test_an_observed_persons_effect_has_not_seen_their_outcome(data):
     changed = data.assign(y=data["y"].mask(data.index == 3, 1e3))
-    before, after = (linear().fit(d).observed_effects(d, reference=5).to_frame().iloc[3] for d in (data, changed))
+    before, after = (
+        linear().fit(d).observed_effects(d, reference=5).to_frame().iloc[3] for d in (data, changed)
+    )
     assert before["observed"] - before["lower"] == pytest.approx(after["observed"] - after["lower"])
 
 

@@ -22,7 +22,9 @@ write.csv(data.frame(
 
 
 def curve(data, **settings):
-    return db.average_curve(data, "y", "t", ["x", "z", "g"], **{"doses": [4, 5, 6], "bootstrap": 0, **settings}).to_frame()
+    return db.average_curve(
+        data, "y", "t", ["x", "z", "g"], **{"doses": [4, 5, 6], "bootstrap": 0, **settings}
+    ).to_frame()
 
 
 def test_each_method_equals_a_direct_call_in_r(study, data):
@@ -48,7 +50,9 @@ def test_the_bootstrap_interval_covers_the_true_curve():
     for seed in range(40):
         data = confounded(200, seed)
         data["y"] -= 2 * data["x"]
-        found = curve(data, method="subclassification", bootstrap=60, confidence_level=0.8, n_jobs=1)
+        found = curve(
+            data, method="subclassification", bootstrap=60, confidence_level=0.8, n_jobs=1
+        )
         hits += found["lower"][1] <= 5 + 1 / 3 <= found["upper"][1]
     assert stats.binom.ppf(FALSE_ALARM / 2, 40, 0.8) <= hits < 40
 

@@ -77,7 +77,8 @@ def test_bad_input_is_named(arguments, words):
 
 
 @pytest.mark.parametrize(
-    "side, score, expected", [("both", 2, (-1, 5)), ("upper", 2, (-np.inf, 5)), ("lower", -4, (5, np.inf))]
+    "side, score, expected",
+    [("both", 2, (-1, 5)), ("upper", 2, (-np.inf, 5)), ("lower", -4, (5, np.inf))],
 )
 def test_scores_and_intervals_by_side(side, score, expected):
     assert scores(5, 1, 3, side) == score

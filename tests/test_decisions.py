@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dosebands as db
-from tests.helpers import confounded, covered, assert_covers, ends, linear, quick, table
+from tests.helpers import assert_covers, confounded, covered, ends, linear, quick, table
 
 DOSES = np.arange(3, 7.5, 0.5)
 
@@ -45,7 +45,10 @@ def test_a_conclusion_stands_up_to_its_gamma_and_no_further(goal, folds, data):
     found = model.predict_bands(data[:12], [5]).sensitivity(**goal)
     assert found["clears"].equals(found["gamma"].notna()) and 0 < found["clears"].sum() < 12
     for person, gamma in found.set_index("id")["gamma"].dropna().items():
-        bands = (model.predict_bands(data.loc[[person]], [5], gamma=max(1, gamma * f)) for f in (0.999, 1.001))
+        bands = (
+            model.predict_bands(data.loc[[person]], [5], gamma=max(1, gamma * f))
+            for f in (0.999, 1.001)
+        )
         assert [each.sensitivity(**goal)["clears"][0] for each in bands] == [True, False]
     assert_array_equal(model.predict_bands(data[:12], [5]).windows(**goal)["gamma"], found["gamma"])
 
@@ -79,7 +82,11 @@ def test_paths_are_sorted_by_person_arm_and_step(fitted, data):
     )
     frame = fitted.predict_paths(rows, along="year", arm="plan").to_frame()
     assert frame[["id", "arm", "step", "dose"]][:5].to_numpy().tolist() == [
-        [9, "stay", 1, 5], [9, "stay", 2, 5], [9, "rise", 1, 5.5], [9, "rise", 2, 6], [2, "stay", 1, 5]
+        [9, "stay", 1, 5],
+        [9, "stay", 2, 5],
+        [9, "rise", 1, 5.5],
+        [9, "rise", 2, 6],
+        [2, "stay", 1, 5],
     ]
     assert_array_equal(ends(frame[3:4]), ends(table(fitted, people[:1].assign(z=0.2), [6])))
     with pytest.raises(db.InputError, match="same index"):

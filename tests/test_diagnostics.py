@@ -13,7 +13,9 @@ def true_density(t, x):
 
 def test_weights_restore_balance_and_a_wrong_gps_is_found_out():
     data = confounded(4000)
-    right, wrong = (linear(gps=db.gps.Normal(terms)).fit(data).diagnostics() for terms in (None, ["z"]))
+    right, wrong = (
+        linear(gps=db.gps.Normal(terms)).fit(data).diagnostics() for terms in (None, ["z"])
+    )
     x = right.balance.set_index("covariate").loc["x"]
     assert x["before"] == pytest.approx(data["x"].corr(data["t"]), abs=0.05)
     assert abs(x["after"]) < 0.12 and right.figures["gps_gain"] > 0.1
@@ -41,7 +43,9 @@ def test_the_effective_size_and_unbounded_share_are_those_of_the_bands(data):
 
 
 def test_evaluate_weights_by_the_assignment(data):
-    model = linear(gps=db.gps.Known(true_density), assignment=db.assignment.Normal(6, 1), groups="g")
+    model = linear(
+        gps=db.gps.Known(true_density), assignment=db.assignment.Normal(6, 1), groups="g"
+    )
     held = confounded(500, seed=4)
     found = model.fit(data).evaluate(held, by="z")
     frame = model.predict_interval(held).to_frame()

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import dosebands as db
-from tests.helpers import (assert_covers, confounded, covered, ends, linear, quick, table, with_doses)
+from tests.helpers import assert_covers, confounded, covered, ends, linear, quick, table, with_doses
 
 ZERO = db.outcome.KnownMean(lambda t, x: 0 * t)
 
@@ -17,7 +17,9 @@ def equal_weights(**settings):
     return linear(outcome_model=ZERO, assignment=db.assignment.Observed(), **settings)
 
 
-@pytest.mark.parametrize("rows, level, side, needed", [(5, 0.9, "both", 9), (20, 0.99, "upper", 99)])
+@pytest.mark.parametrize(
+    "rows, level, side, needed", [(5, 0.9, "both", 9), (20, 0.99, "upper", 99)]
+)
 def test_too_few_calibration_rows(rows, level, side, needed, data):
     with pytest.warns(db.DoseBandsWarning, match=f"{rows} calibration rows.*at least {needed}"):
         model = equal_weights(confidence_level=level, side=side).fit(data[rows:], data[:rows])
@@ -68,7 +70,11 @@ def test_a_dose_that_the_assignment_never_gives_is_flagged(data):
 
 @pytest.mark.parametrize(
     "kind, words, doses",
-    [("zeros", "point mass at 0", [0, 1]), ("rounded", "5 dose classes", [4, 6]), ("named", "3 dose classes", ["low", "high"])],
+    [
+        ("zeros", "point mass at 0", [0, 1]),
+        ("rounded", "5 dose classes", [4, 6]),
+        ("named", "3 dose classes", ["low", "high"]),
+    ],
 )
 def test_point_masses_and_classes_are_recognised(kind, words, doses):
     data = with_doses(confounded(1000), kind)
@@ -171,13 +177,22 @@ def test_gps_values_at_the_observed_doses_are_not_enough(gps):
         linear(gps=gps(np.ones(400)))
 
 
-@pytest.mark.parametrize("density, words", [(lambda t, x: -t, "negative"), (lambda t, x: t[:3], "one number"), (lambda t, x: t * np.nan, "NaN")])
+@pytest.mark.parametrize(
+    "density, words",
+    [
+        (lambda t, x: -t, "negative"),
+        (lambda t, x: t[:3], "one number"),
+        (lambda t, x: t * np.nan, "NaN"),
+    ],
+)
 def test_a_faulty_density_is_named(density, words, data):
     with pytest.raises(db.InputError, match=words):
         linear(gps=db.gps.Known(density)).fit(data)
 
 
-@pytest.mark.parametrize("assignment, people", [(db.assignment.Marginal(), 150_000), (db.assignment.Local(), 1000)])
+@pytest.mark.parametrize(
+    "assignment, people", [(db.assignment.Marginal(), 150_000), (db.assignment.Local(), 1000)]
+)
 def test_memory_is_linear_in_questions_and_calibration_rows(assignment, people):
     model = linear(assignment=assignment).fit(confounded(1000), confounded(150_000, seed=1))
     questions = confounded(people, seed=2)

@@ -79,7 +79,16 @@ def test_this_dbarts_needs_no_fallback_and_ignores_the_thread_count(chains, data
 
 @pytest.mark.parametrize(
     "setting",
-    [{"trees": 9}, {"burn": 9}, {"cuts": 9}, {"k": 9}, {"power": 9}, {"base": 0.3}, {"sigdf": 99}, {"sigquant": 0.1}],
+    [
+        {"trees": 9},
+        {"burn": 9},
+        {"cuts": 9},
+        {"k": 9},
+        {"power": 9},
+        {"base": 0.3},
+        {"sigdf": 99},
+        {"sigquant": 0.1},
+    ],
 )
 def test_each_setting_reaches_dbarts(setting, data):
     models = [db.outcome.Bart("mean", **{**SMALL_BART, **each}) for each in ({}, setting)]

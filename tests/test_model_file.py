@@ -27,7 +27,9 @@ def models():
     stated = db.assignment.Probabilities({0: 0.4}, db.assignment.Uniform(0, 3))
     yield linear(gps=db.gps.PointMass(), assignment=stated, outcome_scale="asinh").fit(zeros), zeros
     yield linear(gps=db.gps.Classes(), groups="g").fit(named, folds=3, trim=True), named
-    yield linear(covariates=[], dose_scale="log", side="upper", outcome_bounds=(None, 99)).fit(small), small
+    yield linear(covariates=[], dose_scale="log", side="upper", outcome_bounds=(None, 99)).fit(
+        small
+    ), small
 
 
 def test_every_kind_of_model_comes_back_whole(tmp_path):
@@ -80,7 +82,11 @@ def test_the_studys_rows_can_be_left_out(fitted, data, tmp_path):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"gps": db.gps.Known(lambda t, x: 1 + 0 * t)}, {"outcome_model": LinearRegression()}, {"gps": db.gps.Normal(lambda x: x["x"])}],
+    [
+        {"gps": db.gps.Known(lambda t, x: 1 + 0 * t)},
+        {"outcome_model": LinearRegression()},
+        {"gps": db.gps.Normal(lambda x: x["x"])},
+    ],
 )
 def test_a_model_that_holds_code_is_refused_with_the_way_out(settings, data, tmp_path):
     with pytest.raises(db.InputError, match="your own code.*pickle"):
@@ -122,7 +128,9 @@ def test_an_altered_archive_is_refused(change, words, fitted, tmp_path):
         db.load(tmp_path / "m")
 
 
-@pytest.mark.parametrize("size, words", [(0, "not a dosebands model"), (3000, "cut short"), (2**31, "too large")])
+@pytest.mark.parametrize(
+    "size, words", [(0, "not a dosebands model"), (3000, "cut short"), (2**31, "too large")]
+)
 def test_a_file_of_the_wrong_size_is_refused(size, words, fitted, tmp_path):
     fitted.save(tmp_path / "m")
     with open(tmp_path / "m", "r+b") as stream:

@@ -20,7 +20,9 @@ def test_the_comparison_notices_another_seed(tmp_path, monkeypatch):
 
 
 def test_a_reviewer_runs_the_export_and_users_text_never_reaches_r_as_code(data, tmp_path):
-    odd = data.rename(columns={"x": 'x"); stop("run', "y": "é`"}).set_axis([f"=p{i}" for i in data.index], axis=0)
+    odd = data.rename(columns={"x": 'x"); stop("run', "y": "é`"}).set_axis(
+        [f"=p{i}" for i in data.index], axis=0
+    )
     model, folder = quick(outcome="é`").fit(odd), tmp_path / "for review"
     model.export_r(folder, odd[:3], [4, 5])
     assert "stop" not in (folder / "settings.R").read_text()

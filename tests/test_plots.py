@@ -15,7 +15,9 @@ def close_figures():
 
 def legend(ax):
     ax.figure.canvas.draw()
-    return [text.get_text().strip() for text in (ax.get_legend() or ax.figure.legends[0]).get_texts()]
+    return [
+        text.get_text().strip() for text in (ax.get_legend() or ax.figure.legends[0]).get_texts()
+    ]
 
 
 def test_unbounded_stretches_are_hatched_and_never_drawn_as_a_line(fitted, data):
@@ -39,13 +41,20 @@ def test_panels_follow_the_ids(fitted, data):
 
 def test_a_window_is_drawn_with_its_caveat(fitted, data):
     labels = legend(fitted.predict_bands(data[:1]).plot(below=9))
-    assert "doses whose band clears the goal" in labels and any("not covered" in each for each in labels)
+    assert "doses whose band clears the goal" in labels and any(
+        "not covered" in each for each in labels
+    )
 
 
 def test_arms_share_a_panel_and_text_is_not_read_as_a_formula(data):
     model = linear(outcome=r"$\nonsense$").fit(data.rename(columns={"y": r"$\nonsense$"}))
-    rows = pd.concat(data[:1].assign(arm=arm, year=year) for arm in ("_quit", "go") for year in (1, 2))
-    assert legend(model.predict_paths(rows, "year").plot())[:2] == ["_quit: 90% two-sided band", "go: 90% two-sided band"]
+    rows = pd.concat(
+        data[:1].assign(arm=arm, year=year) for arm in ("_quit", "go") for year in (1, 2)
+    )
+    assert legend(model.predict_paths(rows, "year").plot())[:2] == [
+        "_quit: 90% two-sided band",
+        "go: 90% two-sided band",
+    ]
 
 
 def test_classes_are_bars_with_their_names(data):

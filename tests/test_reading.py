@@ -15,7 +15,11 @@ from tests.helpers import rscript
 
 FIXTURES = Path(__file__).parent / "fixtures"
 CLEAN = "dose,cost,town\n1.5,1234.5,Köln\n-2.25,0,São Paulo\n3,20000,Köln\n"
-EXPECTED = {"dose": [1.5, -2.25, 3], "cost": [1234.5, 0, 20000], "town": ["Köln", "São Paulo", "Köln"]}
+EXPECTED = {
+    "dose": [1.5, -2.25, 3],
+    "cost": [1234.5, 0, 20000],
+    "town": ["Köln", "São Paulo", "Köln"],
+}
 GERMAN = "dose;cost;town\n1,5;1.234,5;Köln\n-2,25;0;São Paulo\n3;20.000;Köln\n"
 
 
@@ -30,7 +34,10 @@ def read(tmp_path):
 
 SAME = {
     "clean": CLEAN,
-    **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")},
+    **{
+        code: CLEAN.encode(code)
+        for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
+    },
     "decomposed accents": CLEAN.replace("ö", "o\u0308"),
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "windows lines": CLEAN.replace("\n", "\r\n"),
@@ -41,7 +48,9 @@ SAME = {
     "sep line": "sep=;\n" + GERMAN,
     "thousands": CLEAN.replace("1234.5", '"1,234.5"').replace("20000", '"20,000"'),
     "spaced thousands": CLEAN.replace("1234.5", "1\u202f234.5").replace("20000", "20 000"),
-    "currency": CLEAN.replace(",1234.5", ',"$1,234.50"').replace(",0,", ",$0,").replace(",20000", ",$20000"),
+    "currency": CLEAN.replace(",1234.5", ',"$1,234.50"')
+    .replace(",0,", ",$0,")
+    .replace(",20000", ",$20000"),
     "true minus": CLEAN.replace("-", "\u2212"),
     "bracketed minus": CLEAN.replace("-2.25", "(2.25)"),
     "title": "Costs, by town\n\n" + CLEAN,
@@ -82,7 +91,10 @@ def test_numbers_are_read_to_the_last_bit_and_identifiers_as_typed(read):
     assert frame["v"].tolist() == values.tolist() and frame["ID"][1] == "007"
 
 
-@pytest.mark.parametrize("text, point, comma", [("a;b\n1,234;1\n2,500;2\n", 1234, 1.234), ("a;b\n1.234;1\n2.500;2\n", 1.234, 1234)])
+@pytest.mark.parametrize(
+    "text, point, comma",
+    [("a;b\n1,234;1\n2,500;2\n", 1234, 1.234), ("a;b\n1.234;1\n2.500;2\n", 1.234, 1234)],
+)
 def test_an_ambiguous_mark_is_asked_about(text, point, comma, read):
     with pytest.raises(db.InputError, match="column 'a'.*--decimal"):
         read(text)

@@ -62,7 +62,13 @@ def test_pick_one_of_ten_thousand_and_read_values_off_the_curve(page, browser, f
 def test_the_page_is_whole_and_fits_the_screen(width, page, browser, fitted, data, tmp_path):
     bands = fitted.predict_bands(data[:3])
     text = page(bands, width, below=9)("body").text
-    for words in ("What would a person’s y be at each t?", fitted.diagnostics().verdict, "not for the whole curve", "dbarts 0.", bands.windows(below=9)["window"][0]):
+    for words in (
+        "What would a person’s y be at each t?",
+        fitted.diagnostics().verdict,
+        "not for the whole curve",
+        "dbarts 0.",
+        bands.windows(below=9)["window"][0],
+    ):
         assert words in text
     assert browser.execute_script("return document.documentElement.scrollWidth") <= width
     assert not re.search(r'(src|href)="(?!#)', (tmp_path / "report.html").read_text())
@@ -79,7 +85,9 @@ def test_users_text_stays_text(page, browser, data):
 
 
 def test_paths_classes_and_effects_are_drawn(page, fitted, data):
-    rows = pd.concat(data[:2].assign(arm=arm, year=year) for arm in ("quit", "go") for year in (1, 2))
+    rows = pd.concat(
+        data[:2].assign(arm=arm, year=year) for arm in ("quit", "go") for year in (1, 2)
+    )
     assert "go, year 1" in page(fitted.predict_paths(rows, "year"))("#reading").text
     named = quick().fit(with_doses(data, "named")).predict_bands(data[:2])
     assert "At t mid" in page(named, above=0)("#reading").text

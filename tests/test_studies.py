@@ -12,7 +12,12 @@ from dosebands.studies.replicating import replicate
 from dosebands.studies.tables import PUBLISHED
 from tests.helpers import FALSE_ALARM
 
-WORLDS = [db.datasets.scenario(1), db.datasets.scenario(2), db.datasets.truncated(), db.datasets.truncated(True)]
+WORLDS = [
+    db.datasets.scenario(1),
+    db.datasets.scenario(2),
+    db.datasets.truncated(),
+    db.datasets.truncated(True),
+]
 
 
 @pytest.mark.parametrize("world", WORLDS)
@@ -27,10 +32,14 @@ def test_a_simulation_draws_from_its_stated_truth(world):
     assert stats.kstest(ranks, "uniform").pvalue > FALSE_ALARM
 
 
-@pytest.mark.parametrize("study, count", [("table1", 6), ("table2", 6), ("table3", 10), ("uniform", 10)])
+@pytest.mark.parametrize(
+    "study, count", [("table1", 6), ("table2", 6), ("table3", 10), ("uniform", 10)]
+)
 def test_a_short_run_is_near_the_paper(study, count, tmp_path, capsys):
     """Each coverage check has a false-alarm rate of about 0.001. Lengths get 30% of room."""
-    assert main(f"reproduce {study} --replications {count} --n-jobs 1 --out {tmp_path}".split()) == 0
+    assert (
+        main(f"reproduce {study} --replications {count} --n-jobs 1 --out {tmp_path}".split()) == 0
+    )
     found, printed = pd.read_csv(tmp_path / f"{study}.csv"), capsys.readouterr().out
     assert list(found)[:4] == ["setup", "coverage", "length", "unbounded"]
     assert found["setup"].tolist() == list(PUBLISHED[study])
@@ -65,7 +74,9 @@ def test_the_five_peoples_paths_are_the_papers():
     rows = nmes.paths(db.datasets.nmes()).query("years == 3")
     assert rows.query("arm == 'quit'")["packyears"].tolist() == [22.5, 38.5, 11, 16.5, 34.5]
     assert rows.query("arm == 'quit'")["LASTAGE"].tolist() == [38, 43, 45, 39, 42]
-    assert rows.query("arm == 'continue'")["packyears"].iloc[0] == pytest.approx(22.5 * (1 + 2.4 / 14))
+    assert rows.query("arm == 'continue'")["packyears"].iloc[0] == pytest.approx(
+        22.5 * (1 + 2.4 / 14)
+    )
 
 
 def test_the_application_runs(tmp_path, capsys):

@@ -9,7 +9,9 @@ import dosebands as db
 from dosebands.io.writing import write_table
 
 TEXTS = ["=1+1", "+cmd", "-x", "@SUM(A1)", " =2", 'a,"b"\nc', "-5"]
-FRAME = pd.DataFrame({"=name": TEXTS, "value": [np.inf, -np.inf, np.nan, -1.5, 0.1 + 0.2, 0, 1e-300]})
+FRAME = pd.DataFrame(
+    {"=name": TEXTS, "value": [np.inf, -np.inf, np.nan, -1.5, 0.1 + 0.2, 0, 1e-300]}
+)
 
 
 def test_csv_text_is_never_a_formula_and_numbers_are_exact(tmp_path):

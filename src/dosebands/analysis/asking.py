@@ -57,7 +57,9 @@ class Asker:
         step = columns.to_numbers(frame[along])
         if np.isnan(step).any() or frame[arm].isna().any():
             raise InputError(f"Every row of a path needs {along!r} and {arm!r}. Fill them in.")
-        person, arms = (pd.factorize(np.asarray(each))[0] for each in (frame.index.to_flat_index(), frame[arm]))
+        person, arms = (
+            pd.factorize(np.asarray(each))[0] for each in (frame.index.to_flat_index(), frame[arm])
+        )
         if pd.MultiIndex.from_arrays([person, arms, step]).has_duplicates:
             raise InputError(
                 f"Some rows have the same index, {arm!r} and {along!r}. The index must say who the "

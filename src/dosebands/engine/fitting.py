@@ -34,7 +34,9 @@ def fit(settings: Settings, plan: Plan, data: Data, notes: list[str]) -> Fit:
     schema, set_aside = without_redundant(data.design_rows())
     data = replace(data, sample=under(schema, data.sample))
     if np.ptp(data.training(0).y) == 0:
-        set_aside.append("The outcome is constant in the training rows: there is no curve to learn.")
+        set_aside.append(
+            "The outcome is constant in the training rows: there is no curve to learn."
+        )
     with progress("Fitting"):
         overlap = _overlap(data.design_rows())
         inside = overlap.contains(data.sample.rows)

@@ -43,12 +43,19 @@ def fit_scaled(sampler: Sampler, rows: Rows, task: Task, size: str) -> FittedOut
     residual = task.y - left_out
 
     second = replace(task, y=np.abs(residual), seed=task.seed + 1)
-    smaller = replace(sampler, trees=-(-sampler.trees // 3), draws=max(2, sampler.draws // 2), burn=-(-sampler.burn // 2))
+    smaller = replace(
+        sampler,
+        trees=-(-sampler.trees // 3),
+        draws=max(2, sampler.draws // 2),
+        burn=-(-sampler.burn // 2),
+    )
     for_spread = _with_k(smaller, rows, second)
     spread, _, left_out = _fit(for_spread, rows, second)
     floor = _LEAST_SPREAD * float(second.y.mean())
 
-    lines = {level: _line(residual, np.maximum(left_out, floor), level) for level in set(task.levels)}
+    lines = {
+        level: _line(residual, np.maximum(left_out, floor), level) for level in set(task.levels)
+    }
     return _MeanAndSpread(
         description=f"BART for the mean and for the spread ({size}; "
         f"k = {for_mean.k:g} and {for_spread.k:g})",
@@ -64,7 +71,9 @@ def _with_k(sampler: Sampler, rows: Rows, task: Task) -> Sampler:
     """Unless k is stated, shrink the leaves more the noisier a short run finds the target."""
     if sampler.k is not None:
         return sampler
-    forest, sigma = fit_forest(sampler.trial(), rows.x, rows.dose[:, 0], task.y, task.seed, task.threads)
+    forest, sigma = fit_forest(
+        sampler.trial(), rows.x, rows.dose[:, 0], task.y, task.seed, task.threads
+    )
     signal = forest.averaged().predict(rows.x, rows.dose).std(ddof=1)
     ratio = sigma.mean() / signal if signal > 0 else 0.0
     return replace(sampler, k=float(np.clip(np.rint(2.5 * ratio), 2, 8)))
