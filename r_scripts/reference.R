@@ -131,7 +131,9 @@ fit_bart_mean <- function(x, y, spec, seed) {
   }
   bart <- fit_bart(x, y, spec, seed)
   kept <- seq(1, length(bart$sigma), by = max(1, length(bart$sigma) %/% 100))
-  moments <- bart$summarise(x, function(draws) cbind(colMeans(draws), apply(draws[kept, , drop = FALSE], 2, var)))
+  moments <- bart$summarise(x, function(draws) {
+    cbind(colMeans(draws), apply(draws[kept, , drop = FALSE], 2, var))
+  })
   leverage <- pmin(moments[, 2] / mean(bart$sigma^2), 0.5)
   list(
     at = function(new) drop(bart$summarise(bart_design(new), colMeans)),
@@ -217,7 +219,8 @@ choose_scale <- function(rows, s, seed) {
     scale <- outcome_scale(name, rows$y)
     predicted <- matrix(0, nrow(some), 3)
     for (held in split(seq_len(nrow(some)), seq_len(nrow(some)) %% 2)) {
-      model <- fit_outcome(some[-held, ], scale$to(some$y[-held]), short_run(s$outcome_model), s, seed)
+      rest <- some[-held, ]
+      model <- fit_outcome(rest, scale$to(rest$y), short_run(s$outcome_model), s, seed)
       predicted[held, ] <- model(some[held, ])
     }
     shift <- quantile(score(scale$to(some$y), predicted, s), s$level)
@@ -276,7 +279,8 @@ fit_mixture <- function(rows, spec, s, seed) {
   for (k in seq_len(spec$max_components)[-1]) {
     fits <- c(fits, Filter(Negate(is.null), lapply(seq_len(spec$starts), attempt, k = k)))
   }
-  best <- fits[[which.min(vapply(fits, function(fit) -2 * fit@logLik + fit@df * log(nrow(rows)), 0))]]
+  bic <- function(fit) -2 * fit@logLik + fit@df * log(nrow(rows))
+  best <- fits[[which.min(vapply(fits, bic, 0))]]
   density <- function(new) rowSums(flexmix::posterior(best, design$frame(new), unscaled = TRUE))
   list(density = density, sd = sigma(single))
 }
@@ -313,7 +317,7 @@ fit_masses <- function(rows, spec, s, seed) {
   x <- as.matrix(design$data[names(design$data) != "target"])
   spread <- sqrt(colMeans(sweep(x, 2, colMeans(x))^2))
   standard <- function(frame) {
-    frame[colnames(x)] <- sweep(sweep(as.matrix(frame[colnames(x)]), 2, colMeans(x)), 2, spread, "/")
+    frame[colnames(x)] <- t((t(as.matrix(frame[colnames(x)])) - colMeans(x)) / spread)
     frame
   }
   data <- standard(design$data)
@@ -499,7 +503,8 @@ cross_ends <- function(model, predicted, calibration, weights, own, s) {
   proposed <- matrix(0, nrow(calibration), 2)
   for (k in seq_along(model$fits)) {
     of_fold <- calibration$calibrates == k
-    proposed[of_fold, ] <- widened(predicted[[k]], calibration$score[of_fold], model$fits[[k]]$scale)
+    scores <- calibration$score[of_fold]
+    proposed[of_fold, ] <- widened(predicted[[k]], scores, model$fits[[k]]$scale)
   }
   quantile_of <- function(v) weighted_cutoff(sort(v), weights[order(v)], own, s)
   c(-quantile_of(-proposed[, 1]), quantile_of(proposed[, 2]))
@@ -513,7 +518,8 @@ predict_model <- function(model, people, s) {
   predicted <- lapply(model$fits, function(fit) fit$outcome(asked))
   gps <- lapply(model$fits, function(fit) fit$gps$density(asked))
   own <- over_folds(function(k) weight_of(asked, model$h, gps[[k]], s))
-  by_group <- split(model$calibration[c("t", "score", "weight", "calibrates")], model$calibration$group)
+  needed <- model$calibration[c("t", "score", "weight", "calibrates")]
+  by_group <- split(needed, model$calibration$group)
   cutoff <- rep(Inf, nrow(asked))
   ends <- cbind(-cutoff, cutoff)
   for (alike in split(seq_along(own), paste(asked$group, match(asked$t, asked$t)))) {
@@ -540,7 +546,8 @@ predict_model <- function(model, people, s) {
   bounded <- function(v) unname(pmin(pmax(v, s$outcome_bounds[1]), s$outcome_bounds[2]))
   data.frame(
     id = asked$id, dose = asked$dose, estimate = bounded(estimate), lower = bounded(ends[, 1]),
-    upper = bounded(ends[, 2]), in_overlap = unname(model$overlap(asked[!duplicated(each), ]))[each],
+    upper = bounded(ends[, 2]),
+    in_overlap = unname(model$overlap(asked[!duplicated(each), ]))[each],
     gps = unname(gps[[1]]), weight = unname(own),
     cutoff = if (length(model$fits) == 1) cutoff else NA
   )

@@ -144,7 +144,7 @@ SUITES = {each.__name__: each for each in (simulated, nmes, nmes_in_full, specia
 def differences(cases, folder):
     """For each case, the largest relative difference at each step."""
     ours = [_python_side(*case, folder / str(number)) for number, case in enumerate(cases)]
-    code = "source(file.path(commandArgs(TRUE)[1], 'reference.R')); for (f in commandArgs(TRUE)) main(f)"
+    code = "each <- commandArgs(TRUE); source(file.path(each[1], 'reference.R')); Map(main, each)"
     rscript("-e", code, *(folder / str(number) for number in range(len(ours))))
     return pd.DataFrame([_compare(*each, folder / str(number)) for number, each in enumerate(ours)])
 
@@ -196,7 +196,7 @@ def _compare(bands, steps, folder):
         found[name] = max(
             _gap(a[name], b[name], 1e-290) for a, b in ((steps, r_steps), (bands, r_bands))
         )
-    # A score or an end is a difference, and may lie near 0. Its error is then set against 1% of a typical one.
+    # A score or an end may lie near 0. Its error is then set against 1% of a typical one.
     floor = 0.01 * np.abs(steps["score"]).mean()
     found["score"] = _gap(steps["score"], r_steps["score"], floor)
     found["cutoff"] = _gap(bands["cutoff"], r_bands["cutoff"], floor) if "cutoff" in bands else 0.0

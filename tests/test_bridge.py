@@ -33,8 +33,8 @@ def test_a_missing_package_names_the_command():
 
 
 def test_every_argument_that_we_pass_is_still_one_of_bart2s():
-    passed = """sigest sigdf sigquant k power base n.trees n.samples n.burn n.chains n.threads n.cuts
-        n.thin useQuantiles combineChains keepTrees keepTrainingFits verbose seed"""
+    passed = """sigest sigdf sigquant k power base n.trees n.samples n.burn n.chains n.threads
+        n.cuts n.thin useQuantiles combineChains keepTrees keepTrainingFits verbose seed"""
     assert set(passed.split()) <= set(rbridge.call("bart_arguments")["names"])
 
 
@@ -47,7 +47,7 @@ def test_the_hosts_signal_handler_seed_and_globals_are_untouched():
         def mine(*_): pass
         signal.signal(signal.SIGINT, mine)
         robjects.r('RNGkind("Wichmann-Hill"); set.seed(5); options(warn = 2); c <- function(...) 1')
-        look = 'paste(toString(.Random.seed), toString(ls()), toString(search()), getOption("warn"))'
+        look = 'toString(base::c(.Random.seed, ls(), search(), getOption("warn")))'
         before, state = robjects.r(look)[0], numpy.random.get_state()[1].copy()
         {FIT}
         assert robjects.r(look)[0] == before
@@ -100,7 +100,7 @@ def test_an_rpy2_too_new_for_this_r_is_recognised():
 
 
 def test_ctrl_c_stops_a_sampler_that_cannot_be_interrupted(study):
-    # Left alone this fit would take a quarter of an hour, so the timeout only tells stopped from not stopped.
+    # Left alone this fit takes a quarter of an hour: the timeout only tells whether it stopped.
     code = """
 import sys
 from dosebands import cli, rbridge

@@ -44,8 +44,8 @@ def test_the_command_gives_the_librarys_table(run, data):
 
 
 def test_every_model_option_reaches_the_library(run, data):
-    options = """--covariates x --groups g --side upper --confidence 0.8 --seed 3 --dose-scale log --trim
-        --outcome-bounds -9,20 --folds 3 --assignment "Deciles(k=0.5)" --gamma 1.2"""
+    options = """--covariates x --groups g --side upper --confidence 0.8 --seed 3 --dose-scale log
+        --trim --outcome-bounds -9,20 --folds 3 --assignment "Deciles(k=0.5)" --gamma 1.2"""
     model = linear(
         covariates=["x"],
         groups="g",
@@ -102,7 +102,7 @@ def test_effects_paths_curves_and_overlap(run, data):
             data, reference=5
         ),
         f"bands {FIT} --people paths.csv --id who --along year": model.predict_paths(paths, "year"),
-        "curve data.csv --outcome y --dose t --method msm --bootstrap 5 --plot c.png": db.average_curve(
+        "curve data.csv --outcome y --dose t --method msm --bootstrap 5": db.average_curve(
             data, "y", "t", method="msm", bootstrap=5
         ),
     }

@@ -8,17 +8,23 @@ from dosebands.analysis.curves import METHODS
 from tests.helpers import FALSE_ALARM, confounded, rscript, with_doses
 
 DIRECT = """
-library(causaldrf); d <- read.csv(commandArgs(TRUE)); at <- c(4, 5, 6); f <- t ~ x + z + g
-run <- function(name, ...) do.call(name, list(Y = quote(y), treat = quote(t), treat_formula = f, data = d, treat_mod = "Normal", ...))$param
+library(causaldrf)
+d <- read.csv(commandArgs(TRUE)); at <- c(4, 5, 6); f <- t ~ x + z + g
+run <- function(name, ...) do.call(name, list(
+  Y = quote(y), treat = quote(t), treat_formula = f, data = d, treat_mod = "Normal", ...))$param
 p <- fitted(lm(f, d)); fifth <- cut(p, quantile(p, 0:5 / 5), include.lowest = TRUE)
-within <- sapply(split(d, fifth), function(s) predict(lm(y ~ t + I(t^2), s), data.frame(t = at)) * nrow(s) / nrow(d))
-write.csv(data.frame(
-  hirano_imbens = run("hi_est", outcome_formula = y ~ t + I(t^2) + gps + I(gps^2) + t * gps, grid_val = at),
+within <- function(s) predict(lm(y ~ t + I(t^2), s), data.frame(t = at)) * nrow(s) / nrow(d)
+surface <- y ~ t + I(t^2) + gps + I(gps^2) + t * gps
+write.csv(row.names = FALSE, data.frame(
+  hirano_imbens = run("hi_est", outcome_formula = surface, grid_val = at),
   msm = drop(cbind(1, at, at^2) %*% run("iptw_est", numerator_formula = t ~ 1, degree = 2)),
-  subclassification = rowSums(within), gam = run("gam_est", grid_val = at),
-  spline = run("add_spl_est", grid_val = at, knot_num = 3), kernel = run("nw_est", grid_val = at, bandw = 0.4),
-  local_linear = run("iw_est", grid_val = at, bandw = 0.4)), row.names = FALSE)
+  subclassification = rowSums(sapply(split(d, fifth), within)),
+  gam = run("gam_est", grid_val = at),
+  spline = run("add_spl_est", grid_val = at, knot_num = 3),
+  kernel = run("nw_est", grid_val = at, bandw = 0.4),
+  local_linear = run("iw_est", grid_val = at, bandw = 0.4)))
 """
+SURFACES = ("hirano_imbens", "gam", "spline")
 
 
 def curve(data, **settings):
@@ -36,8 +42,19 @@ def test_each_method_equals_a_direct_call_in_r(study, data):
         np.testing.assert_allclose(ours, theirs[method], rtol=1e-8, err_msg=method)
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_each_method_removes_most_of_the_confounding(method):
+@pytest.mark.parametrize("method", SURFACES)
+def test_a_surface_in_the_dose_and_the_gps_finds_the_curve_when_that_is_the_truth(method):
+    """With Y = t + 10 f(t | x), the curve is t plus ten times the dose's marginal density."""
+    data, at, random = confounded(8000), np.array([4, 5, 6]), np.random.default_rng(1)
+    data["t"] = random.normal(5 + data["x"], 1)
+    data["y"] = random.normal(data["t"] + 10 * stats.norm.pdf(data["t"], 5 + data["x"]), 0.5)
+    truth = at + 10 * stats.norm.pdf(at, 5, np.sqrt(2))
+    naive = np.abs(np.polyval(np.polyfit(data["t"], data["y"], 4), at) - truth).max()
+    assert np.abs(curve(data, method=method)["estimate"] - truth).max() < naive / 4
+
+
+@pytest.mark.parametrize("method", [each for each in METHODS if each not in SURFACES])
+def test_each_other_method_removes_most_of_the_confounding(method):
     """The true curve is t + 1/3. Several methods keep some bias by design, so the bar is half."""
     data, truth = confounded(8000), np.array([4, 5, 6]) + 1 / 3
     naive = np.abs(np.polyval(np.polyfit(data["t"], data["y"], 1), [4, 5, 6]) - truth).max()

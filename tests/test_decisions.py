@@ -39,7 +39,7 @@ def test_a_dose_that_does_nothing_gives_flat_bands_and_no_better_window():
 
 
 @pytest.mark.parametrize("folds", [None, 3])
-@pytest.mark.parametrize("goal", [{"below": 9}, {"above": 1}, {"above": 1, "below": 9}])
+@pytest.mark.parametrize("goal", [{"below": 9}, {"above": 3}, {"above": 1, "below": 9}])
 def test_a_conclusion_stands_up_to_its_gamma_and_no_further(goal, folds, data):
     model = linear(outcome_scale="asinh").fit(data, folds=folds)
     found = model.predict_bands(data[:12], [5]).sensitivity(**goal)

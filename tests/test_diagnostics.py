@@ -84,7 +84,8 @@ def test_overlap_on_nmes_keeps_the_rows_that_causaldrf_keeps():
     data, names = db.datasets.nmes(), db.datasets.NMES_COVARIATES
     kept = rscript(
         "-e",
-        "library(causaldrf); data(nmes_data); cat(rownames(overlap_fun(Y = TOTALEXP, treat = packyears,"
+        "library(causaldrf); data(nmes_data);"
+        " cat(rownames(overlap_fun(Y = TOTALEXP, treat = packyears,"
         f" treat_formula = packyears ~ {' + '.join(names)}, data_set = nmes_data, n_class = 10,"
         " treat_mod = 'Normal')$overlap_dataset))",
     )

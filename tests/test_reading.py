@@ -160,7 +160,8 @@ def test_sas_files_keep_their_zeros(name):
 def test_r_files(tmp_path):
     code = """setwd(commandArgs(TRUE)); e <- d <- data.frame(n = c(1L, NA), f = factor(c(9, 7)),
         s = c("K\\u00f6ln", NA), b = c(TRUE, FALSE), day = as.Date("2020-01-02")); k <- 1;
-        saveRDS(d, "a.rds"); save(d, k, file = "a.RData", compress = "xz"); save(d, e, file = "b.rda")"""
+        saveRDS(d, "a.rds"); save(d, k, file = "a.RData", compress = "xz");
+        save(d, e, file = "b.rda")"""
     rscript("-e", " ".join(code.split()), tmp_path)
     for name, table in [("a.rds", None), ("a.RData", None), ("b.rda", "e")]:
         frame = db.read_table(tmp_path / name, table=table)

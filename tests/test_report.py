@@ -12,7 +12,8 @@ from selenium.webdriver.common.keys import Keys
 
 from tests.helpers import confounded, linear, quick, with_doses
 
-QUIET = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync disable-dev-shm-usage"
+QUIET = """headless disable-gpu disable-quic no-first-run disable-background-networking
+    disable-component-update disable-sync disable-dev-shm-usage"""
 
 
 @pytest.fixture(scope="module")

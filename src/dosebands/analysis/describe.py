@@ -69,7 +69,7 @@ def _scale(learner: Learner, fit: Fit) -> str:
 
 
 def notes(fit: Fit) -> list[str]:
-    parts = [*fit.weighting.gps, *(learner.model for learner in fit.learners)]
+    parts: list[Any] = [*fit.weighting.gps, *(learner.model for learner in fit.learners)]
     return list(dict.fromkeys([*fit.notes, *(note for part in parts for note in part.notes)]))
 
 

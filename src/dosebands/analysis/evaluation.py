@@ -71,7 +71,7 @@ def _levels(column: pd.Series) -> Iterator[tuple[str, Array]]:
         yield "missing", column.isna().to_numpy()
 
 
-def _figures(rows: pd.DataFrame) -> dict[str, float]:
+def _figures(rows: pd.DataFrame) -> dict[str, Any]:
     weights = relative_weights(rows["log_weight"].to_numpy())
     shares = weights / weights.sum() if weights.any() else np.full(len(rows), np.nan)
     covered, unbounded = rows["covered"].to_numpy(), rows["unbounded"].to_numpy()

@@ -37,7 +37,7 @@ def check(options: Options) -> None:
         r_export.check_folder(options["export_r"], [Path(path) for path in sources if path])
 
 
-def _goal(options: Options) -> dict[str, float]:
+def _goal(options: Options) -> Options:
     return {name: options[name] for name in ("below", "above") if options.get(name) is not None}
 
 

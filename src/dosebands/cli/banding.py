@@ -25,8 +25,6 @@ def bands(**options: Any) -> None:
     from dosebands.cli import answers, inputs
 
     answers.check(options)
-    if options["people"] is not None and str(options["people"]) != "-":
-        options["people"].stat()  # a wrong path should not wait for the fit
     model, people = inputs.fitted(options)
     if options["people"] is None:
         output.say("These bands are for the study's own rows, read as new people like them.")

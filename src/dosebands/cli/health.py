@@ -1,4 +1,4 @@
-"""The installation check. R is asked in a process of its own, so that a broken rpy2 hides nothing."""
+"""The installation check. R is asked in a process of its own, so a broken rpy2 hides nothing."""
 
 import platform
 import subprocess
@@ -81,13 +81,16 @@ def _tiny_fit() -> list[str]:
     from dosebands import ConformalDoseResponse, datasets, outcome
 
     data = datasets.scenario(2).sample(120)
+    parts: list[outcome.OutcomeModel] = [
+        outcome.Bart(trees=10, draws=20, burn=20),
+        outcome.LinearQuantile(),
+    ]
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "(?!This version of dbarts)")
-            for model in (outcome.Bart(trees=10, draws=20, burn=20), outcome.LinearQuantile()):
-                ConformalDoseResponse("Y", "T", outcome_model=model).fit(data).predict_interval(
-                    data
-                )
+            for part in parts:
+                model = ConformalDoseResponse("Y", "T", outcome_model=part)
+                model.fit(data).predict_interval(data)
     except DoseBandsError as error:
         return [str(error)]
     return []

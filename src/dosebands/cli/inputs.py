@@ -25,7 +25,7 @@ _LISTS = ("covariates", "categorical", "groups")
 
 def names(text: str | None) -> list[str]:
     """A comma-separated list. A name that holds a comma goes in double quotes."""
-    found = next(csv.reader([text or ""], skipinitialspace=True), [])
+    found: list[str] = next(csv.reader([text or ""], skipinitialspace=True), [])
     return [name.strip() for name in found if name.strip()]
 
 

@@ -38,15 +38,19 @@ def worded(message: str) -> str:
 
 
 def guard(inputs: Iterable[Any], outputs: dict[str, Path | None]) -> None:
-    """Refuse, before any work, outputs that cannot be written or that would destroy a file."""
+    """Refuse, before any work, a missing input or an output that would fail or destroy a file."""
     from dosebands.io.writing import check_table_name
 
     sources = [Path(path) for path in inputs if path is not None]
     if [str(path) for path in sources].count("-") > 1:
         raise InputError("Only one file can come from standard input. Give the other by name.")
+    for path in sources:
+        if str(path) != "-" and not path.expanduser().exists():
+            raise InputError(f"Cannot read {path}: there is no such file. Check the path.")
     taken = {"an input": [Path("/dev/stdin") if str(path) == "-" else path for path in sources]}
-    for option, path in outputs.items():
-        if path is None or str(path) == "-" and option == "--out":
+    wanted = {option: path for option, path in outputs.items() if path is not None}
+    for option, path in wanted.items():
+        if str(path) == "-" and option == "--out":
             continue
         for owner, others in taken.items():
             if any(_same(path, other) for other in others):

@@ -112,7 +112,7 @@ def _covariate(column: pd.Series, marked: bool, notes: list[str]) -> Variable:
         if columns.is_row_counter(column):
             warn(
                 f"Covariate {column.name!r} looks like a row number or an identifier. It is used "
-                "as asked, which can only add noise if so. Leave it out unless it measures something."
+                "as asked, and may only add noise. Leave it out unless it measures something."
             )
         return Variable(column.name)
     levels = columns.levels_of(column)

@@ -11,8 +11,8 @@ from dosebands.stored import stored
 DOSE_SCALES = (None, "log", "log1p")
 OUTCOME_SCALES = ("auto", None, "log1p", "asinh")
 
-_FORWARD = {"log": np.log, "log1p": np.log1p, "asinh": np.arcsinh}
-_BACK = {"log": np.exp, "log1p": np.expm1, "asinh": np.sinh}
+_FORWARD: dict[str, np.ufunc] = {"log": np.log, "log1p": np.log1p, "asinh": np.arcsinh}
+_BACK: dict[str, np.ufunc] = {"log": np.exp, "log1p": np.expm1, "asinh": np.sinh}
 _LOWEST = {"log": 0.0, "log1p": -1.0}
 
 

@@ -1,7 +1,7 @@
 """The ends of intervals, from a split or from CV+, and the weight that supports a bound."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class SplitEnds:
     @cached_property
     def estimate(self) -> Array:
         pairs = zip(self.fit.learners, self.predicted)
-        return sum(each.scale.back(values[0]) for each, values in pairs) / len(self.predicted)
+        return reduce(np.add, [fit.scale.back(p[0]) for fit, p in pairs]) / len(self.predicted)
 
     def unadjusted(self) -> Array:
         ends = [self.mapped(k, low, high, np.zeros(1)) for k, (_, low, high) in self._folds()]
@@ -54,7 +54,7 @@ class SplitEnds:
 
 
 class CrossEnds(SplitEnds):
-    """CV+: each row proposes ends from the fit that has not seen it, and their quantile is taken."""
+    """CV+: the quantile of the ends that each row proposes, from the fit that has not seen it."""
 
     def ends(self, block: Block, level: float) -> Array:
         result = np.empty((2, len(block.questions)))

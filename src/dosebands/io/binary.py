@@ -55,7 +55,9 @@ def stata(raw: bytes) -> pd.DataFrame:
 def sas(raw: bytes, kind: str, encoding: str | None) -> pd.DataFrame:
     if b"LIBV8" in raw[:80]:
         raise InputError("it is a version 8 transport file. Save it as version 5, or as CSV.")
-    frame = pd.read_sas(io.BytesIO(raw), format=kind)
+    frame = pd.read_sas(io.BytesIO(raw), format=kind) if kind == "xport" else _sas7bdat(raw)
+    if not (frame.columns.is_unique and all(frame.columns)):
+        raise InputError("its column names cannot be made out. Save it as CSV or xpt.")
     for name in frame.columns:
         column = frame[name]
         if column.dtype == object:
@@ -65,6 +67,21 @@ def sas(raw: bytes, kind: str, encoding: str | None) -> pd.DataFrame:
         elif kind == "xport":
             frame[name] = np.where(column.abs() == 16.0**-65, 0.0, column)  # how pandas reads 0
     return frame
+
+
+def _sas7bdat(raw: bytes) -> pd.DataFrame:
+    from pandas.io.sas.sas7bdat import SAS7BDATReader
+
+    class WholeNames(SAS7BDATReader):
+        """R's haven understates the size of the block of names, and pandas would cut them short."""
+
+        def _process_columntext_subheader(self, offset: int, length: int) -> None:
+            super()._process_columntext_subheader(offset, length)
+            skip = self._int_length
+            self.column_names_raw[-1] = self._read_bytes(offset + skip, length - skip)
+
+    with WholeNames(io.BytesIO(raw)) as reader:
+        return reader.read()
 
 
 def r_data(raw: bytes, table: str | None) -> pd.DataFrame:

@@ -33,7 +33,7 @@ def encode(value: Any, arrays: list[Array], place: str = "model") -> Any:
     if type(value) in TAGS:
         inner = {f.name: encode(getattr(value, f.name), arrays, f.name) for f in fields(value)}
         return {"type": TAGS[type(value)], "fields": inner}
-    if hasattr(value, "dist") and type(_family(value.dist.name)) is type(value.dist):
+    if hasattr(value, "dist") and _family(value.dist.name).__class__ is value.dist.__class__:
         return {"scipy": encode([value.dist.name, value.args, value.kwds], arrays, place)}
     raise InputError(
         f"This model cannot be saved: its {place!r} is your own code or object "

@@ -68,7 +68,7 @@ def _header_position(rows: list[Row]) -> int:
     ]
     if not wide:
         return 0
-    wordy = []
+    wordy: list[int] = []
     for position in wide:
         cells = _filled(rows[position][1])
         if wordy and any(not isinstance(c, str) or _NUMBER.fullmatch(c.strip()) for c in cells):

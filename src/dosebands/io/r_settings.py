@@ -18,7 +18,8 @@ from dosebands.gps.masses import suited_to
 
 # The SciPy distributions whose standard forms reference.R has.
 FAMILIES = tuple(
-    "norm truncnorm uniform gamma expon lognorm beta t logistic chi2 cauchy weibull_min poisson binom".split()
+    """norm truncnorm uniform gamma expon lognorm beta t logistic chi2 cauchy weibull_min
+    poisson binom""".split()
 )
 
 _IN_R = (

@@ -57,7 +57,7 @@ class _Session:
         array = np.asarray(value, dtype=float)
         flat = np.array(array.ravel(order="F"))  # a copy, as pandas 3 hands out read-only views
         vectors = self.r.FloatSexpVector
-        vector = vectors.from_memoryview(memoryview(flat)) if flat.size else vectors([])
+        vector = vectors.from_memoryview(flat.data) if flat.size else vectors([])
         if array.ndim < 2:
             return vector
         return self.r.baseenv["matrix"](vector, *map(self._to_r, array.shape))

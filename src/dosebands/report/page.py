@@ -58,7 +58,8 @@ def _question(result: Result) -> str:
     outcome, dose = result.fit.schema.outcome, result.fit.schema.dose.name
     if result.reference is not None:
         verb, where = ("did", "their own") if "observed" in result.extra else ("would", "each")
-        return f"How much {verb} {where} {dose} change a person’s {outcome}, against {result.reference}?"
+        change = f"change a person’s {outcome}, against {result.reference}"
+        return f"How much {verb} {where} {dose} {change}?"
     if result.along is not None:
         return f"What would a person’s {outcome} be on each path of {dose}?"
     return (

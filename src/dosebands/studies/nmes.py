@@ -118,8 +118,8 @@ def _verdict(everybody: int, kept: pd.DataFrame, curve: pd.DataFrame, found: pd.
         f"The Hirano–Imbens curve goes from ${first.estimate:,.0f} ({first.lower:,.0f} to "
         f"{first.upper:,.0f}) at {first.dose:g} pack-years to ${final.estimate:,.0f} "
         f"({final.lower:,.0f} to {final.upper:,.0f}) at {final.dose:g}.",
-        f"\n90% upper bounds in dollars after {YEARS[-1]} years, k = 1, over {extra.shape[1]} seeds "
-        f"({unbounded:.1%} of all bounds are infinite):",
+        f"\n90% upper bounds in dollars after {YEARS[-1]} years, k = 1, over {extra.shape[1]} "
+        f"seeds ({unbounded:.1%} of all bounds are infinite):",
         people.to_string(float_format="{:,.0f}".format) + "\n",
         f"Continuing has the higher bound in {dearer:.0%} of all people, years and seeds. That "
         f"{'agrees' if dearer > 0.5 else 'does not agree'} with the paper's 'generally dearer'. "

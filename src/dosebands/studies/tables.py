@@ -54,7 +54,7 @@ def reproduce(study: str, replications: int, seed: int, out: Path, n_jobs: int) 
     for number, (setup, (coverage, length)) in enumerate(PUBLISHED[study].items()):
         covered = np.array([result[number]["covered"] for result in results])
         lengths[setup] = np.array([result[number]["length"] for result in results])
-        published = {"published_coverage": coverage, "published_length": length}
+        published: dict[str, Any] = {"published_coverage": coverage, "published_length": length}
         rows.append({"setup": setup, **_figures(covered, lengths[setup]), **published})
     table = pd.DataFrame(rows).assign(replications=replications)
     write_table([table], out / f"{study}.csv")
@@ -62,7 +62,7 @@ def reproduce(study: str, replications: int, seed: int, out: Path, n_jobs: int) 
     return _as_text(study, table)
 
 
-def _figures(covered: np.ndarray, length: np.ndarray) -> dict[str, float]:
+def _figures(covered: np.ndarray, length: np.ndarray) -> dict[str, Any]:
     bounded = np.isfinite(length)
     everybody = np.ones(length.shape, dtype=bool)
     found = {
@@ -111,12 +111,13 @@ def _plot(lengths: dict[str, np.ndarray], path: Path) -> None:
     places = -np.arange(len(lengths))
     # Matplotlib 3.10 renamed the argument that lays boxes on their side.
     newer = "orientation" in inspect.signature(ax.boxplot).parameters
+    sideways: dict[str, Any] = {"orientation": "horizontal"} if newer else {"vert": False}
     ax.boxplot(
         [each[np.isfinite(each)] for each in lengths.values()],
         positions=places,
         medianprops={"color": style.COLOURS[0], "linewidth": 2},
         flierprops={"marker": ".", "markersize": 2, "alpha": 0.3},
-        **({"orientation": "horizontal"} if newer else {"vert": False}),
+        **sideways,
     )
     labels = [f"{name}\n{np.isinf(each).mean():.1%} unbounded" for name, each in lengths.items()]
     ax.set_yticks(places, labels, fontsize=9)

@@ -1,0 +1,48 @@
+#!/usr/bin/env bash
+# Runs the suite on Debian 13, in a debootstrap folder. Needs root. Arguments go to pytest.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source scripts/packages.sh
+
+root=$PWD/.newer
+inside() { chroot "$root" /usr/bin/env -i PATH=/usr/bin:/usr/sbin HOME=/root LANG=C.UTF-8 "$@"; }
+
+if [ "$(id -u)" -ne 0 ]; then
+  echo "debootstrap and chroot need root. Run: sudo make test-newer" >&2
+  exit 1
+fi
+
+if [ ! -e "$root/.bootstrapped" ]; then
+  debian_install debootstrap
+  # apt's own Debian mirror, if it has one; else debootstrap's default.
+  mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p)
+  echo "Making a Debian 13 folder in .newer"
+  rm -rf "$root"
+  debootstrap --variant=minbase --include=ca-certificates trixie "$root" $mirror >/dev/null
+  apt-config dump | grep '^Acquire::http' >"$root/etc/apt/apt.conf.d/90host" || true
+  touch "$root/.bootstrapped"
+fi
+
+if [ ! "$root/.ready" -nt scripts/packages.sh ]; then
+  echo "Installing Python, R and their packages there"
+  inside apt-get update -qq
+  inside DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends \
+    $DEBIAN_PYTHON $DEBIAN_R >/dev/null
+  # Fetched from outside, where the user's CRAN mirror is set.
+  mkdir -p "$root/cran"
+  Rscript -e 'if (any(getOption("repos") == "@CRAN@")) chooseCRANmirror(ind = 1, local.only = TRUE)' \
+    -e 'invisible(download.packages(c("dbarts", "causaldrf"), commandArgs(TRUE), quiet = TRUE))' \
+    "$root/cran"
+  inside MAKEFLAGS="-j$(nproc)" sh -c 'R CMD INSTALL /cran/*.tar.gz >/cran/log 2>&1 || ! cat /cran/log'
+  inside python3 -m venv --clear --system-site-packages /venv
+  touch "$root/.ready"
+fi
+
+rm -rf "$root/dosebands"
+mkdir "$root/dosebands"
+git ls-files -z --cached --others --exclude-standard |
+  tar --null --ignore-failed-read -T - -c | tar -x -C "$root/dosebands"
+inside /venv/bin/pip install --quiet --no-index --no-build-isolation --no-deps --editable /dosebands
+inside /venv/bin/dosebands doctor
+# pyproject.toml turns deprecation warnings from our code into errors.
+inside sh -c 'cd /dosebands && /venv/bin/python -m pytest -n "$0" "$@"' "$(nproc)" "$@"
