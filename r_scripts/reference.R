@@ -479,10 +479,18 @@ fit_model <- function(data, s) {
     )
   })
   h <- assignment_density(shared(data), s$assignment, fits[[1]]$gps, s)
+  # The guard keeps a row far out in the GPS's tails from setting the cutoff alone.
+  cap <- max(50, sum(data$calibrates > 0) * (1 - s$level) / s$level)
+  least_gps <- function(rows) {
+    if (!s$guard) {
+      return(0)
+    }
+    assignment_density(shared(data), list(kind = "Marginal"), fits[[1]]$gps, s)(rows) / cap
+  }
   calibration <- do.call(rbind, lapply(folds, function(k) {
     rows <- data[data$calibrates == k, ]
     rows$score <- score(fits[[k]]$scale$to(rows$y), fits[[k]]$outcome(rows), s)
-    rows$gps <- fits[[k]]$gps$density(rows)
+    rows$gps <- pmax(fits[[k]]$gps$density(rows), least_gps(rows))
     rows$weight <- weight_of(rows, h, pmax(rows$gps, 1e-300), s)
     rows
   }))

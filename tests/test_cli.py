@@ -107,7 +107,8 @@ def test_effects_paths_curves_and_overlap(run, data):
         ),
     }
     for line, expected in pairs.items():
-        np.testing.assert_allclose(ends(frame(run(line)[0])), ends(expected.to_frame()), rtol=1e-12)
+        found = frame(run(line + " --plot c.png" * line.startswith("curve"))[0])
+        np.testing.assert_allclose(ends(found), ends(expected.to_frame()), rtol=1e-12)
     found = frame(run("overlap data.csv --dose t --covariates x,g")[0])
     assert found["in_overlap"].tolist() == db.in_overlap(data, "t", ["x", "g"]).tolist()
 

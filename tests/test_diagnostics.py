@@ -91,3 +91,15 @@ def test_overlap_on_nmes_keeps_the_rows_that_causaldrf_keeps():
     )
     inside = db.in_overlap(data, "packyears", names, classes=10)
     assert sorted(map(int, kept.split())) == sorted(data.index[inside]) and inside.sum() == 7764
+
+
+def test_one_stray_dose_cannot_take_all_the_weight_and_the_summary_says_so():
+    train, held = confounded(1000), confounded(900, seed=1)
+    held.loc[0, ["x", "t", "y"]] = -7, 7.5, 1e4
+    guarded, bare = (linear(gps=db.gps.Mixture(guard=on)).fit(train, held) for on in (True, False))
+    people = train[:1].assign(x=1.0)
+    assert table(bare, people, [6])["upper"][0] > 9000
+    assert table(guarded, people, [6])["upper"][0] < 20
+    assert "1 capped" in guarded.summary() and "capped" not in bare.summary()
+    # A question's own weight is never capped, so the same odd person stays unbounded.
+    assert table(guarded, held[:1], [7.5])["unbounded"][0]

@@ -53,6 +53,8 @@ def facts(fit: Fit, diagnostics: Diagnostics) -> dict[str, str]:
         "Crossed": f"{fit.calibration.crossed:,} calibration rows have crossed quantiles",
         "Seed": str(settings.random_state),
     }
+    if fit.calibration.capped:
+        lines["Weights"] += f"; {fit.calibration.capped:,} capped, far out in the GPS's tails"
     if settings.groups:
         lines["Groups"] = f"calibrated within {listing(settings.groups)}"
     if settings.outcome_bounds:

@@ -37,7 +37,10 @@ class Learner:
 @stored("calibration")
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The calibration rows, sorted by group and then score. `row` points into the data."""
+    """The calibration rows, sorted by group and then score. `row` points into the data.
+
+    `crossed` counts the rows whose quantiles crossed, `capped` those whose GPS was raised.
+    """
 
     score: Array
     dose: Array
@@ -47,6 +50,7 @@ class Calibration:
     fold: Array
     row: Array
     crossed: int
+    capped: int
 
 
 @stored("data")

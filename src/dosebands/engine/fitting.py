@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from dosebands import conformal, parallel, rbridge
-from dosebands.arrays import Array, pieces
+from dosebands import rbridge
+from dosebands.arrays import Array
 from dosebands.data.roles import under, without_redundant
 from dosebands.data.scales import Scale
 from dosebands.data.schema import Rows
-from dosebands.engine.fitted import LOG_TINY, TRAINING, Calibration, Data, Fit, Learner, Weighting
+from dosebands.engine.calibrating import calibrate, calibration_weights
+from dosebands.engine.fitted import Data, Fit, Weighting
 from dosebands.engine.learning import learn
 from dosebands.engine.seeds import seed_for
 from dosebands.engine.settings import Plan, Settings
@@ -48,7 +49,7 @@ def fit(settings: Settings, plan: Plan, data: Data, notes: list[str]) -> Fit:
             learn(settings, data.training(fold), seed_for(settings.random_state, "outcome", fold))
             for fold in range(data.folds)
         )
-        calibration = _calibrate(settings, data, learners, weighting)
+        calibration = calibrate(settings, data, learners, weighting)
     rows = data.design_rows()
     return Fit(
         settings=settings,
@@ -69,10 +70,10 @@ def fit(settings: Settings, plan: Plan, data: Data, notes: list[str]) -> Fit:
 
 def reweighted(old: Fit, settings: Settings) -> Fit:
     """The same outcome fit and scores under another GPS or assignment."""
-    data, kept = old.require_data("a change of weights"), old.calibration
+    data = old.require_data("a change of weights")
     weighting = fit_weighting(settings, data)
-    log_gps, log_weight = _log_weights(data, weighting)
-    calibration = replace(kept, log_gps=log_gps[kept.row], log_weight=log_weight[kept.row])
+    weights = calibration_weights(settings, data, weighting, old.calibration.row)
+    calibration = replace(old.calibration, **weights)
     doses = default_doses(data.design_rows(), weighting)
     return replace(
         old, settings=settings, weighting=weighting, calibration=calibration, doses=doses
@@ -120,50 +121,6 @@ def _trimmed(data: Data, inside: Array) -> Data:
         )
     check_enough(data.keep(inside))
     return data.keep(inside)
-
-
-def _log_weights(data: Data, weighting: Weighting) -> tuple[Array, Array]:
-    """The log GPS and log weight of every row, from the fit that has not seen it."""
-    log_gps, log_weight = np.full((2, len(data.fold)), np.nan)
-    for fold, gps in enumerate(weighting.gps):
-        held = data.fold == fold
-        rows = data.sample.rows[held]
-        density = gps.log_density(rows)
-        density = np.where(np.isneginf(density), LOG_TINY, density)
-        log_gps[held], log_weight[held] = density[:, 0], weighting.log_ratio(rows, density)[:, 0]
-    return log_gps, log_weight
-
-
-def _calibrate(
-    settings: Settings, data: Data, learners: tuple[Learner, ...], weighting: Weighting
-) -> Calibration:
-    score, crossed = np.zeros(len(data.fold)), 0
-    for fold, learner in enumerate(learners):
-        held = data.fold == fold
-        _, low, high = _predict(learner, data.sample.rows[held], settings.n_jobs)[:, :, 0]
-        y = learner.scale.forward(data.sample.y[held])
-        score[held] = conformal.scores(y, low, high, settings.side)
-        crossed += int((low > high).sum())
-    log_gps, log_weight = _log_weights(data, weighting)
-    rows = data.sample.rows
-    row = np.lexsort([score, rows.group])
-    row = row[data.fold[row] != TRAINING]
-    return Calibration(
-        score=score[row],
-        dose=rows.dose[row, 0],
-        log_weight=log_weight[row],
-        log_gps=log_gps[row],
-        group=rows.group[row],
-        fold=data.fold[row],
-        row=row,
-        crossed=crossed,
-    )
-
-
-def _predict(learner: Learner, rows: Rows, n_jobs: int | None) -> Array:
-    chunks = [rows[piece] for piece in pieces(len(rows), 1000)]
-    found = parallel.in_threads(learner.model.predict, chunks, local_cores(n_jobs))
-    return np.concatenate(found, axis=1)
 
 
 def _versions() -> dict[str, Any]:

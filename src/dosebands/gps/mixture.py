@@ -28,17 +28,21 @@ class Mixture(WithOffset):
         features: As for `Normal`, except that by default a covariate's square is added too
             where it clearly improves the fit.
         starts: Starting points for each size. Degenerate fits are rejected.
+        guard: Cap the weight of a calibration row that lies far out in the mixture's thin
+            tails, so that it cannot set the cutoff alone. See docs/method.md.
         offset: As for `Normal`.
     """
 
     max_components: int = 2
     features: Features = None
     starts: int = 3
+    guard: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.whole("max_components", self.max_components)
         checks.whole("starts", self.starts)
+        checks.one_of("guard", self.guard, (False, True))
         object.__setattr__(self, "features", frozen_features(self.features))
 
     def fit(self, rows: Rows, seed: int, threads: int) -> NormalRegressions:

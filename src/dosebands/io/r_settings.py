@@ -49,6 +49,7 @@ def source(result: Result, data: Data) -> str:
         "covariate_terms": _terms(schema, None, with_dose=False),
         "outcome_model": _spec(settings.outcome_model, schema),
         "gps": _spec(suited_to(settings.gps, data.design_rows())[0], schema),
+        "guard": getattr(settings.gps, "guard", False),
         "assignment": _spec(settings.assignment, schema),
     }
     versions = ", ".join(f"{name} {version}" for name, version in fit.versions.items())
@@ -76,7 +77,7 @@ def _spec(spec: Any, schema: Schema) -> Any:
         elif isinstance(spec, assignment.Probabilities):
             found["at"] = schema.dose.read(pd.Series(list(value), dtype=object))
             found["probabilities"] = list(value.values())
-        elif name != "target":
+        elif name not in ("target", "guard"):
             found[name] = "none" if value is None else value
     return found
 

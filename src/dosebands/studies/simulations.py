@@ -12,7 +12,7 @@ import dosebands as db
 Outcomes = list[dict[str, list[Any]]]
 
 _ORACLE_GPS = db.gps.Normal(["X1", "X2^2", "X3"])
-_LINEAR_MIXTURE = db.gps.Mixture(max_components=2, features=["X1", "X2", "X3"])
+_LINEAR_MIXTURE = db.gps.Mixture(max_components=2, features=["X1", "X2", "X3"], guard=False)
 
 
 def _start(
