@@ -66,7 +66,7 @@ def race(recipe: str, data: pd.DataFrame, folder: Path, repeats: int) -> Iterato
         "grid": seconds(lambda: model.predict_bands(people, _DOSES).to_frame(), repeats),
         "own": seconds(lambda: model.predict_interval(rows).to_frame(), repeats),
     }
-    grid, own = folder / "grid", folder / "own"
+    grid, own = folder / f"{recipe}-grid", folder / f"{recipe}-own"
     model.export_r(grid, people, _DOSES)
     model.export_r(own, rows, own_doses=True)
     said = run("Rscript", Path(__file__).with_suffix(".R"), grid, own, repeats).split()

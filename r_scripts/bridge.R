@@ -56,7 +56,4 @@ versions <- function(packages) {
   c(list(R = as.character(getRversion())), sapply(wanted, version_of, simplify = FALSE))
 }
 
-load_package <- function(name) {
-  need(name)
-  list()
-}
+load_package <- function(name) list(loaded = as.integer(requireNamespace(name, quietly = TRUE)))

@@ -16,7 +16,7 @@ bart_fit <- function(key, x, y, check_x, trees, chains, draws, burn, cuts, k, po
     keepTrees = TRUE, keepTrainingFits = FALSE, verbose = FALSE, seed = as.integer(seed)
   )
   set.seed(seed)
-  fit <- do.call(dbarts::bart2, c(list(quote(x), quote(sent)), settings))
+  fit <- without_rename_notices(do.call(dbarts::bart2, c(list(quote(x), quote(sent)), settings)))
   assign(key, fit, envir = held)
   predicted <- stats::predict(fit, check_x, combineChains = FALSE)
   # Both are laid out with the draw varying fastest, then the chain.
@@ -24,6 +24,13 @@ bart_fit <- function(key, x, y, check_x, trees, chains, draws, burn, cuts, k, po
     sigma = as.vector(t(matrix(fit$sigma, chains))),
     check = as.vector(aperm(array(predicted, c(chains, draws, nrow(check_x))), c(2, 1, 3))) - shift
   )
+}
+
+# dbarts 1.0 still takes bart2 and its priors, with notices that a user cannot act on.
+without_rename_notices <- function(work) {
+  withCallingHandlers(work, warning = function(condition) {
+    if (grepl("removed in dbarts", conditionMessage(condition))) invokeRestart("muffleWarning")
+  })
 }
 
 # dbarts' own first guess, the least-squares sigma, is NaN or 0 when the fit is saturated.

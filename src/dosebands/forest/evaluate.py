@@ -14,6 +14,8 @@ from dosebands.stored import stored
 # People per pass, so that the arrays of one pass stay in the processor's cache.
 _PEOPLE = 32
 _PEOPLE_FOR_MEAN = 128
+_PEOPLE_AS_BITS = 256
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(float)
 
 
 @stored("forest")
@@ -71,25 +73,30 @@ class Forest:
         """
         result = np.empty((count, len(x), dose.shape[1]))
         if dose.shape[1] == 1:
-            own = np.broadcast_to(dose[:, 0], len(x))
-            for people in pieces(len(x), _PEOPLE):
-                result[:, people, 0] = statistics(self._at_own_dose(x[people], own[people]))
+            for people, packed in self._holding(x, dose):
+                part = result[:, people, 0]
+                for some, inside in _unpacked(packed, part.shape[1], _PEOPLE):
+                    part[:, some] = statistics((self._used[1] @ inside).T)
             return result
         grid = self._grid(dose[0])
-        for people in pieces(len(x), _PEOPLE):
-            for columns, sums in grid.walk(self.regions.in_boxes(x[people])):
+        for people, inside in self._in_boxes(x, _PEOPLE):
+            for columns, sums in grid.walk(inside):
                 result[:, people, columns] = statistics(sums)[:, :, None]
         return result
 
     def predict(self, x: Array, dose: Array) -> Array:
         """People by doses, for a forest of one draw."""
+        sums = np.empty((len(x), dose.shape[1]))
         if dose.shape[1] == 1:
-            sums = self.summarise(x, dose, np.transpose, 1)[0]
+            leaves = self._used[1].toarray()[0]
+            for people, packed in self._holding(x, dose):
+                # Summing the leaves by the value of a byte serves eight people in one pass.
+                by_byte = np.stack([np.bincount(byte, leaves, 256) for byte in packed.T.copy()])
+                sums[people, 0] = (by_byte @ _BITS).ravel()[: people.stop - people.start]
         else:
             grid = self._grid(dose[0])
-            sums = np.empty((len(x), dose.shape[1]))
-            for people in pieces(len(x), _PEOPLE_FOR_MEAN):
-                sums[people] = grid.single_draw(self.regions.in_boxes(x[people]))
+            for people, inside in self._in_boxes(x, _PEOPLE_FOR_MEAN):
+                sums[people] = grid.single_draw(inside)
         return self.centre + self.spread * sums
 
     @cached_property
@@ -98,27 +105,31 @@ class Forest:
         return sparse.csr_matrix((self.leaves, self.leaf_regions, self.starts), shape=shape)
 
     @cached_property
-    def _on_dose(self) -> Array:
-        return np.isfinite(self.regions.above) | np.isfinite(self.regions.up_to)
+    def _used(self) -> tuple[Array, sparse.csr_matrix]:
+        """The regions that have a leaf, and the matrix of draws by those."""
+        used = np.flatnonzero(np.bincount(self.leaf_regions))
+        return used, self._matrix if len(used) == len(self.regions.box) else self._matrix[:, used]
 
     @cached_property
     def _parts(self) -> tuple[sparse.csr_matrix, sparse.coo_matrix]:
         """The leaves that ignore the dose, as draws by boxes, and the others, by regions."""
         every = self._matrix.tocoo()
-        moves = self._on_dose[every.col]
+        moves = (np.isfinite(self.regions.above) | np.isfinite(self.regions.up_to))[every.col]
         place = (every.row[~moves], self.regions.box[every.col[~moves]])
         shape = (self.draws, len(self.regions.tests))
         moving = (every.data[moves], (every.row[moves], every.col[moves]))
         fixed = sparse.csr_matrix((every.data[~moves], place), shape=shape)
         return fixed, sparse.coo_matrix(moving, shape=every.shape)
 
-    def _at_own_dose(self, x: Array, dose: Array) -> Array:
-        regions, moving = self.regions, np.flatnonzero(self._on_dose)
-        inside = regions.in_boxes(x).take(regions.box, axis=0)
-        inside[moving] &= (regions.above[moving, None] < dose) & (
-            dose <= regions.up_to[moving, None]
-        )
-        return (self._matrix @ inside.astype(float)).T
+    def _holding(self, x: Array, dose: Array) -> Iterator[tuple[slice, Array]]:
+        own = np.broadcast_to(dose[:, 0], len(x))
+        for people in pieces(len(x), _PEOPLE_AS_BITS):
+            yield people, self.regions.holding(x[people], own[people], self._used[0])
+
+    def _in_boxes(self, x: Array, size: int) -> Iterator[tuple[slice, Array]]:
+        for people in pieces(len(x), _PEOPLE_AS_BITS):
+            for some, inside in _unpacked(self.regions.in_boxes(x[people]), len(x[people]), size):
+                yield slice(people.start + some.start, people.start + some.stop), inside
 
     def _grid(self, doses: Array) -> "_Grid":
         # The last grid is kept, as chunk after chunk asks for the same one.
@@ -159,16 +170,21 @@ class _Grid:
 
     def walk(self, inside: Array) -> Iterator[tuple[Array, Array]]:
         """For each cell, its columns of the grid and the leaf sums there, people by draws."""
-        weights = inside.astype(float)
-        sums, moving = self.fixed @ weights, weights[self.boxes]
+        sums, moving = self.fixed @ inside, inside[self.boxes]
         for columns, step in zip(self.columns, self._cell_steps):
             sums += step @ moving
             yield columns, sums.T
 
     def single_draw(self, inside: Array) -> Array:
-        weights = inside.astype(float)
-        sums = self.fixed @ weights + np.cumsum(self.steps @ weights[self.boxes], axis=0)
+        sums = self.fixed @ inside + np.cumsum(self.steps @ inside[self.boxes], axis=0)
         return sums[self.cell].T
+
+
+def _unpacked(packed: Array, count: int, size: int) -> Iterator[tuple[slice, Array]]:
+    """`size` people at a time, a multiple of eight, as columns of zeros and ones."""
+    for some in pieces(count, size):
+        bits = np.unpackbits(packed[:, some.start // 8 : -(-some.stop // 8)].ravel())
+        yield some, bits.reshape(len(packed), -1)[:, : some.stop - some.start].astype(float)
 
 
 def _on_lattice(leaves: Array, starts: Array) -> Array:

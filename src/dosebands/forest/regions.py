@@ -5,6 +5,7 @@ thousand regions. A forest is then a sparse matrix of draws by regions.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,15 +30,29 @@ class Regions:
     up_to: Array
 
     def in_boxes(self, x: Array) -> Array:
-        """Boxes by people: whether each person is in each box."""
-        passed = np.ones((2 * len(self.cut) + 1, len(x)), dtype=bool)
-        np.less_equal(x.T[self.variable], self.cut[:, None], out=passed[1::2])
-        np.logical_not(passed[1::2], out=passed[2::2])
+        """Boxes by people, eight people to a byte: whether each person is in each box."""
+        passed = np.full((2 * len(self.cut) + 1, -(-len(x) // 8)), 255, dtype=np.uint8)
+        passed[1::2] = np.packbits(x.T[self.variable] <= self.cut[:, None], axis=1)
+        passed[2::2] = ~passed[1::2]
         inside = passed.take(self.tests[:, 0], axis=0)
         for column in self.tests.T[1:]:
             used = np.count_nonzero(column)
             inside[:used] &= passed.take(column[:used], axis=0)
         return inside
+
+    def holding(self, x: Array, dose: Array, which: Array) -> Array:
+        """The same for the regions in `which`, with each person at their own dose."""
+        cuts, above, up_to = self._dose_cuts
+        reached = np.packbits(dose <= cuts[:, None], axis=1)
+        inside = self.in_boxes(x).take(self.box[which], axis=0)
+        inside &= reached.take(up_to[which], axis=0)
+        inside &= (~reached).take(above[which], axis=0)
+        return inside
+
+    @cached_property
+    def _dose_cuts(self) -> tuple[Array, Array, Array]:
+        cuts, place = np.unique(np.concatenate([self.above, self.up_to]), return_inverse=True)
+        return cuts, place[: len(self.box)], place[len(self.box) :]
 
 
 def find_regions(variable: Array, value: Array, dose_column: int) -> tuple[Regions, Array, Array]:
