@@ -1,11 +1,18 @@
 #!/usr/bin/env bash
 # Runs the suite on Debian 13, in a debootstrap folder. Needs root. Arguments go to pytest.
+# SUITE=sid takes Debian unstable instead.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/packages.sh
 
-root=$PWD/.newer
-inside() { chroot "$root" /usr/bin/env -i PATH=/usr/bin:/usr/sbin HOME=/root LANG=C.UTF-8 "$@"; }
+suite=${SUITE:-trixie}
+root=$PWD/.newer/$suite
+
+# Dask needs /proc. It is mounted in a namespace of the command's own, so it goes when that ends.
+inside() {
+  unshare --mount-proc="$root/proc" chroot "$root" \
+    /usr/bin/env -i PATH=/usr/bin:/usr/sbin HOME=/root LANG=C.UTF-8 "$@"
+}
 
 if [ "$(id -u)" -ne 0 ]; then
   echo "debootstrap and chroot need root. Run: sudo make test-newer" >&2
@@ -16,9 +23,10 @@ if [ ! -e "$root/.bootstrapped" ]; then
   debian_install debootstrap
   # apt's own Debian mirror, if it has one; else debootstrap's default.
   mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p)
-  echo "Making a Debian 13 folder in .newer"
+  echo "Making a Debian folder in .newer/$suite"
   rm -rf "$root"
-  debootstrap --variant=minbase --include=ca-certificates trixie "$root" $mirror >/dev/null
+  mkdir -p "$root"
+  debootstrap --variant=minbase --include=ca-certificates "$suite" "$root" $mirror >/dev/null
   apt-config dump | grep '^Acquire::http' >"$root/etc/apt/apt.conf.d/90host" || true
   touch "$root/.bootstrapped"
 fi
@@ -45,4 +53,7 @@ git ls-files -z --cached --others --exclude-standard |
 inside /venv/bin/pip install --quiet --no-index --no-build-isolation --no-deps --editable /dosebands
 inside /venv/bin/dosebands doctor
 # pyproject.toml turns deprecation warnings from our code into errors.
-inside sh -c 'cd /dosebands && /venv/bin/python -m pytest -n "$0" "$@"' "$(nproc)" "$@"
+# The two settings give pandas 3's behaviour, as far as this pandas has it.
+pandas_3=(PANDAS_COPY_ON_WRITE=1)
+[ "$suite" = trixie ] || pandas_3+=(PANDAS_INFER_STRING=1)
+inside "${pandas_3[@]}" sh -c 'cd /dosebands && /venv/bin/python -m pytest -n "$0" "$@"' "$(nproc)" "$@"

@@ -68,11 +68,17 @@ def table3(seed: int, number: int) -> Outcomes:
 
 
 def uniform(seed: int, number: int) -> Outcomes:
-    world, found = db.datasets.scenario(2), []
-    fit, test = _start(world, 1000, 200, db.assignment.Normal(1, 2), seed, number)
-    # Wide enough to hold every dose, so that the weight is 1 / f.
-    flat = db.assignment.Uniform(-1000, 1000)
-    for mean in (db.outcome.LinearMean(), db.outcome.KnownMean(world.mean)):
-        model = fit(outcome_model=mean, gps=_ORACLE_GPS)
-        found += [_score(model, test), _score(model.reweight(assignment=flat), test)]
-    return found
+    world, random = db.datasets.scenario(2), np.random.default_rng([seed, number])
+    h = db.assignment.Normal(1, 2)
+    train, held = world.sample(500, random), world.sample(500, random)
+    test = world.sample(200, random, doses=h.frozen())
+    shared: dict[str, Any] = {"gps": _ORACLE_GPS, "assignment": h, "outcome_scale": None}
+    linear, oracle = (
+        db.ConformalDoseResponse("Y", "T", outcome_model=mean, n_jobs=1, **shared).fit(train, held)
+        for mean in (db.outcome.LinearMean(), db.outcome.KnownMean(world.mean))
+    )
+    # The paper gives the uniform no range. The last row shows how much that matters.
+    seen = db.assignment.Uniform(train["T"].min(), train["T"].max())
+    models = [linear, linear.reweight(assignment=seen), oracle, oracle.reweight(assignment=seen)]
+    models.append(linear.reweight(assignment=db.assignment.Uniform(-1000, 1000)))
+    return [_score(model, test) for model in models]

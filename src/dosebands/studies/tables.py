@@ -35,6 +35,7 @@ PUBLISHED: dict[str, dict[str, tuple[float, float]]] = {
         "linear mean, uniform weights": (0.892, 21.747),
         "oracle mean, assignment's weights": (np.nan, np.nan),
         "oracle mean, uniform weights": (np.nan, np.nan),
+        "linear mean, uniform with no range": (np.nan, np.nan),
     },
 }
 
@@ -42,7 +43,8 @@ _REMARKS = {
     "table1": "BART's quantiles are those of the mean function's draws, as the figures imply.",
     "table2": "BART's quantiles are those of the mean function's draws, as the figures imply.",
     "table3": "The paper states neither noise nor level. Sd 3 at 95% fits its figures.",
-    "uniform": "The paper says oracle mean, but its lengths are those of a linear one.",
+    "uniform": "The paper says oracle mean, but its lengths are those of a linear one. "
+    "It gives the uniform no range; ours spans the training doses.",
 }
 
 
