@@ -462,6 +462,22 @@ weight_of <- function(rows, h, f, s) {
   if (s$assignment$kind == "Observed") rep(1, nrow(rows)) else ifelse(f > 0, h(rows) / f, Inf)
 }
 
+# The guard: it keeps a row far out in the GPS's tails from setting the cutoff alone.
+gps_floor <- function(rows, count, gps, s) {
+  if (!s$guard) {
+    return(function(new) 0)
+  }
+  marginal <- assignment_density(rows, list(kind = "Marginal"), gps, s)
+  peak <- function(new) {
+    if (s$assignment$kind != "Local") {
+      return(0)
+    }
+    height <- switch(s$assignment$kernel, gaussian = dnorm(0), uniform = 1 / 2, 3 / 4)
+    ifelse(new$dose %in% gps$masses, 1, height / (s$assignment$width * gps$sd))
+  }
+  function(new) pmax(marginal(new), peak(new)) / max(50, count * (1 - s$level) / s$level)
+}
+
 fit_model <- function(data, s) {
   data <- at_dose(data, data$dose, s)
   folds <- seq_len(max(data$calibrates))
@@ -479,14 +495,7 @@ fit_model <- function(data, s) {
     )
   })
   h <- assignment_density(shared(data), s$assignment, fits[[1]]$gps, s)
-  # The guard keeps a row far out in the GPS's tails from setting the cutoff alone.
-  cap <- max(50, sum(data$calibrates > 0) * (1 - s$level) / s$level)
-  least_gps <- function(rows) {
-    if (!s$guard) {
-      return(0)
-    }
-    assignment_density(shared(data), list(kind = "Marginal"), fits[[1]]$gps, s)(rows) / cap
-  }
+  least_gps <- gps_floor(shared(data), sum(data$calibrates > 0), fits[[1]]$gps, s)
   calibration <- do.call(rbind, lapply(folds, function(k) {
     rows <- data[data$calibrates == k, ]
     rows$score <- score(fits[[k]]$scale$to(rows$y), fits[[k]]$outcome(rows), s)

@@ -87,6 +87,12 @@ def test_each_assignment_covers_its_own_doses(assignment, doses):
     assert_covers(coverages(linear(assignment=assignment), doses), at_most=0.94)
 
 
+def test_the_guard_keeps_coverage_where_the_rows_that_it_caps_are_the_noisiest():
+    model = linear(gps=db.gps.Mixture(1), assignment=db.assignment.Local(0.2))
+    assert_covers(coverages(model, lambda x, r: np.full(len(x), 1.5)), at_most=0.97)
+    assert "capped" in model.summary()
+
+
 def test_a_log_dose_takes_its_assignment_in_the_doses_own_units():
     def logged(n, random, doses=None):
         frame = world(n, random, doses)

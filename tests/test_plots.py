@@ -29,6 +29,12 @@ def test_unbounded_stretches_are_hatched_and_never_drawn_as_a_line(fitted, data)
     assert any(np.array_equal(line.get_ydata(), expected, equal_nan=True) for line in ax.lines)
 
 
+def test_an_end_beyond_the_axes_is_marked(data):
+    spike = db.outcome.KnownMean(lambda t, x: t + 1e4 * (t == 5))
+    ax = linear(outcome_model=spike).fit(data).predict_bands(data[:1], np.linspace(4, 6, 81)).plot()
+    assert ax.get_ylim()[1] < 100 and "bounded, but above the scale" in legend(ax)
+
+
 def test_panels_follow_the_ids(fitted, data):
     bands = fitted.predict_bands(data)
     assert len(bands.plot()) == 6

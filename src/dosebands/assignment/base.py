@@ -31,6 +31,10 @@ class FittedAssignment:
         """A new array: the log kernel at `dose` for the questions with this `centre`."""
         return np.zeros(np.broadcast_shapes(centre.shape, dose.shape))
 
+    def log_peak(self, dose: Array) -> Array:
+        """The log height of a kernel centred on `dose` if it had area 1, or -inf if unknown."""
+        return np.full(dose.shape, -np.inf)
+
 
 @runtime_checkable
 class Assignment(Protocol):

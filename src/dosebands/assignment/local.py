@@ -12,6 +12,8 @@ from dosebands.data.schema import Rows
 from dosebands.gps import FittedGps
 from dosebands.stored import stored
 
+_AREAS = {"gaussian": np.sqrt(2 * np.pi), "epanechnikov": 4 / 3, "uniform": 2.0}
+
 
 @stored("assignment.kernel")
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,11 @@ class _Kernel(FittedAssignment):
             result[at_mass & (dose != centre)] = -np.inf
         return result
 
+    def log_peak(self, dose: Array) -> Array:
+        return np.where(
+            np.isin(dose, self.masses), 0.0, -np.log(_AREAS[self.kernel] * self.bandwidth)
+        )
+
 
 @stored("assignment.Local")
 @dataclass(frozen=True)
@@ -59,7 +66,7 @@ class Local:
 
     def __post_init__(self) -> None:
         checks.positive("width", self.width)
-        checks.one_of("kernel", self.kernel, ("gaussian", "epanechnikov", "uniform"))
+        checks.one_of("kernel", self.kernel, tuple(_AREAS))
 
     def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
         bandwidth = self.width * gps.sd

@@ -49,8 +49,7 @@ def calibration_weights(
     fitted[np.isneginf(fitted)] = LOG_TINY
     log_gps = fitted
     if getattr(settings.gps, "guard", False):
-        marginal = Marginal().fit(data.design_rows(), weighting.gps[0]).log_density(rows)
-        log_gps = np.maximum(fitted, marginal - np.log(_cap(len(row), settings.confidence_level)))
+        log_gps = np.maximum(fitted, _log_floor(data, weighting, rows, settings.confidence_level))
     return {
         "log_gps": log_gps[:, 0],
         "log_weight": weighting.log_ratio(rows, log_gps)[:, 0],
@@ -58,9 +57,11 @@ def calibration_weights(
     }
 
 
-def _cap(count: int, level: float) -> float:
-    """About the stabilized weight past which a question is unbounded, and so covered anyway."""
-    return max(_LEAST_CAP, count * (1 - level) / level)
+def _log_floor(data: Data, weighting: Weighting, rows: Rows, level: float) -> Array:
+    """About the GPS under which a question like this row is unbounded, and so covered anyway."""
+    marginal = Marginal().fit(data.design_rows(), weighting.gps[0]).log_density(rows)
+    cap = max(_LEAST_CAP, len(rows) * (1 - level) / level)
+    return np.maximum(marginal, weighting.assignment.log_peak(rows.dose)) - np.log(cap)
 
 
 def _predict(learner: Learner, rows: Rows, n_jobs: int | None) -> Array:

@@ -17,6 +17,7 @@ from dosebands.errors import InputError, listing
 from dosebands.report import panel, style
 
 _PANELS, _MOST_PANELS, _MOST_ROWS = 6, 36, 100
+_NOTE: dict[str, Any] = {"fontsize": 8, "color": style.COLOURS[1]}
 
 
 def plot_bands(
@@ -47,6 +48,10 @@ def plot_bands(
             window = None if windows is None else windows.iloc[number]
             keys.update(panel.draw_goal(each, rows, goal, window))
         each.set_title(_title(rows, single_doses, len(result.people)), fontsize=10, loc="left")
+        if not single_doses and not rows["in_overlap"].all():
+            each.text(
+                0.02, 0.98, "outside the overlap", va="top", transform=each.transAxes, **_NOTE
+            )
         if ax is not None or number >= len(axes) - min(3, len(axes)):
             each.set_xlabel(label)
         if ax is not None or number % 3 == 0:
@@ -79,6 +84,11 @@ def _new_axes(count: int) -> list[Axes]:
 
 def _limits(table: pd.DataFrame, goal: Goal | None) -> tuple[float, float]:
     values = table[["estimate", "lower", "upper"]].to_numpy().ravel()
+    values = values[np.isfinite(values)]
+    if len(values) >= 50:
+        # A band soars just before it turns unbounded. Such ends are marked at the edge instead.
+        low, high = np.quantile(values, [0.02, 0.98])
+        values = np.clip(values, low - (high - low) / 4, high + (high - low) / 4)
     values = np.append(values, [] if goal is None else [goal.below, goal.above])
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
@@ -90,7 +100,7 @@ def _title(rows: pd.DataFrame, single_doses: bool, everybody: int) -> str:
     if single_doses:
         return f"{len(rows):,} of {everybody:,} rows, each at its own dose"
     name = textwrap.shorten(style.literal(rows["id"].iloc[0]), 40, placeholder="…")
-    return f"Person {name}" + ("" if rows["in_overlap"].all() else " (outside the overlap)")
+    return f"Person {name}"
 
 
 def _legend(ax: Axes, keys: dict[str, Any], own_figure: bool, panels: int) -> None:

@@ -42,7 +42,7 @@ def _series(
     )
     apart, unbounded, (floor, ceiling) = apart[order], has(flags, UNBOUNDED), ax.get_ylim()
     drawn = ~apart & ~unbounded
-    bottom, top = np.maximum(lower, floor), np.minimum(upper, ceiling)
+    bottom, top = np.where(np.isinf(lower), floor, lower), np.where(np.isinf(upper), ceiling, upper)
     keys = {name: ax.fill_between(x, bottom, top, where=drawn, color=colour, alpha=0.16, lw=0)}
     for side, end in (("lower", lower), ("upper", upper)):
         if result.side in ("both", side):
@@ -62,16 +62,24 @@ def _series(
         keys[_UNBOUNDED] = ax.axvspan(
             *span, facecolor="none", edgecolor=hatch, hatch="////", alpha=0.45, lw=0
         )
-    caution = has(flags, _CAUTION) & ~unbounded
-    if caution.any():
-        (keys["flagged: see the table's reason"],) = ax.plot(
-            x[caution],
-            np.full(caution.sum(), 0.98),
-            "v",
-            color=GREY,
-            ms=4,
-            transform=ax.get_xaxis_transform(),
-        )
+    marks = (
+        ("flagged: see the table's reason", has(flags, _CAUTION), 0.94, "x", GREY),
+        (
+            "bounded, but above the scale",
+            np.isfinite(upper) & (upper > ceiling),
+            0.985,
+            "^",
+            colour,
+        ),
+        ("bounded, but below the scale", np.isfinite(lower) & (lower < floor), 0.015, "v", colour),
+    )
+    for label, where, height, shape, tint in marks:
+        marked = x[where & ~unbounded]
+        if len(marked):
+            place = marked, np.full(len(marked), height)
+            (keys[label],) = ax.plot(
+                *place, shape, color=tint, ms=4, transform=ax.get_xaxis_transform()
+            )
     ax.margins(x=0.06 if apart.any() else 0.01)
     return keys
 
