@@ -98,8 +98,8 @@ def test_effects_paths_curves_and_overlap(run, data):
     pairs = {
         f"{BANDS} --reference 5": model.predict_effects(people, [4, 5, 6], reference=5),
         f"{BANDS} --no-adjust": model.predict_bands(people, [4, 5, 6], adjust=False),
-        f"effects {FIT} --reference 5 --plot e.png --report e.html": model.observed_effects(
-            data, reference=5
+        f"effects {FIT} --reference 5 --cross-fits 3 --plot e.png --report e.html": model.observed_effects(
+            data, reference=5, cross_fits=3
         ),
         f"bands {FIT} --people paths.csv --id who --along year": model.predict_paths(paths, "year"),
         "curve data.csv --outcome y --dose t --method msm --bootstrap 5": db.average_curve(

@@ -52,7 +52,7 @@ def test_format_1_files_still_give_their_bands():
         np.testing.assert_allclose(ends(table(db.load(path), people, None)), ends(bands), rtol=1e-9)
         text = zipfile.ZipFile(path).read("model.json").decode()
         tags |= {tag for tag in CLASSES if f'"type": "{tag}"' in text}
-    assert len(tags) >= 49
+    assert len(tags) == 55
 
 
 def test_loading_predicting_and_reporting_need_no_r(fitted, data, tmp_path):

@@ -138,15 +138,15 @@ class ConformalDoseResponse(Settings):
         return Bands(self._asker(gamma).effects(people, doses, reference))
 
     def observed_effects(
-        self, data: pd.DataFrame, *, reference: Any, folds: int = 5, gamma: float = 1.0
+        self, data: pd.DataFrame, *, reference: Any, cross_fits: int = 5, gamma: float = 1.0
     ) -> Bands:
         """Y - Y(reference) for the people of a study: what their dose cost or gained them.
 
-        The model is fitted anew on `data`, `folds` times, so that nobody's interval has seen
-        their own outcome. Pass the whole study, and pick people from the result.
+        The model is fitted anew on `data`, `cross_fits` times, so that nobody's interval has
+        seen their own outcome. Pass the whole study, and pick people from the result.
         """
-        checks.whole("folds", folds, least=2)
-        return Bands(self._asker(gamma).observed_effects(data, reference, folds))
+        checks.whole("cross_fits", cross_fits, least=2)
+        return Bands(self._asker(gamma).observed_effects(data, reference, cross_fits))
 
     def evaluate(self, held_out: pd.DataFrame, by: Any = None) -> pd.DataFrame:
         """Weighted coverage, median width and unbounded share on rows that `fit` never saw.

@@ -37,7 +37,7 @@ def of_observed(
 ) -> Answers:
     """Y - Y(reference), each person's from a model that never saw them, to fit or to calibrate."""
     if folds > len(sample):
-        raise InputError(f"{folds} folds are more than the {len(sample)} rows. Use fewer.")
+        raise InputError(f"{folds} cross-fits are more than the {len(sample)} rows. Use fewer.")
     fold = shuffle(len(sample), seed_for(settings.random_state, "effects")) % folds
     parts = []
     with progress("Cross-fitting", folds) as advance:

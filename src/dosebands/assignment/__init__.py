@@ -1,6 +1,6 @@
 """Assignments h: how doses would be given under the intervention that a band is about."""
 
-from dosebands.assignment.base import Assignment, FittedAssignment
+from dosebands.assignment.base import Assignment
 from dosebands.assignment.conditional import Conditional, Observed, Rule, Shift
 from dosebands.assignment.fixed import Distribution, Normal, Probabilities, TruncatedNormal, Uniform
 from dosebands.assignment.local import Deciles, Local
@@ -11,7 +11,6 @@ __all__ = [
     "Conditional",
     "Deciles",
     "Distribution",
-    "FittedAssignment",
     "Local",
     "Marginal",
     "Normal",

@@ -8,7 +8,7 @@ import numpy as np
 from dosebands.arrays import Array
 from dosebands.data.schema import Rows
 from dosebands.errors import InputError
-from dosebands.gps import FittedGps
+from dosebands.gps.base import FittedGps
 
 
 @dataclass(frozen=True, eq=False)

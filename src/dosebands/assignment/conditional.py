@@ -12,7 +12,7 @@ from dosebands.arrays import Array, log_normal
 from dosebands.assignment.base import FittedAssignment, require_density
 from dosebands.data.schema import Rows, checked_answer
 from dosebands.errors import InputError, suggestion
-from dosebands.gps import FittedGps
+from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
 
 _NO_MASSES = np.zeros(0)

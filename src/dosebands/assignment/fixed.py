@@ -12,7 +12,7 @@ from dosebands.arrays import Array, safe_log
 from dosebands.assignment.base import Assignment, FittedAssignment, require_numbers
 from dosebands.data.schema import Rows
 from dosebands.errors import InputError, listing
-from dosebands.gps import FittedGps
+from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
 
 

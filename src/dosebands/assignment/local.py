@@ -9,7 +9,7 @@ from dosebands import checks
 from dosebands.arrays import Array, safe_log
 from dosebands.assignment.base import FittedAssignment, require_density
 from dosebands.data.schema import Rows
-from dosebands.gps import FittedGps
+from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
 
 _AREAS = {"gaussian": np.sqrt(2 * np.pi), "epanechnikov": 4 / 3, "uniform": 2.0}

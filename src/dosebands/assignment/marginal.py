@@ -7,7 +7,7 @@ import numpy as np
 from dosebands.arrays import Array
 from dosebands.assignment.base import FittedAssignment
 from dosebands.data.schema import Rows
-from dosebands.gps import FittedGps
+from dosebands.gps.base import FittedGps
 from dosebands.gps.density import SmoothDensity
 from dosebands.stored import stored
 

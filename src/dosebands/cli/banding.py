@@ -81,6 +81,7 @@ def predict(**options: Any) -> None:
 @click.argument("data", type=FILE)
 @shared.model
 @click.option("--reference", metavar="DOSE", required=True, help="The dose to compare with.")
+@click.option("--cross-fits", type=int, default=5, help="How often to refit. [default: 5]")
 @shared.gamma
 @shared.out
 @shared.plot
@@ -93,8 +94,8 @@ def effects(**options: Any) -> None:
 
     answers.check(options)
     model, data = inputs.fitted(options)
-    found = model.observed_effects(data, reference=options["reference"], gamma=options["gamma"])
-    answers.write([found], options)
+    asked = {name: options[name] for name in ("reference", "cross_fits", "gamma")}
+    answers.write([model.observed_effects(data, **asked)], options)
 
 
 @click.command()

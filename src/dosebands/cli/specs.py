@@ -9,7 +9,7 @@ from typing import Any
 from dosebands.errors import InputError, suggestion
 
 _WORDS = {"none": None, "true": True, "false": False, "inf": float("inf")}
-_PROTOCOLS = ("Fitted", "GpsModel", "OutcomeModel", "Assignment")
+_PROTOCOLS = ("GpsModel", "OutcomeModel", "Assignment")
 
 
 def build(text: str, family: str) -> Any:
@@ -44,7 +44,7 @@ def _value(node: ast.expr, family: str) -> Any:
 
 def _maker(name: str, family: str) -> Any:
     module = importlib.import_module(f"dosebands.{family}")
-    ours = {n: getattr(module, n) for n in module.__all__ if not n.startswith(_PROTOCOLS)}
+    ours = {n: getattr(module, n) for n in module.__all__ if n not in _PROTOCOLS}
     if family == "gps" and name.lower() == "bart":
         return _maker(name, "outcome")
     for known, maker in ours.items():

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from dosebands.arrays import Array
-from dosebands.assignment import FittedAssignment
+from dosebands.assignment.base import FittedAssignment
 from dosebands.assignment.conditional import AsObserved
 from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
 from dosebands.data.schema import Rows, Schema
 from dosebands.engine.settings import Plan, Settings
 from dosebands.errors import InputError
-from dosebands.gps import FittedGps
+from dosebands.gps.base import FittedGps
 from dosebands.gps.overlap import Overlap
-from dosebands.outcome import FittedOutcome
+from dosebands.outcome.base import FittedOutcome
 from dosebands.stored import stored
 
 TRAINING = -1

@@ -9,8 +9,7 @@ from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
 from dosebands.engine.fitted import Learner
 from dosebands.engine.settings import Settings
-from dosebands.outcome import FittedOutcome, OutcomeModel
-from dosebands.outcome.base import Task
+from dosebands.outcome.base import FittedOutcome, OutcomeModel, Task
 from dosebands.parallel import local_cores
 
 _LEAST_ROWS = 100

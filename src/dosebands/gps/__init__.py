@@ -1,6 +1,6 @@
 """Models of the generalized propensity score f(t | x): the doses that people like x really get."""
 
-from dosebands.gps.base import FittedGps, GpsModel
+from dosebands.gps.base import GpsModel
 from dosebands.gps.flexible import Flexible
 from dosebands.gps.known import Known
 from dosebands.gps.masses import Classes, PointMass
@@ -9,7 +9,6 @@ from dosebands.gps.normal import Normal
 
 __all__ = [
     "Classes",
-    "FittedGps",
     "Flexible",
     "GpsModel",
     "Known",

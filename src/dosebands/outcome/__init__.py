@@ -1,14 +1,13 @@
 """Outcome models. Those that give quantiles get the quantile score, means the absolute one."""
 
 from dosebands.outcome.bart import Bart
-from dosebands.outcome.base import FittedOutcome, OutcomeModel
+from dosebands.outcome.base import OutcomeModel
 from dosebands.outcome.known import KnownMean, KnownQuantiles
 from dosebands.outcome.linear import LinearMean, LinearQuantile
 from dosebands.outcome.scikit import Sklearn
 
 __all__ = [
     "Bart",
-    "FittedOutcome",
     "KnownMean",
     "KnownQuantiles",
     "LinearMean",
