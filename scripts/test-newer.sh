@@ -1,12 +1,10 @@
 #!/usr/bin/env bash
 # Runs the suite on Debian 13, in a debootstrap folder. Needs root. Arguments go to pytest.
-# SUITE=sid takes Debian unstable instead.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/packages.sh
 
-suite=${SUITE:-trixie}
-root=$PWD/.newer/$suite
+root=$PWD/.newer
 
 # Dask needs /proc. It is mounted in a namespace of the command's own, so it goes when that ends.
 inside() {
@@ -23,10 +21,9 @@ if [ ! -e "$root/.bootstrapped" ]; then
   debian_install debootstrap
   # apt's own Debian mirror, if it has one; else debootstrap's default.
   mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p)
-  echo "Making a Debian folder in .newer/$suite"
+  echo "Making a Debian 13 folder in .newer"
   rm -rf "$root"
-  mkdir -p "$root"
-  debootstrap --variant=minbase --include=ca-certificates "$suite" "$root" $mirror >/dev/null
+  debootstrap --variant=minbase --include=ca-certificates trixie "$root" $mirror >/dev/null
   apt-config dump | grep '^Acquire::http' >"$root/etc/apt/apt.conf.d/90host" || true
   touch "$root/.bootstrapped"
 fi
@@ -53,7 +50,6 @@ git ls-files -z --cached --others --exclude-standard |
 inside /venv/bin/pip install --quiet --no-index --no-build-isolation --no-deps --editable /dosebands
 inside /venv/bin/dosebands doctor
 # pyproject.toml turns deprecation warnings from our code into errors.
-# The two settings give pandas 3's behaviour, as far as this pandas has it.
-pandas_3=(PANDAS_COPY_ON_WRITE=1)
-[ "$suite" = trixie ] || pandas_3+=(PANDAS_INFER_STRING=1)
-inside "${pandas_3[@]}" sh -c 'cd /dosebands && /venv/bin/python -m pytest -n "$0" "$@"' "$(nproc)" "$@"
+# Copy-on-write, and with it read-only arrays, is the rule from pandas 3 on.
+inside PANDAS_COPY_ON_WRITE=1 \
+  sh -c 'cd /dosebands && /venv/bin/python -m pytest -n "$0" "$@"' "$(nproc)" "$@"

@@ -40,7 +40,7 @@ def read_people(
 ) -> tuple[Rows, Array]:
     """Rows at `doses`, or at their own if that is None, and the positions that were kept."""
     if doses is None:
-        table, kept = _read([*schema.covariates, schema.dose], frame, missing, "the rows")
+        table, kept = _read([*schema.covariates, schema.dose], frame, missing, "the people")
         return _with_doses(schema, table), kept
     table, kept = _read(schema.covariates, frame, missing, "the people")
     return Rows(schema, table, doses[None], grid=True), kept
@@ -67,9 +67,11 @@ def _read(
     if len(kept) == len(frame):
         return table, kept
     counts = ", ".join(f"{v.name!r}: {n:,}" for v, n in zip(variables, bad.sum(axis=0)) if n)
+    first = int(bad.any(axis=1).argmax())
+    name = frame.index[first] if pd.isna(frame.index[first]) is not True else f"number {first + 1}"
     found = (
         f"{len(frame) - len(kept):,} of {len(frame):,} rows in {what} have missing or infinite "
-        f"values ({counts}; the first is row {frame.index[bad.any(axis=1)][0]})"
+        f"values ({counts}; the first is row {name})"
     )
     if not len(kept):
         raise InputError(f"{found}. Fill them in, or leave those columns out.")

@@ -25,7 +25,10 @@ def decode(raw: bytes, encoding: str | None) -> str:
         raise InputError(f"it cannot be decoded ({error}). Name its code page with --encoding.")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError("it is not a text table or any format that is known. Save it as CSV.")
+        raise InputError(
+            "it holds NUL bytes, so it is not a text table or any format that is known. "
+            "Save it as CSV."
+        )
     return text
 
 
