@@ -150,6 +150,12 @@ def test_stata_labels_make_categories_only_when_complete(version, tmp_path):
     assert found.to_dict("list") == {"sex": ["man", "woman", "man"], "age": [30, 99, 41]}
 
 
+def test_one_row_pasted_in_from_windows_does_not_garble_the_others(read):
+    with pytest.warns(db.DoseBandsWarning, match="not UTF-8.*line 11"):
+        frame = read(("x,town\n" + "1,Köln\n" * 9).encode() + "2,Köln\n".encode("cp1252"))
+    assert frame["town"].tolist() == ["Köln"] * 10
+
+
 @pytest.mark.parametrize("name", ["small.xpt", "small.sas7bdat"])
 def test_sas_files_keep_their_zeros(name):
     frame = db.read_table(FIXTURES / name)

@@ -15,12 +15,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
 _SEPARATORS = ("\t", ";", "|", ",")
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
     try:
-        text = raw.decode(encoding or find_encoding(raw))
+        text = (not encoding and _mixed(raw)) or raw.decode(encoding or find_encoding(raw))
     except (UnicodeError, LookupError) as error:
         raise InputError(f"it cannot be decoded ({error}). Name its code page with --encoding.")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
@@ -30,6 +31,19 @@ def decode(raw: bytes, encoding: str | None) -> str:
             "Save it as CSV."
         )
     return text
+
+
+def _mixed(raw: bytes) -> str:
+    """The text, if it is UTF-8 but for a few bytes pasted in from Windows; else nothing."""
+    if raw.isascii() or b"\0" in raw:
+        return ""
+    text = raw.decode("utf-8", "surrogateescape")
+    stray = [found.start() for found in _STRAY.finditer(text)]
+    if not stray or len(re.findall(r"[^\x00-\x7f]", text)) < 5 * len(stray):
+        return ""
+    line = text.count("\n", 0, stray[0]) + 1
+    warn(f"Some bytes are not UTF-8 (the first is in line {line}), and were read as cp1252.")
+    return _STRAY.sub(lambda found: bytes([ord(found[0]) & 0xFF]).decode("cp1252"), text)
 
 
 def find_encoding(raw: bytes) -> str:

@@ -17,7 +17,7 @@ from dosebands.errors import InputError, listing
 from dosebands.report import panel, style
 
 _PANELS, _MOST_PANELS, _MOST_ROWS = 6, 36, 100
-_NOTE: dict[str, Any] = {"fontsize": 8, "color": style.COLOURS[1]}
+_NOTE: dict[str, Any] = {"fontsize": 8, "color": style.COLOURS[1], "backgroundcolor": "white"}
 
 
 def plot_bands(
