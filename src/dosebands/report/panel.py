@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from dosebands.analysis.result import Result
 from dosebands.analysis.windows import Goal
@@ -29,8 +30,9 @@ def draw(ax: Axes, rows: pd.DataFrame, result: Result, joined: bool) -> dict[str
         if len(path):
             apart = np.full(len(path), len(path) == 1)
             found = _series(ax, path, apart, result, colour, f"{arm}: {result.kind} band", colour)
-            keys.update({label: key for label, key in found.items() if label != "estimate"})
-    return keys
+            keys.update(found)
+    keys.pop("estimate")
+    return {**keys, "estimate": Line2D([], [], color=GREY, linestyle="--", lw=1)}
 
 
 def _series(
