@@ -40,6 +40,11 @@ borrow_stream <- function() {
   }
 }
 
+run_profile <- function(path) {
+  if (file.exists(path)) utils::capture.output(sys.source(path, globalenv()))
+  list()
+}
+
 need <- function(packages) {
   absent <- packages[!vapply(packages, requireNamespace, logical(1), quietly = TRUE)]
   if (length(absent) > 0) {

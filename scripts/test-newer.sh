@@ -6,9 +6,11 @@ source scripts/packages.sh
 
 root=$PWD/.newer
 
-# Dask needs /proc. It is mounted in a namespace of the command's own, so it goes when that ends.
+# Dask needs /proc, and one test a terminal. Both are mounted in a namespace of the command's own,
+# so they go when it ends.
 inside() {
   unshare --mount-proc="$root/proc" chroot "$root" \
+    /bin/sh -c 'mount -t devpts devpts /dev/pts && exec "$@"' sh \
     /usr/bin/env -i PATH=/usr/bin:/usr/sbin HOME=/root LANG=C.UTF-8 "$@"
 }
 

@@ -68,6 +68,14 @@ def test_a_new_process_with_a_noisy_profile_gives_the_same_bands(fitted, data, t
     assert done.stdout.strip() == str(ends(table(fitted, data[:5])).tolist())
 
 
+def test_a_profile_can_say_where_packages_are_and_may_fail(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("R_PROFILE_USER", raising=False)
+    (tmp_path / ".Rprofile").write_text('.libPaths(getwd()); stop("oops")')
+    done = python("from dosebands import rbridge; print(rbridge.call('.libPaths')[0])")
+    assert done.stdout.strip() == str(tmp_path.resolve()) and "oops" in done.stderr
+
+
 def fit_and_predict(n_jobs):
     return ends(table(quick(n_jobs=n_jobs).fit(confounded(400)), confounded(5)))
 

@@ -1,20 +1,17 @@
-"""The embedded R process: start it once, call our R functions, bring back plain arrays."""
+"""The embedded R process: call our R functions, bring back plain arrays."""
 
-import atexit
 import os
-import shutil
 import sys
 import threading
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from dosebands.errors import RError, RSetupError, RWarning, warn
-from dosebands.rbridge import locate
+from dosebands.rbridge import locate, startup
 
 _SCRIPTS = ("bridge", "dbarts", "flexmix", "nnet", "quantreg", "causaldrf", "tables")
 
@@ -23,21 +20,17 @@ class _Session:
     """R with our scripts in a private environment, out of sight of the host's globals."""
 
     def __init__(self) -> None:
-        os.environ["R_HOME"] = str(locate.r_home())
-        try:
-            from rpy2 import rinterface
-            from rpy2.rinterface_lib import embedded, openrlib
-
-            if not embedded.isinitialized():
-                _start(rinterface, embedded)
-        except Exception as error:
-            raise locate.explain_start_failure(error) from error
-        self.pid, self.r, self.lock = os.getpid(), rinterface, openrlib.rlock
+        rinterface, lock, started = startup.start()
+        self.pid, self.r, self.lock = os.getpid(), rinterface, lock
         with self.lock:
             self.env = rinterface.baseenv["new.env"](parent=rinterface.baseenv)
             for name in _SCRIPTS:
                 path = self._to_r(str(locate.scripts() / f"{name}.R"))
                 rinterface.baseenv["sys.source"](path, envir=self.env)
+        for error in (
+            self.call("run_profile", {"path": startup.profile()})["error"] if started else ()
+        ):
+            warn(f"Your .Rprofile failed part of the way: {error}", RWarning)
 
     def call(self, function: str, arguments: dict[str, Any]) -> dict[str, Any]:
         with self.lock:
@@ -71,30 +64,6 @@ class _Session:
             return [str(item) for item in value]
         dtype = float if value.typeof == kinds.REALSXP else np.int32
         return np.array(value.memoryview(), dtype) if len(value) else np.zeros(0, dtype)
-
-
-def _start(rinterface: Any, embedded: Any) -> None:
-    embedded.set_initoptions(("dosebands", "--quiet", "--no-save", "--no-restore"))
-    with warnings.catch_warnings(), _stdout_to_stderr():
-        warnings.simplefilter("ignore")  # rpy2 remarks that this is not the main thread
-        rinterface.initr(interactive=False)
-    atexit.register(shutil.rmtree, rinterface.baseenv["tempdir"]()[0], ignore_errors=True)
-
-
-@contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
-    """Keep whatever a user's .Rprofile prints out of a table on standard output."""
-    if sys.__stdout__ is None or sys.__stderr__ is None:
-        yield
-        return
-    sys.__stdout__.flush()
-    kept = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)
 
 
 _session: _Session | None = None
