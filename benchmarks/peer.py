@@ -62,7 +62,6 @@ def run(name: str, seed: int, choices: bool) -> list[dict[str, object]]:
                 "coverage if bounded": covered[bounded].mean(),
                 "unbounded": 1 - bounded.mean(),
                 "median width": np.median(width[bounded]),
-                "median of all": np.median(width),
             }
         )
     return rows

@@ -61,7 +61,7 @@ class Local:
         kernel: "gaussian", "epanechnikov" or "uniform".
     """
 
-    width: float = 0.5
+    width: float = 1.0
     kernel: str = "gaussian"
 
     def __post_init__(self) -> None:
