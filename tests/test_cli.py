@@ -95,10 +95,11 @@ def test_effects_paths_curves_and_overlap(run, data):
     model, people = linear().fit(data), confounded(4, 1)
     paths = pd.concat(people.assign(arm=arm, year=1, t=t) for arm, t in (("a", 4), ("b", 6)))
     paths.to_csv("paths.csv", index_label="who")
+    shown = "--plot e.png --report e.html"
     pairs = {
         f"{BANDS} --reference 5": model.predict_effects(people, [4, 5, 6], reference=5),
         f"{BANDS} --no-adjust": model.predict_bands(people, [4, 5, 6], adjust=False),
-        f"effects {FIT} --reference 5 --cross-fits 3 --plot e.png --report e.html": model.observed_effects(
+        f"effects {FIT} --reference 5 --cross-fits 3 {shown}": model.observed_effects(
             data, reference=5, cross_fits=3
         ),
         f"bands {FIT} --people paths.csv --id who --along year": model.predict_paths(paths, "year"),

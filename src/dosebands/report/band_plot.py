@@ -50,7 +50,7 @@ def plot_bands(
         each.set_title(_title(rows, single_doses, len(result.people)), fontsize=10, loc="left")
         if not single_doses and not rows["in_overlap"].all():
             each.text(
-                0.02, 0.98, "outside the overlap", va="top", transform=each.transAxes, **_NOTE
+                0.04, 0.97, "outside the overlap", va="top", transform=each.transAxes, **_NOTE
             )
         if ax is not None or number >= len(axes) - min(3, len(axes)):
             each.set_xlabel(label)

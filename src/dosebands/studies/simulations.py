@@ -73,9 +73,13 @@ def uniform(seed: int, number: int) -> Outcomes:
     train, held = world.sample(500, random), world.sample(500, random)
     test = world.sample(200, random, doses=h.frozen())
     shared: dict[str, Any] = {"gps": _ORACLE_GPS, "assignment": h, "outcome_scale": None}
+    means: list[db.outcome.OutcomeModel] = [
+        db.outcome.LinearMean(),
+        db.outcome.KnownMean(world.mean),
+    ]
     linear, oracle = (
         db.ConformalDoseResponse("Y", "T", outcome_model=mean, n_jobs=1, **shared).fit(train, held)
-        for mean in (db.outcome.LinearMean(), db.outcome.KnownMean(world.mean))
+        for mean in means
     )
     # The paper gives the uniform no range. The last row shows how much that matters.
     seen = db.assignment.Uniform(train["T"].min(), train["T"].max())
