@@ -1,5 +1,6 @@
 """Ordered parallel work through joblib: threads, new processes, or the caller's own backend."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -50,6 +51,9 @@ def run(
     if len(items) <= 1:
         yield from map(function, items)
         return
+    if prefer == "processes":
+        # joblib replaces a worker whose memory has grown, as R's does. No task is lost by that.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     for batch in pieces(len(items), per_worker * joblib.effective_n_jobs(n_jobs)):
         # Bound into the callable, data travels with its task. As an argument, Dask would
         # keep it on one worker and lose it with that worker.
