@@ -12,7 +12,8 @@ LAYERS = """
     errors version arrays stored summary progress
     checks parallel
     conformal rbridge
-    data forest
+    data
+    forest
     outcome gps
     assignment
     engine

@@ -13,7 +13,7 @@ from dosebands.stored import stored
 
 # People per pass, so that the arrays of one pass stay in the processor's cache.
 _PEOPLE = 32
-_PEOPLE_FOR_MEAN = 128
+_PEOPLE_FOR_MEAN = 64
 _PEOPLE_AS_BITS = 256
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(float)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from dosebands import checks, rbridge
 from dosebands.arrays import Array
+from dosebands.data.schema import Rows
 from dosebands.errors import RError, RSetupError, RWarning, warn
 from dosebands.forest.evaluate import Forest
 from dosebands.rbridge import agreement
@@ -50,21 +51,21 @@ class Sampler:
 
 
 def fit_forest(
-    sampler: Sampler, x: Array, dose: Array | None, y: Array, seed: int, threads: int
+    sampler: Sampler, rows: Rows, y: Array, seed: int, threads: int, *, with_dose: bool = True
 ) -> tuple[Forest, Array]:
-    """The forest of y on x and the dose, and its sigma as chains by draws."""
-    design = x if dose is None else np.column_stack([x, dose])
+    """The forest of y on the covariates and the dose, and its sigma as chains by draws."""
+    design = np.column_stack([rows.x, rows.dose]) if with_dose else rows.x
     if np.ptp(y) == 0 or not np.ptp(design, axis=0).any():
         return _constant(y, sampler)
-    rows = np.linspace(0, len(y) - 1, _CHECKED_ROWS).astype(int)
+    some = np.linspace(0, len(y) - 1, _CHECKED_ROWS).astype(int)
     settings = {field.name: getattr(sampler, field.name) for field in fields(Sampler)}
     # dbarts draws differently on one thread than on several, so several chains always get two.
     settings.update(k=sampler.k or 2.0, cuts=sampler.cuts or 100)
     settings.update(seed=seed, threads=min(sampler.chains, max(2, threads)))
     key = uuid.uuid4().hex
     # An interrupt skips the release: that would wait for a sampler that cannot be stopped.
-    fit = rbridge.call("bart_fit", key=key, x=design, y=y, check_x=design[rows], **settings)
-    export = _Export(key, sampler.trees, x[rows], design[rows, -1:], y, fit["check"])
+    fit = rbridge.call("bart_fit", key=key, x=design, y=y, check_x=design[some], **settings)
+    export = _Export(key, sampler.trees, rows[some], y, fit["check"])
     forest = export.checked(_saved_nodes) or export.slowly()
     rbridge.call("bart_release", key=key)
     agreement.require("dbarts", forest is not None)
@@ -76,19 +77,20 @@ def fit_forest(
 class _Export:
     key: str
     trees: int
-    x: Array
-    dose: Array
+    rows: Rows
     y: Array
     expected: Array
 
     def checked(self, read_nodes: Callable[[str], tuple[Array, Array]]) -> Forest | None:
         """The forest that `read_nodes` gives, or None if it does not predict as dbarts does."""
-        low, high = float(self.y.min()), float(self.y.max())
+        x, low, high = self.rows.x, float(self.y.min()), float(self.y.max())
+        indicators = [j for j, (_, level) in enumerate(self.rows.schema.encoded) if level >= 0]
         try:
-            forest = Forest.from_nodes(
-                *read_nodes(self.key), self.trees, self.x.shape[1], low, high
-            )
-            sums = forest.summarise(self.x, self.dose, np.transpose, forest.draws)[:, :, 0]
+            variable, value = read_nodes(self.key)
+            # All cuts of an indicator are one and the same split, so far fewer regions remain.
+            value = np.where(np.isin(variable, indicators), 0.5, value)
+            forest = Forest.from_nodes(variable, value, self.trees, x.shape[1], low, high)
+            sums = forest.summarise(x, self.rows.dose, np.transpose, forest.draws)[:, :, 0]
         except RSetupError:
             raise
         except (RError, ValueError, IndexError, KeyError, TypeError):

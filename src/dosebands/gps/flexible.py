@@ -67,7 +67,8 @@ class Flexible(WithOffset):
 
 def _fit(model: Any, rows: Rows, seed: int, threads: int) -> Any:
     if isinstance(model, Sampler):
-        return fit_forest(model, rows.x, None, rows.dose[:, 0], seed, threads)[0].averaged()
+        forest, _ = fit_forest(model, rows, rows.dose[:, 0], seed, threads, with_dose=False)
+        return forest.averaged()
     return estimators.fit_copy(model, rows.x, rows.dose[:, 0], seed)
 
 

@@ -76,7 +76,7 @@ class Bart(Sampler):
         size = f"{self.trees} trees, {self.chains} × {self.draws} draws"
         if self.quantiles == "scaled":
             return fit_scaled(self, rows, task, size)
-        forest, sigma = fit_forest(self, rows.x, rows.dose[:, 0], task.y, task.seed, task.threads)
+        forest, sigma = fit_forest(self, rows, task.y, task.seed, task.threads)
         if self.quantiles is None:
             words = f"BART, posterior mean ({size})"
             return _PosteriorMean(description=words, sigma=sigma, mean=forest.averaged())

@@ -71,9 +71,7 @@ def _with_k(sampler: Sampler, rows: Rows, task: Task) -> Sampler:
     """Unless k is stated, shrink the leaves more the noisier a short run finds the target."""
     if sampler.k is not None:
         return sampler
-    forest, sigma = fit_forest(
-        sampler.trial(), rows.x, rows.dose[:, 0], task.y, task.seed, task.threads
-    )
+    forest, sigma = fit_forest(sampler.trial(), rows, task.y, task.seed, task.threads)
     signal = forest.averaged().predict(rows.x, rows.dose).std(ddof=1)
     ratio = sigma.mean() / signal if signal > 0 else 0.0
     return replace(sampler, k=float(np.clip(np.rint(2.5 * ratio), 2, 8)))
@@ -85,7 +83,7 @@ def _fit(sampler: Sampler, rows: Rows, task: Task) -> tuple[Forest, Array, Array
     A row's leverage is the posterior variance of its fit over sigma squared, as in any normal
     model. Without this step, rows that were overfitted would pass for rows with little noise.
     """
-    forest, sigma = fit_forest(sampler, rows.x, rows.dose[:, 0], task.y, task.seed, task.threads)
+    forest, sigma = fit_forest(sampler, rows, task.y, task.seed, task.threads)
     mean, thinned = forest.averaged(), forest.thinned(max(1, forest.draws // 100))
 
     def moments(some: slice) -> Array:
