@@ -60,5 +60,3 @@ versions <- function(packages) {
   wanted <- strsplit(packages, ",", fixed = TRUE)[[1]]
   c(list(R = as.character(getRversion())), sapply(wanted, version_of, simplify = FALSE))
 }
-
-load_package <- function(name) list(loaded = as.integer(requireNamespace(name, quietly = TRUE)))

@@ -10,13 +10,6 @@ from dosebands.cli import output
 from dosebands.cli.options import FILE
 
 
-def _warm_up() -> None:
-    """R loads its packages on another core while pandas is imported and the file is read."""
-    from dosebands import rbridge
-
-    rbridge.warm_up()
-
-
 @click.command()
 @click.argument("data", type=FILE)
 @shared.model
@@ -29,7 +22,6 @@ def bands(**options: Any) -> None:
 
     DATA is a CSV, TSV, xlsx, dta, sas7bdat, xpt, rds or RData file, or - for standard input.
     """
-    _warm_up()
     from dosebands.cli import answers, inputs
 
     answers.check(options)
@@ -51,7 +43,6 @@ def bands(**options: Any) -> None:
 @shared.n_jobs
 def fit(**options: Any) -> None:
     """Fit on DATA and save the model."""
-    _warm_up()
     from dosebands.cli import answers, inputs
 
     answers.check(options)

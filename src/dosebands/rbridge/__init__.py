@@ -1,5 +1,5 @@
 """The only package that talks to R. Importing it starts nothing."""
 
-from dosebands.rbridge.session import call, is_running, warm_up
+from dosebands.rbridge.session import call, is_running
 
-__all__ = ["call", "is_running", "warm_up"]
+__all__ = ["call", "is_running"]

@@ -5,7 +5,6 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -99,14 +98,6 @@ def _off_main_thread(work: Callable[[], Any]) -> Any:
     while thread.is_alive():
         thread.join(0.1)
     return future.result()
-
-
-def warm_up() -> None:
-    """Start R, and let it load its slowest package meanwhile. Failures wait for a real call."""
-    if not is_running():
-        with suppress(RSetupError):
-            load = _off_main_thread(_current).call
-            threading.Thread(target=load, args=("load_package", {"name": "causaldrf"})).start()
 
 
 def is_running() -> bool:
