@@ -17,7 +17,7 @@ demo: setup
 	$(BIN)/dosebands demo
 
 test: setup .venv/.ready-browser
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --cov --durations 5
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --cov --cov-branch --cov-config "$(CURDIR)/pyproject.toml"
 
 lint: setup .venv/.ready-lint
 	$(BIN)/python -m flake8 $(CODE)

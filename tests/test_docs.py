@@ -26,7 +26,7 @@ def test_the_examples_run_in_order(page, data, tmp_path, monkeypatch):
     own_files = data.rename(columns={"y": "cost", "t": "packyears"})  # as the README supposes
     own_files.to_excel("study.xlsx", index=False)
     own_files[:5].to_csv("new.csv", index=False)
-    names = {"__name__": __name__}
+    names = {"__name__": "__main__"}
     for language, code in EXAMPLE.findall(PAGES[page]):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
