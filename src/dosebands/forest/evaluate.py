@@ -74,9 +74,8 @@ class Forest:
         result = np.empty((count, len(x), dose.shape[1]))
         if dose.shape[1] == 1:
             for people, packed in self._holding(x, dose):
-                part = result[:, people, 0]
-                for some, inside in _unpacked(packed, part.shape[1], _PEOPLE):
-                    part[:, some] = statistics((self._used[1] @ inside).T)
+                for some, inside in _unpacked(people, packed, _PEOPLE):
+                    result[:, some, 0] = statistics((self._used[1] @ inside).T)
             return result
         grid = self._grid(dose[0])
         for people, inside in self._in_boxes(x, _PEOPLE):
@@ -128,8 +127,7 @@ class Forest:
 
     def _in_boxes(self, x: Array, size: int) -> Iterator[tuple[slice, Array]]:
         for people in pieces(len(x), _PEOPLE_AS_BITS):
-            for some, inside in _unpacked(self.regions.in_boxes(x[people]), len(x[people]), size):
-                yield slice(people.start + some.start, people.start + some.stop), inside
+            yield from _unpacked(people, self.regions.in_boxes(x[people]), size)
 
     def _grid(self, doses: Array) -> "_Grid":
         # The last grid is kept, as chunk after chunk asks for the same one.
@@ -151,7 +149,7 @@ class _Grid:
     ) -> None:
         self.doses, self.fixed, self.draws = doses.copy(), fixed, fixed.shape[0]
         # Doses between the same two cuts are one cell to the forest.
-        cuts = np.unique(np.concatenate([regions.above, regions.up_to]))
+        cuts = regions.dose_cuts[0]
         cells, self.cell = np.unique(np.searchsorted(cuts, doses), return_inverse=True)
         self.columns = [np.flatnonzero(self.cell == each) for each in range(len(cells))]
         enter, leave = (
@@ -180,11 +178,12 @@ class _Grid:
         return sums[self.cell].T
 
 
-def _unpacked(packed: Array, count: int, size: int) -> Iterator[tuple[slice, Array]]:
-    """`size` people at a time, a multiple of eight, as columns of zeros and ones."""
-    for some in pieces(count, size):
+def _unpacked(people: slice, packed: Array, size: int) -> Iterator[tuple[slice, Array]]:
+    """`people`, `size` at a time, a multiple of eight, as columns of zeros and ones."""
+    for some in pieces(people.stop - people.start, size):
         bits = np.unpackbits(packed[:, some.start // 8 : -(-some.stop // 8)].ravel())
-        yield some, bits.reshape(len(packed), -1)[:, : some.stop - some.start].astype(float)
+        inside = bits.reshape(len(packed), -1)[:, : some.stop - some.start].astype(float)
+        yield slice(people.start + some.start, people.start + some.stop), inside
 
 
 def _on_lattice(leaves: Array, starts: Array) -> Array:

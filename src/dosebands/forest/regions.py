@@ -42,7 +42,7 @@ class Regions:
 
     def holding(self, x: Array, dose: Array, which: Array) -> Array:
         """The same for the regions in `which`, with each person at their own dose."""
-        cuts, above, up_to = self._dose_cuts
+        cuts, above, up_to = self.dose_cuts
         reached = np.packbits(dose <= cuts[:, None], axis=1)
         inside = self.in_boxes(x).take(self.box[which], axis=0)
         inside &= reached.take(up_to[which], axis=0)
@@ -50,7 +50,8 @@ class Regions:
         return inside
 
     @cached_property
-    def _dose_cuts(self) -> tuple[Array, Array, Array]:
+    def dose_cuts(self) -> tuple[Array, Array, Array]:
+        """The distinct ends of the dose ranges, and where each `above` and `up_to` is in them."""
         cuts, place = np.unique(np.concatenate([self.above, self.up_to]), return_inverse=True)
         return cuts, place[: len(self.box)], place[len(self.box) :]
 
