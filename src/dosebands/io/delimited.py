@@ -21,7 +21,9 @@ _SEPARATORS = ("\t", ";", "|", ",")
 
 def decode(raw: bytes, encoding: str | None) -> str:
     try:
-        text = (not encoding and _mixed(raw)) or raw.decode(encoding or find_encoding(raw))
+        text = None if encoding else _as_utf8(raw)
+        if text is None:
+            text = raw.decode(encoding or find_encoding(raw))
     except (UnicodeError, LookupError) as error:
         raise InputError(f"it cannot be decoded ({error}). Name its code page with --encoding.")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
@@ -33,14 +35,17 @@ def decode(raw: bytes, encoding: str | None) -> str:
     return text
 
 
-def _mixed(raw: bytes) -> str:
-    """The text, if it is UTF-8 but for a few bytes pasted in from Windows; else nothing."""
-    if raw.isascii() or b"\0" in raw:
-        return ""
-    text = raw.decode("utf-8", "surrogateescape")
+def _as_utf8(raw: bytes) -> str | None:
+    """The text, if it is UTF-8, or is so but for a few bytes pasted in from Windows."""
+    if b"\0" in raw:
+        return None
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        text = raw.decode("utf-8", "surrogateescape")
     stray = [found.start() for found in _STRAY.finditer(text)]
-    if not stray or len(re.findall(r"[^\x00-\x7f]", text)) < 5 * len(stray):
-        return ""
+    if len(re.findall(r"[^\x00-\x7f]", text)) < 5 * len(stray):
+        return None
     line = text.count("\n", 0, stray[0]) + 1
     warn(f"Some bytes are not UTF-8 (the first is in line {line}), and were read as cp1252.")
     return _STRAY.sub(lambda found: bytes([ord(found[0]) & 0xFF]).decode("cp1252"), text)
