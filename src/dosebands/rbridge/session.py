@@ -26,10 +26,9 @@ class _Session:
             for name in _SCRIPTS:
                 path = self._to_r(str(locate.scripts() / f"{name}.R"))
                 rinterface.baseenv["sys.source"](path, envir=self.env)
-        for error in (
-            self.call("run_profile", {"path": startup.profile()})["error"] if started else ()
-        ):
-            warn(f"Your .Rprofile failed part of the way: {error}", RWarning)
+        if started:
+            for error in self.call("run_profile", {"path": startup.profile()})["error"]:
+                warn(f"Your .Rprofile failed part of the way: {error}", RWarning)
 
     def call(self, function: str, arguments: dict[str, Any]) -> dict[str, Any]:
         with self.lock:
