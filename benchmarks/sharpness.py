@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 
 import dosebands as db
 from benchmarks.output import publish
+from dosebands.conformal.scoring import pinball
 
 _RECIPES = {
     "defaults": {},
@@ -44,9 +45,10 @@ def run(data: pd.DataFrame, seed: int) -> list[dict[str, object]]:
         ).fit(train, calibration)
         equal = model.reweight(gps=db.gps.Normal(), assignment=db.assignment.Observed())
         for weights, each in (("local", model), ("equal", equal)):
-            upper = each.predict_interval(test).to_frame()["upper"].to_numpy()
+            frame = each.predict_interval(test).to_frame()
+            lower, upper = frame["lower"].to_numpy(), frame["upper"].to_numpy()
             bounded = np.isfinite(upper)
-            miss = (y - upper)[bounded]
+            loss = pinball(y[bounded], lower[bounded], upper[bounded], 0.9, "upper")
             rows.append(
                 {
                     "weights": weights,
@@ -55,7 +57,7 @@ def run(data: pd.DataFrame, seed: int) -> list[dict[str, object]]:
                     **{name: (y <= upper)[rows].mean() for name, rows in groups(test).items()},
                     "unbounded": 1 - bounded.mean(),
                     "median bound": np.median(upper),
-                    "pinball": np.maximum(0.9 * miss, -0.1 * miss).mean(),
+                    "pinball": loss.mean(),
                 }
             )
     return rows

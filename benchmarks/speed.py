@@ -20,6 +20,7 @@ import dosebands as db
 from benchmarks.output import publish
 from benchmarks.timing import peak_megabytes, process_megabytes, run, seconds
 from dosebands import rbridge
+from tests.parity import relative_gap
 
 _DOSES = np.round(np.geomspace(1, 100, 50), 3)
 _COMMAND = (sys.executable, "-m", "dosebands")
@@ -48,11 +49,8 @@ def _people(data: pd.DataFrame, count: int) -> pd.DataFrame:
 
 
 def _gap(ours: pd.DataFrame, folder: Path) -> str:
-    ends = ["estimate", "lower", "upper"]
-    mine, theirs = ours[ends].to_numpy(), pd.read_csv(folder / "bands.csv")[ends].to_numpy()
-    differ = mine != theirs
-    size = np.maximum(np.abs(theirs[differ]), 0.01 * np.abs(theirs[:, 0]).mean())
-    gap = (np.abs(mine[differ] - theirs[differ]) / size).max(initial=0)
+    ends, theirs = ["estimate", "lower", "upper"], pd.read_csv(folder / "bands.csv")
+    gap = relative_gap(ours[ends], theirs[ends], 0.01 * theirs["estimate"].abs().mean())
     if not gap <= 1e-8:
         raise AssertionError(f"R's answer differs by {gap}, so the times do not compare.")
     return f"{gap:.0e}"

@@ -194,18 +194,22 @@ def _compare(bands, steps, folder):
     found = {"kept rows": 0.0}
     for name in ("gps", "weight"):
         found[name] = max(
-            _gap(a[name], b[name], 1e-290) for a, b in ((steps, r_steps), (bands, r_bands))
+            relative_gap(a[name], b[name], 1e-290) for a, b in ((steps, r_steps), (bands, r_bands))
         )
     # A score or an end may lie near 0. Its error is then set against 1% of a typical one.
     floor = 0.01 * np.abs(steps["score"]).mean()
-    found["score"] = _gap(steps["score"], r_steps["score"], floor)
-    found["cutoff"] = _gap(bands["cutoff"], r_bands["cutoff"], floor) if "cutoff" in bands else 0.0
+    found["score"] = relative_gap(steps["score"], r_steps["score"], floor)
+    found["cutoff"] = (
+        relative_gap(bands["cutoff"], r_bands["cutoff"], floor) if "cutoff" in bands else 0.0
+    )
     for name in ("estimate", "lower", "upper"):
-        found[name] = _gap(bands[name], r_bands[name], 0.01 * bands["estimate"].abs().mean())
+        found[name] = relative_gap(
+            bands[name], r_bands[name], 0.01 * bands["estimate"].abs().mean()
+        )
     return found
 
 
-def _gap(ours, theirs, floor):
+def relative_gap(ours, theirs, floor):
     ours, theirs = ours.to_numpy(dtype=float), theirs.to_numpy(dtype=float)
     differ = ours != theirs
     if not np.isfinite([ours[differ], theirs[differ]]).all():
