@@ -100,6 +100,7 @@ def test_one_stray_dose_cannot_take_all_the_weight_and_the_summary_says_so():
     people = train[:1].assign(x=1.0)
     assert table(bare, people, [6])["upper"][0] > 9000
     assert table(guarded, people, [6])["upper"][0] < 20
-    assert " capped" in guarded.summary() and "capped" not in bare.summary()
+    # The stray row, and one other that lies under the local kernel's floor by chance.
+    assert "; 2 capped" in guarded.summary() and "capped" not in bare.summary()
     # A question's own weight is never capped, so the same odd person stays unbounded.
     assert table(guarded, held[:1], [7.5])["unbounded"][0]
