@@ -11,7 +11,7 @@ import pandas as pd
 
 import dosebands as db
 from benchmarks.output import publish
-from tests import parity
+from tests.parity import cases as parity
 
 
 def main() -> None:

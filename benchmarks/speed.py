@@ -20,7 +20,7 @@ import dosebands as db
 from benchmarks.output import publish
 from benchmarks.timing import peak_megabytes, process_megabytes, run, seconds
 from dosebands import rbridge
-from tests.parity import relative_gap
+from tests.parity.cases import relative_gap
 
 _DOSES = np.round(np.geomspace(1, 100, 50), 3)
 _COMMAND = (sys.executable, "-m", "dosebands")

@@ -1,8 +1,9 @@
 # Lints every R file of the project, and fails if there is anything to say.
 
-files <- list.files(c("r_scripts", "scripts", "benchmarks"), "[.]R$", full.names = TRUE)
+folders <- c("r_scripts", "scripts", "benchmarks")
+files <- list.files(folders, "[.]R$", full.names = TRUE, recursive = TRUE)
 # These call one another's functions, which the usage check must be able to see.
-for (file in c("r_scripts/bridge.R", "r_scripts/tables.R", "r_scripts/reference.R")) source(file)
+for (file in grep("^r_scripts/(reference/|bridge|tables)", files, value = TRUE)) source(file)
 found <- unlist(lapply(files, lintr::lint), recursive = FALSE)
 for (each in found) print(each)
 quit(status = length(found) > 0)

@@ -13,6 +13,7 @@ from scipy import stats
 import dosebands as db
 
 ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
 SMALL_BART = {"trees": 15, "chains": 2, "draws": 40, "burn": 40}
 
 # The chance that any one coverage check fails although the method is right.

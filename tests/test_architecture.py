@@ -10,15 +10,17 @@ SOURCE = ROOT / "src" / "dosebands"
 # A module may import from its own package and from earlier lines. See docs/architecture.md.
 LAYERS = """
     errors version arrays stored summary progress
-    checks parallel
+    checks parallel atomic
     conformal rbridge
     data
     forest
     outcome gps
     assignment
-    engine
-    analysis
-    io
+    fit
+    predict
+    diagnose average
+    tables
+    storage parity
     report
     bands curve trimming datasets
     model
@@ -68,7 +70,7 @@ def test_the_studies_do_their_statistics_through_the_public_interface():
     used = {
         name.split(".")[1] for part, name in imports() if part == "studies" and "bands." in name
     }
-    assert used == {"studies", "io", "report", "parallel", "progress"}
+    assert used == {"studies", "tables", "report", "parallel", "progress"}
 
 
 def test_the_reference_lists_every_public_name():
@@ -79,3 +81,7 @@ def test_the_reference_lists_every_public_name():
     for result in (db.ConformalDoseResponse, db.Bands, db.Curve):
         names += [name for name in vars(result) if not name.startswith("_")]
     assert [name for name in names if name not in page] == []
+
+
+def test_every_folder_says_what_belongs_there():
+    assert all(ast.get_docstring(ast.parse(p.read_text())) for p in SOURCE.rglob("__init__.py"))

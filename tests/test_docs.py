@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from dosebands import cli
-from dosebands.engine.flags import WORDS
+from dosebands.predict.flags import WORDS
 from tests.helpers import ROOT, rscript
 
 PAGES = {

@@ -4,7 +4,7 @@ import sys
 import yaml
 
 import dosebands as db
-from dosebands.cli import health
+from dosebands.cli.common import health
 from dosebands.rbridge.locate import PACKAGES
 from tests.helpers import ROOT
 

@@ -17,15 +17,16 @@ from dosebands.errors import (
     RSetupError,
     RWarning,
 )
+from dosebands.storage import old_names as _old_names
 from dosebands.version import __version__
 
 if TYPE_CHECKING:
     from dosebands import assignment, conformal, datasets, gps, outcome
-    from dosebands.analysis.diagnostics import Diagnostics
     from dosebands.bands import Bands
     from dosebands.curve import Curve, average_curve
-    from dosebands.io.tables import read_table
+    from dosebands.diagnose.diagnostics import Diagnostics
     from dosebands.model import ConformalDoseResponse, load
+    from dosebands.tables.reading import read_table
     from dosebands.trimming import in_overlap
 
 __all__ = [
@@ -57,12 +58,14 @@ _HOMES = {
     "Bands": "bands",
     "ConformalDoseResponse": "model",
     "Curve": "curve",
-    "Diagnostics": "analysis.diagnostics",
+    "Diagnostics": "diagnose.diagnostics",
     "average_curve": "curve",
     "in_overlap": "trimming",
     "load": "model",
-    "read_table": "io.tables",
+    "read_table": "tables.reading",
 }
+
+_old_names.install()
 
 
 def __getattr__(name: str) -> Any:

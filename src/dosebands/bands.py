@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dosebands.analysis.evaluation import width
-from dosebands.analysis.result import Result
-from dosebands.analysis.windows import Goal
-from dosebands.engine.flags import UNBOUNDED, WORDS, Flag, has
+from dosebands.diagnose.diagnostics import Diagnostics
+from dosebands.diagnose.evaluation import width
+from dosebands.predict.flags import UNBOUNDED, WORDS, Flag, has
+from dosebands.predict.result import Result
+from dosebands.predict.windows import Goal
 from dosebands.summary import Summary
 
 if TYPE_CHECKING:
@@ -25,8 +26,8 @@ class Bands:
     covered, nor is a dose picked because its band looks best.
     """
 
-    def __init__(self, result: Result) -> None:
-        self._result = result
+    def __init__(self, result: Result, diagnostics: Diagnostics) -> None:
+        self._result, self._diagnostics = result, diagnostics
 
     def __len__(self) -> int:
         return len(self._result.answers.flags)
@@ -83,7 +84,7 @@ class Bands:
         """Write one offline HTML page. It shows each person's covariates, so share it as data."""
         from dosebands.report.page import write_report
 
-        write_report(self._result, path, self._goal(below, above))
+        write_report(self._result, self._diagnostics, path, self._goal(below, above))
 
     def summary(self) -> Summary:
         """The typical width, and a count of each kind of unbounded or flagged interval."""

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from dosebands import checks, parallel
-from dosebands.analysis.curves import METHODS, Estimator
 from dosebands.arrays import Array, pieces
+from dosebands.average.paper_estimators import METHODS, Estimator
 from dosebands.data.basis import Features, frozen_features
 from dosebands.data.reading import Sample
-from dosebands.engine.fitting import even_doses
-from dosebands.engine.seeds import settled, shuffle
-from dosebands.engine.settings import Settings
-from dosebands.engine.splitting import read_observed
 from dosebands.errors import InputError, warn
+from dosebands.fit.doses import even_doses
+from dosebands.fit.seeds import settled, shuffle
+from dosebands.fit.settings import Settings
+from dosebands.fit.splitting import read_observed
 from dosebands.gps import Normal
-from dosebands.gps.masses import suited_to
+from dosebands.gps.suiting import suited_to
 from dosebands.progress import progress
 
 if TYPE_CHECKING:

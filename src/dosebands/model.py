@@ -8,18 +8,20 @@ from typing import Any
 import pandas as pd
 
 from dosebands import checks
-from dosebands.analysis import describe
-from dosebands.analysis.asking import Asker
-from dosebands.analysis.diagnostics import Diagnostics, diagnose
-from dosebands.analysis.evaluation import evaluate
 from dosebands.assignment import Assignment
 from dosebands.bands import Bands
-from dosebands.engine import fitting, seeds, splitting
-from dosebands.engine.fitted import Fit
-from dosebands.engine.settings import Plan, Settings, as_names
+from dosebands.diagnose import describe
+from dosebands.diagnose.diagnostics import Diagnostics, diagnose
+from dosebands.diagnose.evaluation import evaluate
 from dosebands.errors import InputError, NotFittedError, warn
+from dosebands.fit import fitting, seeds, splitting
+from dosebands.fit.fitted import Fit
+from dosebands.fit.settings import Plan, Settings, as_names
 from dosebands.gps import GpsModel
-from dosebands.io import model_file, r_export
+from dosebands.parity import export
+from dosebands.predict.asking import Asker
+from dosebands.predict.result import Result
+from dosebands.storage import model_file
 from dosebands.summary import Summary
 
 
@@ -96,21 +98,21 @@ class ConformalDoseResponse(Settings):
             adjust: False gives the outcome model's own quantiles, with no guarantee, to compare.
         """
         asker = self._asker(gamma, adjust)
-        return Bands(asker.whole(*asker.on_grid(people, doses)))
+        return self._bands(asker.whole(*asker.on_grid(people, doses)))
 
     def iter_bands(
         self, people: pd.DataFrame, doses: Any = None, *, gamma: float = 1.0, adjust: bool = True
     ) -> Iterator[Bands]:
         """`predict_bands` for up to a thousand people at a time, in bounded memory."""
         asker = self._asker(gamma, adjust)
-        return map(Bands, asker.in_pieces(*asker.on_grid(people, doses)))
+        return map(self._bands, asker.in_pieces(*asker.on_grid(people, doses)))
 
     def predict_interval(
         self, rows: pd.DataFrame, *, gamma: float = 1.0, adjust: bool = True
     ) -> Bands:
         """Each row at the dose in its own dose column."""
         asker = self._asker(gamma, adjust)
-        return Bands(asker.whole(*asker.at_own_doses(rows)))
+        return self._bands(asker.whole(*asker.at_own_doses(rows)))
 
     def predict_paths(
         self,
@@ -129,13 +131,13 @@ class ConformalDoseResponse(Settings):
             along: The column that orders the steps, such as years from now.
             arm: The column that names the path, such as "quit" or "continue".
         """
-        return Bands(self._asker(gamma, adjust).paths(rows, along, arm))
+        return self._bands(self._asker(gamma, adjust).paths(rows, along, arm))
 
     def predict_effects(
         self, people: pd.DataFrame, doses: Any = None, *, reference: Any, gamma: float = 1.0
     ) -> Bands:
         """Y(dose) - Y(reference) for new people, neither outcome being known."""
-        return Bands(self._asker(gamma).effects(people, doses, reference))
+        return self._bands(self._asker(gamma).effects(people, doses, reference))
 
     def observed_effects(
         self, data: pd.DataFrame, *, reference: Any, cross_fits: int = 5, gamma: float = 1.0
@@ -146,7 +148,7 @@ class ConformalDoseResponse(Settings):
         seen their own outcome. Pass the whole study, and pick people from the result.
         """
         checks.whole("cross_fits", cross_fits, least=2)
-        return Bands(self._asker(gamma).observed_effects(data, reference, cross_fits))
+        return self._bands(self._asker(gamma).observed_effects(data, reference, cross_fits))
 
     def evaluate(self, held_out: pd.DataFrame, by: Any = None) -> pd.DataFrame:
         """Weighted coverage, median width and unbounded share on rows that `fit` never saw.
@@ -157,7 +159,7 @@ class ConformalDoseResponse(Settings):
 
     def diagnostics(self) -> Diagnostics:
         """Whether to trust the bands: a verdict, findings, and the tables behind them."""
-        return self._asker().diagnostics
+        return self._state()[1]
 
     def summary(self) -> Summary:
         """What was fitted, chosen and set aside, and what the diagnostics found."""
@@ -192,9 +194,9 @@ class ConformalDoseResponse(Settings):
         if own_doses and doses is not None:
             raise InputError("Give doses or own_doses, not both.")
         asker = self._asker(gamma, adjust)
-        people = r_export.some_people(asker.fit) if people is None else people
+        people = export.some_people(asker.fit) if people is None else people
         rows, ids = asker.at_own_doses(people) if own_doses else asker.on_grid(people, doses)
-        r_export.write(folder, asker.whole(rows, ids))
+        export.write(folder, asker.whole(rows, ids))
 
     def __repr__(self) -> str:
         state = "fitted" if self._fitted else "not fitted"
@@ -213,10 +215,16 @@ class ConformalDoseResponse(Settings):
                 warn(str(finding))
         return self
 
-    def _asker(self, gamma: float = 1.0, adjust: bool = True) -> Asker:
+    def _state(self) -> tuple[Fit, Diagnostics]:
         if self._fitted is None:
             raise NotFittedError("This model is not fitted yet. Call model.fit(data) first.")
-        return Asker(*self._fitted, self.n_jobs, gamma, adjust)
+        return self._fitted
+
+    def _asker(self, gamma: float = 1.0, adjust: bool = True) -> Asker:
+        return Asker(self._state()[0], self.n_jobs, gamma, adjust)
+
+    def _bands(self, result: Result) -> Bands:
+        return Bands(result, self.diagnostics())
 
 
 def load(path: str | PathLike[str]) -> ConformalDoseResponse:

@@ -11,8 +11,8 @@ from dosebands.data import columns
 from dosebands.data.reading import read_people
 from dosebands.data.roles import learn_schema
 from dosebands.data.scales import DOSE_SCALES
-from dosebands.engine.settings import as_names
 from dosebands.errors import InputError
+from dosebands.fit.settings import as_names
 from dosebands.gps.overlap import CLASSES, fit_overlap
 
 

@@ -10,6 +10,8 @@ from dosebands.data.schema import Rows
 from dosebands.errors import InputError
 from dosebands.gps.base import FittedGps
 
+NO_MASSES = np.zeros(0)
+
 
 @dataclass(frozen=True, eq=False)
 class FittedAssignment:

@@ -1,19 +1,23 @@
 """One distribution of doses for everybody, stated in the dose's own units."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from dosebands import checks
-from dosebands.arrays import Array, safe_log
-from dosebands.assignment.base import Assignment, FittedAssignment, require_numbers
-from dosebands.data.schema import Rows
+from dosebands.arrays import Array
+from dosebands.assignment.base import FittedAssignment, require_numbers
+from dosebands.data.schema import Rows, Schema
 from dosebands.errors import InputError, listing
 from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
+
+# The SciPy distributions whose standard forms the plain-R twin has.
+FAMILIES = tuple(
+    """norm truncnorm uniform gamma expon lognorm beta t logistic chi2 cauchy weibull_min
+    poisson binom""".split()
+)
 
 
 @stored("assignment.fixed")
@@ -33,7 +37,7 @@ class _FixedDensity(FittedAssignment):
         return np.where(at_mass == self.continuous, -np.inf, np.minimum(density, 700))
 
 
-class _Fixed:
+class Fixed:
     def frozen(self) -> Any:
         """The distribution, as SciPy has it."""
         raise NotImplementedError
@@ -50,10 +54,27 @@ class _Fixed:
             )
         return _FixedDensity(self._words(), self.frozen(), gps.masses, gps.continuous)
 
+    def for_r(self, schema: Schema) -> dict[str, Any]:
+        frozen = self.frozen()
+        family = frozen.dist
+        if family.name not in FAMILIES:
+            raise InputError(
+                f"The R script has no {family.name!r} distribution, only {listing(FAMILIES, 20)}."
+            )
+        shapes = (family.shapes or "").replace(",", " ").split()
+        given = {
+            "loc": 0,
+            "scale": 1,
+            **dict(zip([*shapes, "loc", "scale"], frozen.args)),
+            **frozen.kwds,
+        }
+        found = {"loc": given["loc"], "scale": given["scale"], "shapes": [given[s] for s in shapes]}
+        return {"kind": "fixed", "family": family.name, **found}
+
 
 @stored("assignment.Normal")
 @dataclass(frozen=True)
-class Normal(_Fixed):
+class Normal(Fixed):
     """Normal doses. `sd` is the standard deviation, not the variance."""
 
     mean: float
@@ -71,7 +92,7 @@ class Normal(_Fixed):
 
 @stored("assignment.TruncatedNormal")
 @dataclass(frozen=True)
-class TruncatedNormal(_Fixed):
+class TruncatedNormal(Fixed):
     """Normal doses, kept between `low` and `high`."""
 
     mean: float
@@ -93,7 +114,7 @@ class TruncatedNormal(_Fixed):
 
 @stored("assignment.Uniform")
 @dataclass(frozen=True)
-class Uniform(_Fixed):
+class Uniform(Fixed):
     """Every dose from `low` to `high` equally often."""
 
     low: float
@@ -111,7 +132,7 @@ class Uniform(_Fixed):
 
 @stored("assignment.Distribution")
 @dataclass(frozen=True, repr=False)
-class Distribution(_Fixed):
+class Distribution(Fixed):
     """Any frozen SciPy distribution, such as `scipy.stats.gamma(2, scale=3)`."""
 
     distribution: Any
@@ -130,58 +151,3 @@ class Distribution(_Fixed):
         frozen = self.distribution
         given = [*map(str, frozen.args), *(f"{k}={v}" for k, v in frozen.kwds.items())]
         return f"Distribution({frozen.dist.name}({', '.join(given)}))"
-
-
-@stored("assignment.probabilities")
-@dataclass(frozen=True, eq=False)
-class _StatedMasses(FittedAssignment):
-    doses: Array
-    probabilities: Array
-    rest: FittedAssignment | None
-
-    def log_density(self, rows: Rows) -> Array:
-        result = np.full(rows.given.shape, -np.inf)
-        if self.rest is not None:
-            result = self.rest.log_density(rows) + safe_log(1 - self.probabilities.sum())
-        for dose, probability in zip(self.doses, self.probabilities):
-            result = np.where(rows.given == dose, safe_log(probability), result)
-        return result
-
-
-@stored("assignment.Probabilities")
-@dataclass(frozen=True)
-class Probabilities:
-    """A stated probability for each class or point mass.
-
-    Args:
-        at: From dose to probability, such as `{0: 0.3}` or `{"low": 0.5, "high": 0.5}`.
-        rest: The fixed distribution that takes the probability left over.
-    """
-
-    at: Mapping[Any, float]
-    rest: Assignment | None = None
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.at, Mapping) or not isinstance(self.rest, (_Fixed, type(None))):
-            raise InputError("Write Probabilities({0: 0.3}, rest=Uniform(1, 5)), or without rest.")
-        for probability in self.at.values():
-            checks.number("Each probability", probability, least=0)
-        total = sum(self.at.values())
-        if not (abs(total - 1) < 1e-9 if self.rest is None else total < 1):
-            raise InputError(
-                f"The probabilities add up to {total:g}. They must add up to 1, or to less with "
-                "a `rest` that takes what is left."
-            )
-
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
-        doses = rows.schema.dose.read(pd.Series(list(self.at), name="at", dtype=object))
-        unknown = np.setdiff1d(doses, gps.masses)
-        if len(unknown):
-            raise InputError(
-                f"The GPS has no point mass at {listing(rows.schema.dose.show(unknown))}, so no "
-                "probability can be put there. Use gps.PointMass(at=...) or gps.Classes()."
-            )
-        if self.rest is not None and not gps.continuous:
-            raise InputError("The dose has only classes. Give each a probability, and no `rest`.")
-        rest = None if self.rest is None else self.rest.fit(rows, gps)
-        return _StatedMasses(repr(self), doses, np.array(list(self.at.values()), float), rest)

@@ -1,12 +1,13 @@
 """The dose's own distribution."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dosebands.arrays import Array
 from dosebands.assignment.base import FittedAssignment
-from dosebands.data.schema import Rows
+from dosebands.data.schema import Rows, Schema
 from dosebands.gps.base import FittedGps
 from dosebands.gps.density import SmoothDensity
 from dosebands.stored import stored
@@ -39,3 +40,6 @@ class Marginal:
         smooth = gps.continuous and len(np.unique(others)) > 1
         rest = SmoothDensity.fit(others) if smooth else None
         return _MarginalDensity("the dose's marginal distribution", gps.masses, shares, rest)
+
+    def for_r(self, schema: Schema) -> dict[str, Any]:
+        return {"kind": "marginal"}

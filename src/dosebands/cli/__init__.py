@@ -1,7 +1,9 @@
-"""The `dosebands` command. Its modules import the library only once a command runs."""
+"""The `dosebands` command: one file each, which imports the library only once it runs."""
 
+import importlib
 import multiprocessing
 import os
+import pkgutil
 import signal
 import sys
 import warnings
@@ -10,8 +12,7 @@ from typing import Any
 
 import click
 
-from dosebands.cli import banding, checking, studying
-from dosebands.cli.output import say, worded
+from dosebands.cli.common.output import say, worded
 from dosebands.errors import DoseBandsError, DoseBandsWarning, InputError, RSetupError
 from dosebands.version import __version__
 
@@ -28,8 +29,9 @@ def dosebands() -> None:
     """
 
 
-for _command in (*banding.COMMANDS, *checking.COMMANDS, *studying.COMMANDS):
-    dosebands.add_command(_command)
+for _module in pkgutil.iter_modules(__path__):
+    if not _module.ispkg:
+        dosebands.add_command(importlib.import_module(f"{__name__}.{_module.name}").command)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -52,6 +52,12 @@ class Schema:
     def names(self) -> list[Any]:
         return [covariate.name for covariate in self.covariates]
 
+    @property
+    def set_aside_numbers(self) -> list[int]:
+        """The numeric covariates that have no encoded column."""
+        numeric = [j for j, each in enumerate(self.covariates) if each.levels is None]
+        return [j for j in numeric if (j, -1) not in self.encoded]
+
     def encoded_name(self, column: int) -> str:
         number, level = self.encoded[column]
         covariate = self.covariates[number]

@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -49,6 +49,9 @@ class Sampler:
         short = {"chains": min(self.chains, 2), "draws": min(self.draws, 30)}
         return replace(self, burn=min(self.burn, 70), k=self.k or 3.0, **short)
 
+    def settings(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(Sampler)}
+
 
 def fit_forest(
     sampler: Sampler, rows: Rows, y: Array, seed: int, threads: int, *, with_dose: bool = True
@@ -58,7 +61,7 @@ def fit_forest(
     if np.ptp(y) == 0 or not np.ptp(design, axis=0).any():
         return _constant(y, sampler)
     some = np.linspace(0, len(y) - 1, _CHECKED_ROWS).astype(int)
-    settings = {field.name: getattr(sampler, field.name) for field in fields(Sampler)}
+    settings = sampler.settings()
     # dbarts draws differently on one thread than on several, so several chains always get two.
     settings.update(k=sampler.k or 2.0, cuts=sampler.cuts or 100)
     settings.update(seed=seed, threads=min(sampler.chains, max(2, threads)))

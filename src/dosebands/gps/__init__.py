@@ -1,11 +1,12 @@
 """Models of the generalized propensity score f(t | x): the doses that people like x really get."""
 
 from dosebands.gps.base import GpsModel
+from dosebands.gps.classes import Classes
 from dosebands.gps.flexible import Flexible
 from dosebands.gps.known import Known
-from dosebands.gps.masses import Classes, PointMass
 from dosebands.gps.mixture import Mixture
 from dosebands.gps.normal import Normal
+from dosebands.gps.point_mass import PointMass
 
 __all__ = [
     "Classes",

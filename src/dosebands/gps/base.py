@@ -43,6 +43,19 @@ class GpsModel(Protocol):
         """Fit on training rows. No outcome is passed in."""
 
 
+@runtime_checkable
+class Guardable(Protocol):
+    """A GPS that can ask for a floor under its calibration rows. See docs/method.md."""
+
+    @property
+    def guard(self) -> bool:
+        """Whether it does."""
+
+
+def is_guarded(spec: GpsModel) -> bool:
+    return isinstance(spec, Guardable) and spec.guard
+
+
 @dataclass(frozen=True, kw_only=True)
 class WithOffset:
     offset: float = 0.0

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dosebands.arrays import Array
-from dosebands.data import estimators
-from dosebands.data.schema import Rows
+from dosebands.data import estimators, for_r
+from dosebands.data.schema import Rows, Schema
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
 from dosebands.gps.base import FittedGps, WithOffset, check_spread
@@ -63,6 +63,12 @@ class Flexible(WithOffset):
             mean=_fit(model, rows, seed, threads),
             residuals=SmoothDensity.fit(residuals),
         )
+
+    def for_r(self, schema: Schema) -> dict[str, Any]:
+        model = Sampler() if self.model is None else self.model
+        if not isinstance(model, Sampler):
+            raise for_r.refusal(type(model).__name__)
+        return {"kind": "flexible", "offset": self.offset, "model": model.settings()}
 
 
 def _fit(model: Any, rows: Rows, seed: int, threads: int) -> Any:

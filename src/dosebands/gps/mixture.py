@@ -1,12 +1,14 @@
 """A mixture of normal regressions, from flexmix."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from dosebands import checks, rbridge
+from dosebands.data import for_r
 from dosebands.data.basis import Basis, Features, frozen_features
-from dosebands.data.schema import Rows
+from dosebands.data.schema import Rows, Schema
 from dosebands.errors import listing
 from dosebands.gps.base import WithOffset
 from dosebands.gps.normal import NormalRegressions, fit_normal
@@ -72,6 +74,16 @@ class Mixture(WithOffset):
         ours = np.exp(fitted.log_plain(rows[: len(found["check"])]))
         agreement.require("flexmix", agreement.agrees(ours, found["check"], 1e-7))
         return fitted
+
+    def for_r(self, schema: Schema) -> dict[str, Any]:
+        return {
+            "kind": "mixture",
+            "offset": self.offset,
+            "max_components": self.max_components,
+            "starts": self.starts,
+            "own_terms": self.features is not None,
+            "terms": for_r.terms(schema, self.features, with_dose=False),
+        }
 
 
 def _with_squares(basis: Basis, rows: Rows) -> Basis:

@@ -1,12 +1,14 @@
 """A normal density around a least-squares mean."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dosebands.arrays import Array, log_normal
+from dosebands.data import for_r
 from dosebands.data.basis import Basis, Features, frozen_features, least_squares
-from dosebands.data.schema import Rows
+from dosebands.data.schema import Rows, Schema
 from dosebands.gps.base import FittedGps, WithOffset, check_spread
 from dosebands.stored import stored
 
@@ -50,6 +52,13 @@ class Normal(WithOffset):
     def fit(self, rows: Rows, seed: int, threads: int) -> NormalRegressions:
         basis = Basis.fit(rows, self.features, rows.dose[:, 0], with_dose=False)
         return fit_normal(rows, basis, self.offset)
+
+    def for_r(self, schema: Schema) -> dict[str, Any]:
+        return {
+            "kind": "normal",
+            "offset": self.offset,
+            "terms": for_r.terms(schema, self.features, with_dose=False),
+        }
 
 
 def fit_normal(rows: Rows, basis: Basis, offset: float) -> NormalRegressions:

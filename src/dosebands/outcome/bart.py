@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from dosebands import checks
 from dosebands.arrays import Array
-from dosebands.data.schema import Rows
+from dosebands.data.schema import Rows, Schema
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
 from dosebands.forest.quantiles import row_quantiles
@@ -88,6 +89,9 @@ class Bart(Sampler):
             noise=sigma.ravel() * _stratified_normal(sigma.size) * predictive,
             levels=task.levels,
         )
+
+    def for_r(self, schema: Schema) -> dict[str, Any]:
+        return {"kind": "bart", "quantiles": self.quantiles or "none", **self.settings()}
 
 
 def _stratified_normal(count: int) -> Array:

@@ -1,13 +1,15 @@
 """Linear models: quantile regression from quantreg, and least squares."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dosebands import rbridge
 from dosebands.arrays import Array
+from dosebands.data import for_r
 from dosebands.data.basis import Basis, Features, frozen_features, least_squares
-from dosebands.data.schema import Rows
+from dosebands.data.schema import Rows, Schema
 from dosebands.outcome.base import FittedOutcome, Task
 from dosebands.rbridge import agreement
 from dosebands.stored import stored
@@ -58,6 +60,9 @@ class LinearMean(_Linear):
             coefficients=coefficients,
         )
 
+    def for_r(self, schema: Schema) -> dict[str, Any]:
+        return {"kind": "linear_mean", "terms": for_r.terms(schema, self.features, with_dose=True)}
+
 
 @stored("outcome.LinearQuantile")
 @dataclass(frozen=True)
@@ -81,6 +86,12 @@ class LinearQuantile(_Linear):
             basis=basis,
             coefficients=coefficients,
         )
+
+    def for_r(self, schema: Schema) -> dict[str, Any]:
+        return {
+            "kind": "linear_quantile",
+            "terms": for_r.terms(schema, self.features, with_dose=True),
+        }
 
 
 def quantile_regression(x: Array, y: Array, levels: Array) -> Array:

@@ -19,6 +19,12 @@ def scripts() -> Path:
     return shipped if shipped.is_dir() else package.parents[1] / "r_scripts"
 
 
+def bridged_scripts() -> list[Path]:
+    """The files whose functions `rbridge.call` can reach: one a package, and one a part."""
+    found = [*scripts().glob("*.R"), *scripts().glob("reference/parts/*.R")]
+    return sorted(path for path in found if path.name not in ("install.R", "versions.R"))
+
+
 def under_conda() -> bool:
     return (Path(sys.prefix) / "conda-meta").is_dir()
 

@@ -12,8 +12,6 @@ import numpy as np
 from dosebands.errors import RError, RSetupError, RWarning, warn
 from dosebands.rbridge import locate, startup
 
-_SCRIPTS = ("bridge", "dbarts", "flexmix", "nnet", "quantreg", "causaldrf", "tables")
-
 
 class _Session:
     """R with our scripts in a private environment, out of sight of the host's globals."""
@@ -23,9 +21,8 @@ class _Session:
         self.pid, self.r, self.lock = os.getpid(), rinterface, lock
         with self.lock:
             self.env = rinterface.baseenv["new.env"](parent=rinterface.baseenv)
-            for name in _SCRIPTS:
-                path = self._to_r(str(locate.scripts() / f"{name}.R"))
-                rinterface.baseenv["sys.source"](path, envir=self.env)
+            for path in locate.bridged_scripts():
+                rinterface.baseenv["sys.source"](self._to_r(str(path)), envir=self.env)
         if started:
             for error in self.call("run_profile", {"path": startup.profile()})["error"]:
                 warn(f"Your .Rprofile failed part of the way: {error}", RWarning)
@@ -104,7 +101,7 @@ def is_running() -> bool:
 
 
 def call(function: str, **arguments: Any) -> dict[str, Any]:
-    """Call a function of r_scripts/. Arrays come back flat, in R's column order."""
+    """Call a function of our R scripts. Arrays come back flat, in R's column order."""
     if _session is not None and _session.pid != os.getpid():
         raise RSetupError(
             "This process was forked after R had started, and R does not survive that. "

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from dosebands.analysis.result import Result
-from dosebands.analysis.windows import Goal
-from dosebands.engine.settings import as_names
 from dosebands.errors import InputError, listing
+from dosebands.fit.settings import as_names
+from dosebands.predict.result import Result
+from dosebands.predict.windows import Goal
 from dosebands.report import panel, style
 
 _PANELS, _MOST_PANELS, _MOST_ROWS = 6, 36, 100

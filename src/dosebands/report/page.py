@@ -8,21 +8,24 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from dosebands.analysis import describe
-from dosebands.analysis.result import Result
-from dosebands.analysis.windows import CAVEAT, Goal
 from dosebands.arrays import Array
+from dosebands.atomic import replacing
 from dosebands.data.columns import label
-from dosebands.engine.flags import UNBOUNDED, WORDS, Flag, has
+from dosebands.diagnose import describe
+from dosebands.diagnose.diagnostics import Diagnostics
 from dosebands.errors import InputError
-from dosebands.io.atomic import replacing
+from dosebands.predict.flags import UNBOUNDED, WORDS, Flag, has
+from dosebands.predict.result import Result
+from dosebands.predict.windows import CAVEAT, Goal
 
 MOST_INTERVALS = 2_000_000
 
 _TRACE_POINTS = 250
 
 
-def write_report(result: Result, path: str | PathLike[str], goal: Goal | None) -> None:
+def write_report(
+    result: Result, diagnostics: Diagnostics, path: str | PathLike[str], goal: Goal | None
+) -> None:
     fit, flags = result.fit, result.answers.flags
     if len(flags) > MOST_INTERVALS:
         raise InputError(
@@ -41,14 +44,14 @@ def write_report(result: Result, path: str | PathLike[str], goal: Goal | None) -
         intervals=len(flags),
         unbounded=has(flags, UNBOUNDED).mean(),
         outside=has(flags, Flag.OUTSIDE_OVERLAP).mean(),
-        diagnostics=result.diagnostics,
-        facts=describe.facts(fit, result.diagnostics),
+        diagnostics=diagnostics,
+        facts=describe.facts(fit, diagnostics),
         notes=describe.notes(fit),
         promise=describe.promise(fit.settings.confidence_level),
         goal=goal,
         caveat=CAVEAT,
         call=describe.call(fit.settings),
-        data=_data(result, goal),
+        data=_data(result, diagnostics, goal),
     )
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
@@ -67,9 +70,9 @@ def _question(result: Result) -> str:
     )
 
 
-def _data(result: Result, goal: Goal | None) -> dict[str, Any]:
+def _data(result: Result, diagnostics: Diagnostics, goal: Goal | None) -> dict[str, Any]:
     schema, rows, answers = result.fit.schema, result.rows, result.answers
-    sigma, along = result.diagnostics.sigma, result.diagnostics.along_dose
+    sigma, along = diagnostics.sigma, diagnostics.along_dose
     return {
         "ids": [str(each) for each in result.people],
         "starts": result.starts.tolist(),

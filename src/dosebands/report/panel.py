@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from dosebands.analysis.result import Result
-from dosebands.analysis.windows import Goal
 from dosebands.arrays import Array
-from dosebands.engine.flags import UNBOUNDED, Flag, has
+from dosebands.predict.flags import UNBOUNDED, Flag, has
+from dosebands.predict.result import Result
+from dosebands.predict.windows import Goal
 from dosebands.report.style import COLOURS, GREY
 
 _UNBOUNDED = "unbounded: the data cannot tell"

@@ -10,9 +10,9 @@ import pandas as pd
 from scipy import stats
 
 import dosebands as db
-from dosebands.io.writing import write_table
 from dosebands.report import style
 from dosebands.studies.replicating import replicate
+from dosebands.tables.writing import write_table
 
 PEOPLE = (8574, 6057, 10464, 13096, 10120)
 YEARS = (3, 6, 9, 12, 15)

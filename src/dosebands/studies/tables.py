@@ -8,10 +8,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from dosebands.io.writing import write_table
 from dosebands.report import style
 from dosebands.studies import simulations
 from dosebands.studies.replicating import replicate
+from dosebands.tables.writing import write_table
 
 _FIVE = (
     "oracle outcome, oracle weights",

@@ -1,0 +1,37 @@
+# Read the folder, and write the table.
+
+read_export <- function(folder) {
+  read <- function(name, text) {
+    read.csv(file.path(folder, name), colClasses = setNames("character", text), na.strings = NULL)
+  }
+  list(
+    settings = dget(file.path(folder, "settings.R")),
+    data = read("data.csv", "row"), people = read("people.csv", "id")
+  )
+}
+
+main <- function(folder) {
+  RNGkind("Mersenne-Twister", "Inversion", "Rejection")
+  export <- read_export(folder)
+  model <- fit_model(export$data, export$settings)
+  bands <- predict_model(model, export$people, export$settings)
+  steps <- model$calibration[c("row", "dose", "gps", "weight", "score")]
+  write.csv(steps, file.path(folder, "calibration.csv"), row.names = FALSE)
+  if (export$settings$dose_classes > 0) {
+    meanings <- read.csv(file.path(folder, "columns.csv"), colClasses = "character")
+    bands$dose <- meanings$meaning[match(paste("dose", bands$dose), meanings$column)]
+  }
+  write.csv(bands, file.path(folder, "bands.csv"), row.names = FALSE)
+  cat("Wrote", nrow(bands), "intervals to bands.csv.\n")
+  if (file.exists(file.path(folder, "expected.csv"))) {
+    ours <- as.matrix(bands[c("estimate", "lower", "upper")])
+    theirs <- as.matrix(read.csv(file.path(folder, "expected.csv"))[colnames(ours)])
+    gap <- max(ifelse(ours == theirs, 0, abs(ours - theirs))) / max(abs(ours[is.finite(ours)]))
+    cat("Largest difference from dosebands, relative to the largest value:", signif(gap, 2), "\n")
+  }
+}
+
+if (sys.nframe() == 0) {
+  script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+  main(c(commandArgs(trailingOnly = TRUE), dirname(gsub("~+~", " ", script, fixed = TRUE)))[1])
+}

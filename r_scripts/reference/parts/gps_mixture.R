@@ -1,0 +1,45 @@
+# gps.Mixture.
+
+# Adds the square that lowers BIC most, for as long as one lowers it by more than 10.
+with_squares <- function(rows, terms, s) {
+  terms <- usable_terms(rows, terms, rows$t, s)
+  squares <- Filter(function(j) length(unique(covariates(rows)[, j])) > 2, terms)
+  bic <- function(terms) BIC(lm(rows$t ~ term_matrix(rows, terms, s)))
+  while (length(squares) > 0 && length(terms) < nrow(rows) %/% 3) {
+    gains <- bic(terms) - vapply(squares, function(j) bic(c(terms, list(c(j, j)))), 0)
+    if (max(gains) <= 10) break
+    terms <- c(terms, list(rep(squares[[which.max(gains)]], 2)))
+    squares[[which.max(gains)]] <- NULL
+  }
+  terms
+}
+
+fit_mixture <- function(rows, spec, s, seed) {
+  terms <- if (spec$own_terms) spec$terms else with_squares(rows, spec$terms, s)
+  design <- linear_design(rows, terms, rows$t, s)
+  single <- lm(design$formula, design$data)
+  attempt <- function(k, start) {
+    key <- switch(min(start, 3), abs(resid(single)), resid(single), runif(nrow(rows)))
+    clusters <- ceiling(k * rank(signif(key, 9), ties.method = "first") / nrow(rows))
+    control <- list(iter.max = 200, minprior = 0.05, tolerance = 1e-5)
+    fit <- try(silent = TRUE, suppressWarnings(
+      flexmix::flexmix(design$formula, design$data, cluster = clusters, control = control)
+    ))
+    if (inherits(fit, "try-error") || fit@k != k) {
+      return(NULL)
+    }
+    found <- as.matrix(flexmix::parameters(fit))
+    no_spike <- found["sigma", ] >= max(0.02 * sigma(single), min(diff(sort(unique(rows$t)))) / 2)
+    sound <- c(is.finite(c(found, fit@logLik)), no_spike, fit@prior * nrow(rows) >= 3 * nrow(found))
+    if (k == 1 || isTRUE(all(sound))) fit
+  }
+  fits <- list(attempt(1, 1))
+  set.seed(seed)
+  for (k in seq_len(spec$max_components)[-1]) {
+    fits <- c(fits, Filter(Negate(is.null), lapply(seq_len(spec$starts), attempt, k = k)))
+  }
+  bic <- function(fit) -2 * fit@logLik + fit@df * log(nrow(rows))
+  best <- fits[[which.min(vapply(fits, bic, 0))]]
+  density <- function(new) rowSums(flexmix::posterior(best, design$frame(new), unscaled = TRUE))
+  list(density = density, sd = sigma(single))
+}

@@ -1,0 +1,1 @@
+"""The population's curve: what a dose does to the mean."""

@@ -1,0 +1,1 @@
+"""What the commands share: options, reading their inputs, and writing their outputs."""

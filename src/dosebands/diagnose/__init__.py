@@ -1,0 +1,1 @@
+"""Whether a fit can be trusted: findings, balance and held-out evaluation."""

@@ -1,1 +1,0 @@
-"""The method itself: split, fit, calibrate, answer."""

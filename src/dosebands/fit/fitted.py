@@ -1,0 +1,129 @@
+"""What a fit leaves behind. Only arrays and plain values: no R object."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dosebands.arrays import Array
+from dosebands.assignment.base import FittedAssignment
+from dosebands.assignment.observed import AsObserved
+from dosebands.data.reading import Sample
+from dosebands.data.scales import Scale
+from dosebands.data.schema import Rows, Schema
+from dosebands.errors import InputError
+from dosebands.fit.settings import Plan, Settings
+from dosebands.gps.base import FittedGps
+from dosebands.gps.overlap import Overlap
+from dosebands.outcome.base import FittedOutcome
+from dosebands.stored import stored
+
+TRAINING = -1
+
+# A row that was observed cannot have been impossible: it gets the smallest density there is.
+LOG_TINY = -745.0
+
+
+@stored("learner")
+@dataclass(frozen=True, eq=False)
+class Learner:
+    """An outcome model on its scale, and the loss of each scale that was tried."""
+
+    model: FittedOutcome
+    scale: Scale
+    losses: dict[str, float]
+
+
+@stored("calibration")
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The calibration rows, sorted by group and then score. `row` points into the data.
+
+    `crossed` counts the rows whose quantiles crossed, `capped` those whose GPS was raised.
+    """
+
+    score: Array
+    dose: Array
+    log_weight: Array
+    log_gps: Array
+    group: Array
+    fold: Array
+    row: Array
+    crossed: int
+    capped: int
+
+
+@stored("data")
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The rows in shuffled order. `fold` is the fit that each calibrates, or TRAINING.
+
+    A split is one fold; CV+ has several, and no row that only trains.
+    """
+
+    sample: Sample
+    fold: Array
+    labels: tuple[str, ...]
+    untrimmed: "Data | None" = None
+
+    @property
+    def folds(self) -> int:
+        return int(self.fold.max()) + 1
+
+    def training(self, fold: int) -> Sample:
+        return self.sample[self.fold != fold]
+
+    def design_rows(self) -> Rows:
+        """The rows that choices shared by all folds may see. Outcomes are not among them."""
+        return (self.training(0) if self.folds == 1 else self.sample).rows
+
+    def keep(self, which: Array) -> "Data":
+        return Data(self.sample[which], self.fold[which], self.labels, replace(self, labels=()))
+
+
+@stored("weighting")
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """A GPS for each fold, and the assignment."""
+
+    gps: tuple[FittedGps, ...]
+    assignment: FittedAssignment
+
+    def log_ratio(self, rows: Rows, log_gps: Array) -> Array:
+        """log h / f, less the kernel. A dose with no chance under the GPS gets +inf."""
+        if isinstance(self.assignment, AsObserved):
+            return np.zeros(rows.shape)
+        with np.errstate(invalid="ignore"):
+            ratio = self.assignment.log_density(rows) - log_gps
+        return np.where(np.isneginf(log_gps), np.inf, ratio)
+
+    def log_own(self, rows: Rows) -> Array:
+        """The log weight of each question, averaged over the folds."""
+        ratios = [self.log_ratio(rows, gps.log_density(rows)) for gps in self.gps]
+        kernel = self.assignment.log_kernel(self.assignment.centre(rows.dose), rows.dose)
+        return np.logaddexp.reduce(ratios) - np.log(len(ratios)) + kernel
+
+
+@stored("fit")
+@dataclass(frozen=True, eq=False)
+class Fit:
+    settings: Settings
+    plan: Plan
+    schema: Schema
+    learners: tuple[Learner, ...]
+    weighting: Weighting
+    overlap: Overlap
+    calibration: Calibration
+    doses: Array
+    dose_range: tuple[float, float]
+    counts: dict[str, int]
+    notes: tuple[str, ...]
+    versions: dict[str, Any]
+    data: Data | None
+
+    def require_data(self, purpose: str) -> Data:
+        if self.data is None:
+            raise InputError(
+                f"This model was saved without its data, which {purpose} needs. Fit it again."
+            )
+        return self.data

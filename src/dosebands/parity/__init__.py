@@ -1,0 +1,1 @@
+"""The folder from which plain R repeats a table."""

@@ -1,0 +1,55 @@
+"""A fit's settings as an R list. Only numbers and our own words go into it."""
+
+from typing import Any
+
+import numpy as np
+
+from dosebands.data import for_r
+from dosebands.fit.fitted import Data
+from dosebands.fit.seeds import seed_for
+from dosebands.gps.base import is_guarded
+from dosebands.gps.suiting import suited_to
+from dosebands.predict.result import Result
+
+
+def source(result: Result, data: Data) -> str:
+    fit, rows = result.fit, result.rows
+    settings, schema, folds = fit.settings, fit.schema, range(data.folds)
+    values = {
+        "level": settings.confidence_level,
+        "side": settings.side,
+        "dose_scale": settings.dose_scale or "none",
+        "dose_classes": len(schema.dose.levels or ()),
+        "outcome_scale": settings.outcome_scale or "none",
+        "outcome_bounds": settings.bounds,
+        "trim": fit.plan.trim,
+        "gamma": result.gamma or 1.0,
+        "adjust": result.gamma is not None,
+        "doses": rows.given[0] if rows.grid else None,
+        "outcome_seeds": [seed_for(settings.random_state, "outcome", fold) for fold in folds],
+        "gps_seeds": [seed_for(settings.random_state, "gps", fold) for fold in folds],
+        "covariate_terms": for_r.terms(schema, None, with_dose=False),
+        "outcome_model": for_r.told(settings.outcome_model, schema),
+        "gps": for_r.told(suited_to(settings.gps, data.design_rows())[0], schema),
+        "guard": is_guarded(settings.gps),
+        "assignment": for_r.told(settings.assignment, schema),
+    }
+    versions = ", ".join(f"{name} {version}" for name, version in fit.versions.items())
+    lines = ",\n".join(f"  {name} = {_r(value)}" for name, value in values.items())
+    made = "".join(letter for letter in versions if letter.isascii() and letter.isprintable())
+    return f"# Read by reference.R. Made with {made}.\nlist(\n{lines}\n)\n"
+
+
+def _r(value: Any) -> str:
+    if value is None or isinstance(value, (bool, np.bool_)):
+        return "NULL" if value is None else str(value).upper()
+    if isinstance(value, str):
+        if not (value.isascii() and value.isidentifier()):
+            raise ValueError(f"{value!r} is not one of our own words")
+        return f'"{value}"'
+    if isinstance(value, dict):
+        return f"list({', '.join(f'{name} = {_r(item)}' for name, item in value.items())})"
+    if isinstance(value, (list, tuple, np.ndarray)):
+        nested = any(isinstance(item, np.ndarray) for item in value)
+        return f"{'list' if nested else 'c'}({', '.join(map(_r, value))})"
+    return f"{float(value):.17g}".replace("inf", "Inf")

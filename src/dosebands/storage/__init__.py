@@ -1,0 +1,1 @@
+"""The model file, and the names that old pickles use."""

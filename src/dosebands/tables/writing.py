@@ -1,0 +1,88 @@
+"""Tables out, as CSV, TSV or xlsx. Text never becomes a spreadsheet formula."""
+
+import gzip
+import math
+import re
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any, TextIO
+
+import pandas as pd
+
+from dosebands.atomic import replacing
+from dosebands.errors import InputError
+
+_EXCEL_ROWS = 1_048_575
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?")
+_READ_ONLY = (".xls", ".dta", ".sas7bdat", ".xpt", ".rds", ".rdata", ".parquet", ".json", ".html")
+
+
+def check_table_name(path: Path) -> None:
+    if path.suffix.lower() in _READ_ONLY:
+        raise InputError(f"Tables cannot be written as {path.suffix}. Use .csv, .tsv or .xlsx.")
+
+
+def write_table(frames: Iterable[pd.DataFrame], path: str | PathLike[str]) -> None:
+    """Write the frames one after another, in the format that the name ends in."""
+    name = Path(path).name.lower()
+    with replacing(path) as scratch:
+        if name.endswith(".xlsx"):
+            _write_xlsx(frames, scratch)
+            return
+        opener: Any = gzip.open if name.endswith(".gz") else open
+        with opener(scratch, "wt", encoding="utf-8", newline="") as stream:
+            write_text(frames, stream, "\t" if name.endswith((".tsv", ".tsv.gz")) else ",")
+
+
+def write_text(frames: Iterable[pd.DataFrame], stream: TextIO, separator: str = ",") -> None:
+    for number, frame in enumerate(frames):
+        if number == 0:
+            stream.write(separator.join(_field(name) for name in frame.columns) + "\n")
+        columns = [_fields(frame.iloc[:, j]) for j in range(frame.shape[1])]
+        stream.writelines(f"{line}\n" for line in map(separator.join, zip(*columns)))
+
+
+def _fields(column: pd.Series) -> Any:
+    # Each distinct value is formatted once, which is several times faster than to_csv here.
+    codes, values = pd.factorize(column.to_numpy())
+    texts = map(repr, values.tolist()) if column.dtype.kind == "f" else map(_field, values)
+    return pd.Series([*texts, ""], dtype=object).to_numpy()[codes]
+
+
+def _field(value: Any) -> str:
+    text = str(value)
+    if isinstance(value, str) and _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', text) else text
+
+
+def _write_xlsx(frames: Iterable[pd.DataFrame], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, (int, float)) and not math.isinf(value) and abs(value) < 1e15:
+            return value
+        if isinstance(value, float) and math.isfinite(value):
+            return value
+        if pd.isna(value) is True or value == "":
+            return None
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
+        text.data_type = "s"
+        return text
+
+    held, count = [], 0
+    for frame in frames:
+        held.append(frame)
+        count += len(frame)
+        if count > _EXCEL_ROWS:
+            raise InputError(f"Excel holds only {_EXCEL_ROWS:,} rows. Write a .csv instead.")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("dosebands")
+    sheet.append([cell(str(name)) for name in held[0].columns])
+    for frame in held:
+        for row in frame.astype(object).itertuples(index=False):
+            sheet.append([cell(value) for value in row])
+    book.save(path)

@@ -1,0 +1,219 @@
+"""Python against reference.R in a process of its own. Shared with benchmarks/parity.py."""
+
+from itertools import cycle, product
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import dosebands as db
+from dosebands import assignment as h
+from dosebands import gps, outcome
+from dosebands.predict.weights import blocks
+from tests.helpers import SMALL_BART, confounded, rscript, with_doses
+
+OUTCOMES = [
+    *(outcome.Bart(kind, **SMALL_BART) for kind in ("scaled", "predictive", "mean", None)),
+    outcome.LinearQuantile(),
+    outcome.LinearMean(),
+]
+GPSS = [
+    gps.Normal(),
+    gps.Mixture(),
+    gps.Flexible(outcome.Bart(**SMALL_BART)),
+    gps.Mixture(3, offset=0.01),
+]
+FAMILIES = [
+    *(stats.expon(scale=5), stats.lognorm(0.3, scale=5), stats.beta(2, 3, scale=12), stats.t(4, 5)),
+    *(stats.logistic(5), stats.chi2(df=5), stats.cauchy(5), stats.weibull_min(4, scale=5)),
+]
+
+
+def assignments(middle, column, per_unit):
+    return [
+        *(h.Local(), h.Local(1, "epanechnikov"), h.Local(1, "uniform"), h.Marginal(), h.Observed()),
+        *(
+            h.Deciles(),
+            h.Deciles(0.25),
+            h.Normal(middle, middle / 4),
+            h.Uniform(middle / 2, 2 * middle),
+        ),
+        h.TruncatedNormal(middle, middle / 3, middle / 2, 2 * middle),
+        *(stats.gamma(9, scale=middle / 9), h.Shift(by=middle / 10, times=0.8)),
+        h.Rule(column, sd=middle, times=per_unit),
+    ]
+
+
+def grid(base, hs, scales):
+    """Every outcome model on every side, while the other parts take turns."""
+    turns = zip(
+        product(OUTCOMES, ["both", "upper", "lower"]), cycle(GPSS), cycle(hs), cycle(scales)
+    )
+    for (model, side), density, assignment, scale in turns:
+        yield {
+            **base,
+            "outcome_model": model,
+            "side": side,
+            "gps": density,
+            "assignment": assignment,
+            **scale,
+        }
+
+
+def simulated():
+    data = confounded(500)
+    data["t"] += 0.5 * data["x"] ** 2 + 2 * (data["z"] > 0.8)
+    data["y"] = np.exp(data["y"] / 4)
+    scales = [
+        {},
+        {"dose_scale": "log"},
+        {"outcome_scale": None},
+        {"outcome_scale": "log1p"},
+        {"dose_scale": "log1p", "outcome_scale": "asinh"},
+    ]
+    for settings in grid({"outcome": "y", "dose": "t"}, assignments(5, "z", 10), scales):
+        yield settings, data, {}, {"doses": [3, 5.5, 7, 14]}
+
+
+def _nmes_settings():
+    return {
+        "outcome": "TOTALEXP",
+        "dose": "packyears",
+        "covariates": db.datasets.NMES_COVARIATES,
+        "dose_scale": "log",
+    }
+
+
+def nmes():
+    data = db.datasets.nmes()[::6]
+    scales = [
+        {"outcome_scale": None, "outcome_bounds": (0, None)},
+        {},
+        {"outcome_scale": "asinh"},
+        {"outcome_scale": None},
+        {"outcome_scale": "log1p"},
+    ]
+    for settings in grid(_nmes_settings(), assignments(20, "LASTAGE", 0.4), scales):
+        yield settings, data, {}, {"doses": [1, 12, 30, 200]}
+
+
+def nmes_in_full():
+    """All 9,708 rows and full-length chains: the defaults, and the paper's recipe."""
+    paper = {
+        "outcome_model": outcome.Bart("mean"),
+        "outcome_scale": None,
+        "gps": gps.Normal(),
+        "assignment": h.Deciles(),
+    }
+    for settings in ({}, paper):
+        yield {**_nmes_settings(), "side": "upper", **settings}, db.datasets.nmes(), {}, {}
+
+
+def special():
+    base = {
+        "outcome": "y",
+        "dose": "t",
+        "outcome_model": outcome.LinearQuantile(["t", "x^2", "x*t", "g"]),
+    }
+    bart, data = {**base, "outcome_model": OUTCOMES[0]}, confounded(500)
+    stated = {
+        "zeros": [h.Probabilities({0: 0.3}, h.Uniform(0.1, 2)), h.Uniform(0, 2)],
+        "rounded": [h.Normal(5, 1), stats.poisson(5), stats.binom(10, 0.5)],
+        "named": [h.Probabilities({"low": 0.2, "high": 0.8})],
+    }
+    for kind, more in stated.items():
+        for settings, assignment in zip(cycle([bart, base]), [h.Local(), h.Marginal(), *more]):
+            yield {**settings, "assignment": assignment}, with_doses(data, kind), {}, {}
+    for family in FAMILIES:
+        yield {**base, "gps": gps.Normal(["x", "x^2"]), "assignment": family}, data, {}, {}
+    yield {**bart, "groups": "g"}, data, {"trim": True}, {"gamma": 1.3}
+    yield bart, data[:120], {"folds": 3}, {"gamma": 1.1}
+    yield {**base, "side": "lower", "groups": "g"}, data, {"folds": 4, "trim": True}, {
+        "own_doses": True
+    }
+    yield bart, data, {"calibration_share": 0.3}, {"adjust": False}
+    yield bart, data.assign(y=1 * (data["y"] > 5)), {}, {"own_doses": True}
+    yield {**bart, "covariates": []}, data, {}, {}
+    noise = pd.DataFrame(np.random.default_rng(1).normal(size=(80, 50))).add_prefix("v")
+    yield {**base, "outcome_model": outcome.LinearMean()}, data[:80].join(noise), {}, {}
+
+
+SUITES = {each.__name__: each for each in (simulated, nmes, nmes_in_full, special)}
+
+
+def differences(cases, folder):
+    """For each case, the largest relative difference at each step."""
+    ours = [_python_side(*case, folder / str(number)) for number, case in enumerate(cases)]
+    code = "each <- commandArgs(TRUE); source(file.path(each[1], 'reference.R')); Map(main, each)"
+    rscript("-e", code, *(folder / str(number) for number in range(len(ours))))
+    return pd.DataFrame([_compare(*each, folder / str(number)) for number, each in enumerate(ours)])
+
+
+def _python_side(settings, data, fit, ask, folder):
+    model, people = db.ConformalDoseResponse(**settings).fit(data, **fit), data[:25]
+    model.export_r(folder, people, **ask)
+    asker = model._asker(ask.get("gamma", 1.0), ask.get("adjust", True))
+    rows, ids = (
+        asker.at_own_doses(people)
+        if "own_doses" in ask
+        else asker.on_grid(people, ask.get("doses"))
+    )
+    fitted, calibration = asker.fit, asker.fit.calibration
+    bands = asker.whole(rows, ids).frame()
+    log_gps = [each.log_density(rows) for each in fitted.weighting.gps]
+    bands["gps"] = np.exp(log_gps[0]).ravel()
+    bands["weight"] = np.mean(
+        [np.exp(fitted.weighting.log_ratio(rows, each)) for each in log_gps], axis=0
+    ).ravel()
+    if len(log_gps) == 1 and asker.adjust:
+        cutoffs = np.full(len(bands), np.inf)
+        for block in blocks(fitted, rows):
+            cutoffs[block.questions] = np.append(calibration.score[block.span], np.inf)[
+                block.rank(asker.level)
+            ]
+        bands["cutoff"] = cutoffs
+    labels = [fitted.data.labels[each] for each in fitted.data.sample.position[calibration.row]]
+    steps = {
+        "gps": np.exp(calibration.log_gps),
+        "weight": np.exp(calibration.log_weight),
+        "score": calibration.score,
+    }
+    return bands, pd.DataFrame(steps, labels).sort_index()
+
+
+def _compare(bands, steps, folder):
+    r_bands = pd.read_csv(folder / "bands.csv")
+    r_steps = (
+        pd.read_csv(folder / "calibration.csv", dtype={"row": str}).set_index("row").sort_index()
+    )
+    if (
+        steps.index.tolist() != r_steps.index.tolist()
+        or (bands["in_overlap"] != r_bands["in_overlap"]).any()
+    ):
+        return {"kept rows": np.inf}
+    found = {"kept rows": 0.0}
+    for name in ("gps", "weight"):
+        found[name] = max(
+            relative_gap(a[name], b[name], 1e-290) for a, b in ((steps, r_steps), (bands, r_bands))
+        )
+    # A score or an end may lie near 0. Its error is then set against 1% of a typical one.
+    floor = 0.01 * np.abs(steps["score"]).mean()
+    found["score"] = relative_gap(steps["score"], r_steps["score"], floor)
+    found["cutoff"] = (
+        relative_gap(bands["cutoff"], r_bands["cutoff"], floor) if "cutoff" in bands else 0.0
+    )
+    for name in ("estimate", "lower", "upper"):
+        found[name] = relative_gap(
+            bands[name], r_bands[name], 0.01 * bands["estimate"].abs().mean()
+        )
+    return found
+
+
+def relative_gap(ours, theirs, floor):
+    ours, theirs = ours.to_numpy(dtype=float), theirs.to_numpy(dtype=float)
+    differ = ours != theirs
+    if not np.isfinite([ours[differ], theirs[differ]]).all():
+        return np.inf
+    return (np.abs(ours[differ] - theirs[differ]) / np.maximum(np.abs(theirs[differ]), floor)).max(
+        initial=0
+    )
