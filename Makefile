@@ -1,7 +1,7 @@
 BIN := .venv/bin
 CODE := src tests benchmarks
 
-.PHONY: setup demo test lint format bench dist check-dist test-newer
+.PHONY: setup demo test lint format bench dist check-dist test-newer test-newest docs
 
 setup: .venv/.ready-base
 
@@ -30,6 +30,9 @@ format: setup .venv/.ready-lint
 	$(BIN)/python -m isort --quiet $(CODE)
 	$(BIN)/python -m black --quiet $(CODE)
 
+docs: setup .venv/.ready-docs
+	$(BIN)/python -m mkdocs build --strict
+
 bench: setup .venv/.ready-bench
 	$(BIN)/python -m benchmarks.speed
 
@@ -41,4 +44,7 @@ check-dist: dist
 	bash scripts/check-dist.sh
 
 test-newer: setup
-	bash scripts/test-newer.sh
+	bash scripts/test-newer.sh trixie
+
+test-newest: setup
+	bash scripts/test-newer.sh sid

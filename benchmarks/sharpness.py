@@ -1,22 +1,28 @@
 """The defaults against the paper's recipe on NMES: 90% upper bounds, on the same splits.
 
-Usage: python -m benchmarks.sharpness [--splits 10] [--first-seed 0]
+Coverage is among the answered, and the loss is over the rows that both answer.
+
+Usage: python -m benchmarks.sharpness [--seeds 10] [--first-seed 0]
 """
 
-import argparse
-import warnings
 
 import numpy as np
+from typing import Any
 import pandas as pd
-from joblib import Parallel, delayed
 
 import dosebands as db
-from benchmarks.output import publish
+from benchmarks import output
 from dosebands.conformal.scoring import pinball
 
-_RECIPES = {
+_RECIPES: dict[str, dict[str, Any]] = {
     "defaults": {},
-    "paper": {"outcome_model": db.outcome.Bart(quantiles="mean"), "outcome_scale": None},
+    "paper": {"recipe": "paper", "dose_scale": "log"},
+    # The paper's weights give a few vast bounds. This is its outcome model without them.
+    "paper, equal weights": {
+        "recipe": "paper",
+        "dose_scale": "log",
+        "assignment": db.assignment.Observed(),
+    },
 }
 
 
@@ -33,54 +39,43 @@ def groups(rows: pd.DataFrame) -> dict[str, pd.Series]:
     }
 
 
-def run(data: pd.DataFrame, seed: int) -> list[dict[str, object]]:
-    warnings.simplefilter("ignore", db.DoseBandsWarning)
-    shuffled = data.sample(frac=1, random_state=seed)
-    train, calibration, test = shuffled[:3882], shuffled[3882:6795], shuffled[6795:]
+def run(seed: int) -> list[dict[str, object]]:
+    shuffled = db.datasets.nmes().sample(frac=1, random_state=seed)
+    study, test = shuffled[:6795], shuffled[6795:]
     columns = ("TOTALEXP", "packyears", db.datasets.NMES_COVARIATES)
-    y, rows = test["TOTALEXP"].to_numpy(), []
+    y, frames = test["TOTALEXP"].to_numpy(), {}
     for recipe, settings in _RECIPES.items():
         model = db.ConformalDoseResponse(
-            *columns, side="upper", dose_scale="log", random_state=seed, n_jobs=1, **settings
-        ).fit(train, calibration)
-        equal = model.reweight(gps=db.gps.Normal(), assignment=db.assignment.Observed())
-        for weights, each in (("local", model), ("equal", equal)):
-            frame = each.predict_interval(test).to_frame()
-            lower, upper = frame["lower"].to_numpy(), frame["upper"].to_numpy()
-            bounded = np.isfinite(upper)
-            loss = pinball(y[bounded], lower[bounded], upper[bounded], 0.9, "upper")
-            rows.append(
-                {
-                    "weights": weights,
-                    "recipe": recipe,
-                    "seed": seed,
-                    **{name: (y <= upper)[rows].mean() for name, rows in groups(test).items()},
-                    "unbounded": 1 - bounded.mean(),
-                    "median bound": np.median(upper),
-                    "pinball": loss.mean(),
-                }
-            )
+            *columns, side="upper", random_state=seed, n_jobs=1, **settings
+        )
+        frames[recipe] = model.fit(study).predict_interval(test).to_frame()
+    both = ~np.any([frame["unbounded"] for frame in frames.values()], axis=0)
+    rows = []
+    for recipe, frame in frames.items():
+        lower, upper, given = (
+            frame["lower"].to_numpy(),
+            frame["upper"].to_numpy(),
+            ~frame["unbounded"].to_numpy(),
+        )
+        rows.append(
+            {
+                "recipe": recipe,
+                "seed": seed,
+                "answered": given.mean(),
+                **{name: (y <= upper)[rows & given].mean() for name, rows in groups(test).items()},
+                "median bound": np.median(upper[given]),
+                "pinball": pinball(y[both], lower[both], upper[both], 0.9, "upper").mean(),
+            }
+        )
     return rows
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--splits", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=0)
-    given, data = parser.parse_args(), db.datasets.nmes()
-    seeds = range(given.first_seed, given.first_seed + given.splits)
-    found = Parallel(n_jobs=-1)(delayed(run)(data, seed) for seed in seeds)
-    runs = pd.DataFrame([row for rows in found for row in rows]).set_index(
-        ["weights", "recipe", "seed"]
-    )
-    publish("sharpness", runs.groupby(["weights", "recipe"]).mean().reset_index())
+    runs = output.gathered(run, output.seeds(__doc__, 10).seeds).set_index(["recipe", "seed"])
+    output.publish("sharpness", runs.groupby("recipe").mean().reset_index())
     loss = runs["pinball"].unstack("recipe")
-    gain = (
-        100
-        * (loss["paper"] - loss["defaults"])
-        / loss["paper"].groupby("weights").transform("mean")
-    )
-    publish("sharpness-gain", gain.groupby("weights").agg(percent="mean", se="sem").reset_index())
+    gain = 100 * loss.sub(loss.pop("defaults"), axis=0) / loss.mean()
+    output.publish("sharpness-gain", pd.DataFrame({"percent": gain.mean(), "se": gain.sem()}).reset_index())
 
 
 if __name__ == "__main__":

@@ -3,10 +3,17 @@
 DEBIAN_PYTHON="python3-venv python3-pip python3-hatchling python3-numpy python3-pandas python3-scipy
   python3-rpy2 python3-matplotlib python3-click python3-rich python3-jinja2 python3-joblib
   python3-openpyxl python3-charset-normalizer python3-sklearn python3-distributed python3-pytest
-  python3-pytest-cov python3-pytest-xdist python3-hypothesis python3-yaml python3-selenium"
+  python3-pytest-cov python3-pytest-xdist python3-hypothesis python3-yaml python3-selenium
+  python3-flask python3-waitress"
+
+# Debian 12 lacks these two. There, haven reads SAS and SPSS files, and Parquet is not read.
+DEBIAN_NEWER="python3-pyarrow python3-pyreadstat"
+
+DEBIAN_DOCS="mkdocs-material mkdocstrings mkdocstrings-python-handlers"
 
 # Ready-built, these save minutes of compiling, and CRAN's quantreg does not install on R 4.2.
-DEBIAN_R="r-base-dev r-cran-quantreg r-cran-survey r-cran-flexmix r-cran-nnet r-cran-mgcv"
+DEBIAN_R="r-base-dev r-cran-quantreg r-cran-survey r-cran-flexmix r-cran-nnet r-cran-mgcv
+  r-cran-survival r-cran-haven r-cran-iso r-cran-foreign r-cran-mass"
 
 # Installs those of the named packages that are missing. Only root may; others get the command.
 debian_install() {

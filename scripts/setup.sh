@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes .venv and installs what a task needs. Usage: setup.sh base|browser|lint|bench
+# Makes .venv and installs what a task needs. Usage: setup.sh base|browser|lint|bench|docs
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/packages.sh
@@ -29,7 +29,7 @@ python_from_pypi() {
   rpy2=$(Rscript --no-init-file -e 'cat(if (getRversion() >= "4.5") "rpy2" else "rpy2<3.6")')
   if debians_r; then debian_install r-base-dev python3-dev libffi-dev libtirpc-dev || true; fi
   echo "Installing from PyPI into .venv: dosebands, its extras and $rpy2"
-  pip install --editable '.[sklearn,dask,test]' "$rpy2"
+  pip install --editable '.[sklearn,dask,serve,files,test]' "$rpy2"
   touch .venv/.from-pypi
 }
 
@@ -64,5 +64,6 @@ case "$1" in
     if from_pypi; then pip install --editable '.[lint]'; else debian_install flake8 black isort mypy; fi
     r_package lintr
     ;;
+  docs) if from_pypi; then pip install --editable '.[docs]'; else debian_install $DEBIAN_DOCS; fi ;;
   bench) r_package matrixStats ;;
 esac

@@ -1,10 +1,13 @@
 #!/usr/bin/env bash
-# Runs the suite on Debian 13, in a debootstrap folder. Needs root. Arguments go to pytest.
+# Runs the suite on a newer Debian, in a debootstrap folder. Needs root.
+# Usage: test-newer.sh trixie|sid [pytest's arguments]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/packages.sh
 
-root=$PWD/.newer
+suite=$1
+shift
+root=$PWD/.newer/$suite
 
 # Dask needs /proc, and one test a terminal. Both are mounted in a namespace of the command's own,
 # so they go when it ends.
@@ -15,7 +18,7 @@ inside() {
 }
 
 if [ "$(id -u)" -ne 0 ]; then
-  echo "debootstrap and chroot need root. Run: sudo make test-newer" >&2
+  echo "debootstrap and chroot need root. Run it with sudo." >&2
   exit 1
 fi
 
@@ -23,18 +26,26 @@ if [ ! -e "$root/.bootstrapped" ]; then
   debian_install debootstrap
   # apt's own Debian mirror, if it has one; else debootstrap's default.
   mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p)
-  echo "Making a Debian 13 folder in .newer"
+  echo "Making a Debian $suite folder in .newer"
   rm -rf "$root"
-  debootstrap --variant=minbase --include=ca-certificates trixie "$root" $mirror >/dev/null
-  apt-config dump | grep '^Acquire::http' >"$root/etc/apt/apt.conf.d/90host" || true
+  mkdir -p "$root"
+  debootstrap --variant=minbase --include=ca-certificates "$suite" "$root" $mirror >/dev/null
+  # A mirror may be a snapshot, which the host's apt is already set up for.
+  apt-config dump | grep -E '^Acquire::(http|Check-)' >"$root/etc/apt/apt.conf.d/90host" || true
+  if [ "$suite" = sid ]; then
+    sed 's/ sid / experimental /' "$root/etc/apt/sources.list" >"$root/etc/apt/sources.list.d/experimental.list"
+  fi
   touch "$root/.bootstrapped"
 fi
 
 if [ ! "$root/.ready" -nt scripts/packages.sh ]; then
   echo "Installing Python, R and their packages there"
   inside apt-get update -qq
-  inside DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends \
-    $DEBIAN_PYTHON $DEBIAN_R >/dev/null
+  wanted="$DEBIAN_PYTHON $DEBIAN_R"
+  if [ "$suite" = sid ]; then
+    wanted="${wanted/python3-pandas/python3-pandas/experimental python3-pandas-lib/experimental} $DEBIAN_NEWER"
+  fi
+  inside DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $wanted >/dev/null
   # Fetched from outside, where the user's CRAN mirror is set.
   mkdir -p "$root/cran"
   Rscript -e 'if (any(getOption("repos") == "@CRAN@")) chooseCRANmirror(ind = 1, local.only = TRUE)' \

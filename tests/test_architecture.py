@@ -9,11 +9,11 @@ from tests.helpers import ROOT
 SOURCE = ROOT / "src" / "dosebands"
 # A module may import from its own package and from earlier lines. See docs/architecture.md.
 LAYERS = """
-    errors version arrays stored summary progress
-    checks parallel atomic
+    errors version arrays stored summary progress wording
+    checks parallel atomic finding
     conformal rbridge
-    data
-    forest
+    data sharing
+    forest smooth
     outcome gps
     assignment
     fit
@@ -22,7 +22,8 @@ LAYERS = """
     tables
     storage parity
     report
-    bands curve trimming datasets
+    shown
+    bands risks quantiles curve trimming datasets
     model
     __init__
     studies
@@ -56,7 +57,10 @@ def test_imports_run_one_way():
 
 @pytest.mark.parametrize(
     "library, parts",
-    [("rpy2", {"rbridge"}), ("matplotlib", {"report", "studies", "bands", "curve"})],
+    [
+        ("rpy2", {"rbridge"}),
+        ("matplotlib", {"report", "studies", "bands", "risks", "quantiles", "curve"}),
+    ],
 )
 def test_a_library_stays_where_it_belongs(library, parts):
     assert {part for part, name in imports() if name.split(".")[0] == library} == parts

@@ -27,7 +27,7 @@ fit_masses <- function(rows, masses, rest, spec, s) {
   }
   list(
     density = density, sd = if (is.null(rest)) sd(rows$t) else rest$sd,
-    masses = masses, only_masses = is.null(rest)
+    masses = masses, only_masses = is.null(rest), rank_sd = rest$rank_sd
   )
 }
 

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from dosebands.curve import Curve, average_curve
     from dosebands.diagnose.diagnostics import Diagnostics
     from dosebands.model import ConformalDoseResponse, load
+    from dosebands.quantiles import Quantiles
+    from dosebands.risks import Risks
     from dosebands.tables.reading import read_table
     from dosebands.trimming import in_overlap
 
@@ -38,9 +40,11 @@ __all__ = [
     "DoseBandsWarning",
     "InputError",
     "NotFittedError",
+    "Quantiles",
     "RError",
     "RSetupError",
     "RWarning",
+    "Risks",
     "__version__",
     "assignment",
     "average_curve",
@@ -59,6 +63,8 @@ _HOMES = {
     "ConformalDoseResponse": "model",
     "Curve": "curve",
     "Diagnostics": "diagnose.diagnostics",
+    "Quantiles": "quantiles",
+    "Risks": "risks",
     "average_curve": "curve",
     "in_overlap": "trimming",
     "load": "model",

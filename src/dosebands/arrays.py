@@ -1,6 +1,6 @@
 """Small array helpers that every layer shares."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,3 +39,12 @@ def effective_size(weights: Array) -> Array:
     """Kish's effective sample size along the last axis."""
     squares = np.square(weights).sum(axis=-1)
     return weights.sum(axis=-1) ** 2 / np.where(squares > 0, squares, 1.0)
+
+
+def weighted_quantile(values: Array, weights: Array, levels: Sequence[float]) -> Array:
+    """The first value at which the weight so far reaches each level. NaN if there is no weight."""
+    if not weights.any():
+        return np.full(len(levels), np.nan)
+    order = np.argsort(values)
+    gathered = np.cumsum(weights[order])
+    return values[order[np.searchsorted(gathered, gathered[-1] * np.asarray(levels))]]

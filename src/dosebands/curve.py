@@ -16,7 +16,7 @@ from dosebands.errors import InputError, warn
 from dosebands.fit.doses import even_doses
 from dosebands.fit.seeds import settled, shuffle
 from dosebands.fit.settings import Settings
-from dosebands.fit.splitting import read_observed
+from dosebands.fit.study import read_observed
 from dosebands.gps import Normal
 from dosebands.gps.suiting import suited_to
 from dosebands.progress import progress

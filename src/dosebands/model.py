@@ -10,17 +10,19 @@ import pandas as pd
 from dosebands import checks
 from dosebands.assignment import Assignment
 from dosebands.bands import Bands
-from dosebands.diagnose import describe
-from dosebands.diagnose.diagnostics import Diagnostics, diagnose
+from dosebands.diagnose import describe, methods
+from dosebands.diagnose.diagnostics import Diagnostics, diagnose, in_words
 from dosebands.diagnose.evaluation import evaluate
 from dosebands.errors import InputError, NotFittedError, warn
-from dosebands.fit import fitting, seeds, splitting
+from dosebands.fit import changes, fitting, seeds, splitting
 from dosebands.fit.fitted import Fit
 from dosebands.fit.settings import Plan, Settings, as_names
 from dosebands.gps import GpsModel
 from dosebands.parity import export
 from dosebands.predict.asking import Asker
 from dosebands.predict.result import Result
+from dosebands.quantiles import Quantiles
+from dosebands.risks import Risks
 from dosebands.storage import model_file
 from dosebands.summary import Summary
 
@@ -28,51 +30,71 @@ from dosebands.summary import Summary
 class ConformalDoseResponse(Settings):
     """Prediction bands for one person's outcome at each dose, from observational data.
 
-    With no unmeasured confounding, and a right GPS or right outcome quantiles, an interval holds
-    the outcome with probability `confidence_level`. That is dose by dose, on average over people
-    and the assignment: not for a whole curve at once, nor for a dose picked from it.
+    With no unmeasured confounding, and a right model of the dose or of the outcome, about
+    `confidence_level` of the intervals that are given hold the outcome. That is dose by dose and on
+    average over people: not for a whole curve at once, nor for a dose picked from it. A dose that
+    such a person does not get has no band.
 
     Args:
-        outcome, dose: Column names. The dose holds numbers, or a few named classes.
+        outcome: A column of numbers or counts, of 0/1 or yes/no, or with `event` of times.
+        dose: A column of numbers, or of a few named classes.
         covariates: The confounders. By default every other column but identifiers and dates.
         confidence_level: The share of outcomes that the intervals should hold.
         side: "both", "upper" or "lower".
         outcome_model: From `dosebands.outcome`, or a scikit-learn regressor.
-        gps: From `dosebands.gps`.
-        assignment: From `dosebands.assignment`, or a frozen SciPy distribution.
+        gps: The model of who gets which dose, from `dosebands.gps`.
+        assignment: Which doses a band speaks for: from `dosebands.assignment`, or a frozen SciPy
+            distribution.
         dose_scale: None, "log" or "log1p". Doses are still given and shown in their own units.
-        outcome_scale: None, "log1p", "asinh", or "auto" to choose on the training rows.
-        outcome_bounds: What the outcome cannot pass, such as `(0, None)`. Nothing else cuts a band.
+        outcome_scale: None, "log1p" or "asinh"; or "steady" or "auto" to choose on the training
+            rows, by likelihood or by pinball loss.
+        outcome_bounds: What the outcome cannot pass, such as `(0, None)`.
         categorical: Columns whose numbers are codes. Text and `category` columns need no marking.
         groups: Columns within whose every group the guarantee should hold.
-        missing: "error", or "drop" to leave out incomplete rows and say how many.
-        random_state: The seed of the split and of every fit. None draws one and records it.
+        missing: "error"; "impute" to keep rows with gaps; or "drop" to leave them out.
+        random_state: The seed of the folds and of every fit. None draws one and records it.
         n_jobs: Cores to use, -1 for all. It never changes a result.
+        recipe: "paper" for Sampson and Chan's parts and half split, wherever you name no other.
+        dose_limits: The lowest and highest possible dose, each a number, a column or None.
+        outcome_kind: "number", "binary" or "count", if the values should not decide.
+        event: The column that is 1 where the outcome is the time of an event, 0 where censored.
+        horizon: With `event`, the time up to which bands and risks speak.
+        weights: The column of survey weights.
+        cluster: The column that says which rows share a site, a family or a person.
+        labels: Words for columns, for plots and reports. By default a file's own.
+        title: The study's name, for reports.
     """
 
     _fitted: tuple[Fit, Diagnostics] | None = None
+    _as_fitted: dict[str, Any] | None = None
 
     def fit(
         self,
         data: pd.DataFrame,
         calibration: pd.DataFrame | None = None,
         *,
-        calibration_share: float = 0.5,
-        folds: int | None = None,
+        calibration_share: float | None = None,
+        folds: int | str | None = "auto",
         trim: bool = False,
     ) -> "ConformalDoseResponse":
-        """Split the rows, fit on one part and calibrate on the other. Returns the model.
+        """Fit and calibrate. Returns the model.
+
+        By default the rows are dealt into five folds, so that every row both trains and calibrates.
 
         Args:
             calibration: Held-out rows of your own. Then all of `data` trains.
-            calibration_share: The share of `data` to calibrate on.
-            folds: Use CV+ with this many folds instead of a split, for a small study.
+            calibration_share: Split once, and calibrate on this share of `data`.
+            folds: Another number of folds, or None for one half split.
             trim: Leave out the rows outside the overlap.
         """
-        plan = Plan(calibration_share, folds, trim, own_split=calibration is not None)
         settings = self._settings(random_state=seeds.settled(self.random_state))
-        dealt, notes = splitting.split(settings, plan, data, calibration)
-        return self._adopt(fitting.fit(settings, plan, dealt, notes))
+        own, paper = calibration is not None, settings.recipe == "paper"
+        plan = Plan.asked(calibration_share, folds, trim, own, paper)
+        # A call that leaves nothing to the defaults keeps the numbers that it has always had.
+        named = own or calibration_share is not None or folds != "auto"
+        plain_ends = named and not settings.has_default_part
+        dealt, notes, cautions = splitting.split(settings, plan, data, calibration, plain_ends)
+        return self._adopt(replace(fitting.fit(settings, plan, dealt, notes), cautions=cautions))
 
     def reweight(
         self, *, gps: GpsModel | None = None, assignment: Assignment | None = None
@@ -84,6 +106,7 @@ class ConformalDoseResponse(Settings):
             gps=old.settings.gps if gps is None else gps,
             assignment=old.settings.assignment if assignment is None else assignment,
             n_jobs=self.n_jobs,
+            recipe=None,
         )
         return _unfitted(settings)._adopt(fitting.reweighted(old, settings))
 
@@ -93,7 +116,7 @@ class ConformalDoseResponse(Settings):
         """Every person at every dose.
 
         Args:
-            doses: In the data's units. By default 25 steps across the middle 96% of the doses.
+            doses: In the data's units. By default round numbers across the middle 96% of the doses.
             gamma: Allow for hidden confounding that makes the weights wrong by up to this factor.
             adjust: False gives the outcome model's own quantiles, with no guarantee, to compare.
         """
@@ -106,6 +129,39 @@ class ConformalDoseResponse(Settings):
         """`predict_bands` for up to a thousand people at a time, in bounded memory."""
         asker = self._asker(gamma, adjust)
         return map(self._bands, asker.in_pieces(*asker.on_grid(people, doses)))
+
+    def predict_risk(
+        self,
+        people: pd.DataFrame,
+        doses: Any = None,
+        *,
+        above: float | None = None,
+        below: float | None = None,
+        gamma: float = 1.0,
+    ) -> Risks:
+        """The chance of an outcome over `above`, or at or under `below`, at every dose.
+
+        A 0/1 outcome needs neither. For a time, `below=5` is the risk of the event by time 5, and
+        the default is the risk by the horizon. `gamma` widens the bracket.
+        """
+        asker = self._asker(gamma)
+        return Risks(asker.risks(*asker.on_grid(people, doses), above, below), self._state()[1])
+
+    def predict_quantiles(
+        self,
+        people: pd.DataFrame,
+        doses: Any = None,
+        levels: Any = (0.1, 0.25, 0.5, 0.75, 0.9),
+        *,
+        gamma: float = 1.0,
+    ) -> Quantiles:
+        """The outcome's quantiles at any `levels`, for every person at every dose."""
+        asker = self._asker(gamma)
+        return Quantiles(asker.quantiles(*asker.on_grid(people, doses), levels), self._state()[1])
+
+    def dose_range(self, people: pd.DataFrame, *, gamma: float = 1.0) -> pd.DataFrame:
+        """The `lowest` and `highest` dose at which each person gets a band, or NaN if at none."""
+        return self._asker(gamma).dose_range(people)
 
     def predict_interval(
         self, rows: pd.DataFrame, *, gamma: float = 1.0, adjust: bool = True
@@ -151,30 +207,42 @@ class ConformalDoseResponse(Settings):
         return self._bands(self._asker(gamma).observed_effects(data, reference, cross_fits))
 
     def evaluate(self, held_out: pd.DataFrame, by: Any = None) -> pd.DataFrame:
-        """Weighted coverage, median width and unbounded share on rows that `fit` never saw.
+        """Coverage among the answered, the share answered and width, on rows that `fit` never saw.
 
-        Overall, by third of the dose, by group, and by any columns in `by`.
+        Overall, by third of the dose, by group, and by any columns in `by`. A 0/1 outcome or a time
+        also gets the Brier score, and a row for each fifth of the predicted risk.
         """
-        return evaluate(self._asker().fit, held_out, as_names(by), self.n_jobs)
+        asker = self._asker()
+        return evaluate(asker.fit, held_out, as_names(by), asker.missing, self.n_jobs)
 
     def diagnostics(self) -> Diagnostics:
         """Whether to trust the bands: a verdict, findings, and the tables behind them."""
-        return self._state()[1]
+        asker = self._asker()
+        return in_words(self._state()[1], asker.schema)
+
+    def methods(self) -> str:
+        """A paragraph for a paper's methods section, true to this fit, with its references."""
+        asker = self._asker()
+        return methods.paragraph(asker.fit, asker.schema)
 
     def summary(self) -> Summary:
         """What was fitted, chosen and set aside, and what the diagnostics found."""
-        fit, found = self._asker().fit, self.diagnostics()
+        asker, found = self._asker(), self._state()[1]
+        fit = replace(asker.fit, schema=asker.schema)
         lists = {"Notes": describe.notes(fit)} if describe.notes(fit) else {}
         lists[found.verdict] = [str(finding) for finding in found.findings]
-        return Summary.of("Conformal dose-response model", describe.facts(fit, found), lists)
+        return Summary.of(
+            fit.schema.title or "Conformal dose-response model", describe.facts(fit, found), lists
+        )
 
     def save(self, path: str | PathLike[str], *, keep_data: bool = True) -> None:
         """Write a file that `load` opens without R.
 
         It holds the study's rows, which `reweight` and `export_r` need, unless `keep_data` is off.
         """
-        fit = self._asker().fit
-        model_file.write(path, fit if keep_data else replace(fit, data=None), self.diagnostics())
+        asker = self._asker()
+        fit = replace(asker.fit, schema=asker.schema, data=asker.fit.data if keep_data else None)
+        model_file.write(path, fit, self._state()[1])
 
     def export_r(
         self,
@@ -185,18 +253,22 @@ class ConformalDoseResponse(Settings):
         own_doses: bool = False,
         gamma: float = 1.0,
         adjust: bool = True,
+        levels: Any = None,
+        above: float | None = None,
+        below: float | None = None,
     ) -> None:
         """Write the data, split, seeds, settings and a plain-R script that gives the same table.
 
         The table is that of `predict_bands(people, doses)`, by default for five calibration
-        rows, or with `own_doses` that of `predict_interval(people)`.
+        rows, or with `own_doses` that of `predict_interval(people)`. With `levels` it also holds
+        the quantiles, and with `above` or `below`, or a 0/1 outcome or a time, the risks.
         """
         if own_doses and doses is not None:
             raise InputError("Give doses or own_doses, not both.")
         asker = self._asker(gamma, adjust)
         people = export.some_people(asker.fit) if people is None else people
         rows, ids = asker.at_own_doses(people) if own_doses else asker.on_grid(people, doses)
-        export.write(folder, asker.whole(rows, ids))
+        export.write(folder, export.results(asker, rows, ids, levels, above, below))
 
     def __repr__(self) -> str:
         state = "fitted" if self._fitted else "not fitted"
@@ -210,7 +282,8 @@ class ConformalDoseResponse(Settings):
 
     def _adopt(self, fit: Fit) -> "ConformalDoseResponse":
         self._fitted = fit, diagnose(fit)
-        for finding in self.diagnostics().findings:
+        self._as_fitted = _arguments(self)
+        for finding in self._fitted[1].findings:
             if finding.serious:
                 warn(str(finding))
         return self
@@ -221,10 +294,12 @@ class ConformalDoseResponse(Settings):
         return self._fitted
 
     def _asker(self, gamma: float = 1.0, adjust: bool = True) -> Asker:
-        return Asker(self._state()[0], self.n_jobs, gamma, adjust)
+        fit = self._state()[0]
+        now, then = _arguments(self), self._as_fitted or _arguments(fit.settings)
+        return Asker(fit, self.n_jobs, gamma, adjust, *changes.since_fit(fit, now, then))
 
     def _bands(self, result: Result) -> Bands:
-        return Bands(result, self.diagnostics())
+        return Bands(result, self._state()[1])
 
 
 def load(path: str | PathLike[str]) -> ConformalDoseResponse:

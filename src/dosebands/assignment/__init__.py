@@ -6,6 +6,7 @@ from dosebands.assignment.deciles import Deciles
 from dosebands.assignment.fixed import Distribution, Normal, TruncatedNormal, Uniform
 from dosebands.assignment.local import Local
 from dosebands.assignment.marginal import Marginal
+from dosebands.assignment.nearby import Nearby
 from dosebands.assignment.observed import Observed
 from dosebands.assignment.probabilities import Probabilities
 from dosebands.assignment.rule import Rule
@@ -18,6 +19,7 @@ __all__ = [
     "Distribution",
     "Local",
     "Marginal",
+    "Nearby",
     "Normal",
     "Observed",
     "Probabilities",

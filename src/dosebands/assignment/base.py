@@ -20,6 +20,7 @@ class FittedAssignment:
     description: str
 
     follows_question: ClassVar[bool] = False
+    restricts: ClassVar[bool] = False
 
     def log_density(self, rows: Rows) -> Array:
         """log h(t | x) on the model's dose scale, broadcastable to people by doses."""
@@ -36,6 +37,14 @@ class FittedAssignment:
     def log_peak(self, dose: Array) -> Array:
         """The log height of a kernel centred on `dose` if it had area 1, or -inf if unknown."""
         return np.full(dose.shape, -np.inf)
+
+    def supports(self, rows: Rows, log_gps: Array) -> Array:
+        """Where h is not cut off for want of data, broadcastable to people by doses."""
+        return np.ones((1, 1), dtype=bool)
+
+    def every_centre(self) -> Array | None:
+        """All that `centre` can give, sorted, if they are few enough to tabulate."""
+        return None
 
 
 @runtime_checkable

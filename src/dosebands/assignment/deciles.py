@@ -25,6 +25,9 @@ class _DecileNormal(FittedAssignment):
     def centre(self, dose: Array) -> Array:
         return np.searchsorted(self.edges[1:-1], dose)
 
+    def every_centre(self) -> Array:
+        return np.arange(10)
+
     def log_kernel(self, centre: Array, dose: Array) -> Array:
         middle = (self.edges[centre] + self.edges[centre + 1]) / 2
         factor = np.where(self.centre(dose) == centre, 0.0, safe_log(self.k))

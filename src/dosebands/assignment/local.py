@@ -53,7 +53,7 @@ class _Kernel(FittedAssignment):
 @stored("assignment.Local")
 @dataclass(frozen=True)
 class Local:
-    """Doses near the one asked about, so that coverage holds dose by dose. The default.
+    """Doses near the one asked about, in the dose's own units or on its `dose_scale`.
 
     Args:
         width: The kernel's bandwidth, in residual standard deviations of the dose. A narrower

@@ -48,11 +48,10 @@ def needed_weight(total: Array, own: Array, level: float) -> Array:
 def first_reaching(cumulative: Array, row: Array, needed: Array) -> Array:
     """`searchsorted` of each `needed` value in its own row of `cumulative`."""
     count = cumulative.shape[1]
-    flat, start = cumulative.ravel(), row * count - 1
     rank = np.zeros(len(row), dtype=np.intp)
     for bit in reversed(range(count.bit_length())):
         trial = np.minimum(rank + (1 << bit), count)
-        rank = np.where(flat[start + trial] < needed, trial, rank)
+        rank = np.where(cumulative[row, trial - 1] < needed, trial, rank)
     return rank
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dosebands.arrays import Array
+from dosebands.data.columns import in_order
 from dosebands.data.schema import Rows, Schema, checked_answer
 from dosebands.errors import InputError, listing, suggestion
 from dosebands.stored import stored
@@ -21,7 +22,7 @@ Term: TypeAlias = tuple[int, ...]
 def frozen_features(features: Features) -> Features:
     if features is None or callable(features):
         return features
-    return (features,) if isinstance(features, str) else tuple(features)
+    return (features,) if isinstance(features, str) else in_order(features)
 
 
 @stored("basis")
@@ -128,7 +129,8 @@ def candidate_terms(schema: Schema, features: Any, with_dose: bool) -> tuple[Ter
     for number, covariate in enumerate(schema.covariates):
         own = [j for j, (source, _) in enumerate(schema.encoded) if source == number]
         # Several indicators add up to the intercept, so the first is the reference.
-        sources[str(covariate.name)] = own[1:] if len(own) > 1 else own
+        indicators = sum(schema.encoded[j][1] >= 0 for j in own)
+        sources[str(covariate.name)] = own[1:] if indicators > 1 else own
     terms: list[Term] = []
     for feature in sources if features is None else features:
         terms += itertools.product(*(sources[name] for name in _factors(str(feature), sources)))
@@ -184,3 +186,8 @@ def least_squares(x: Array, y: Array) -> tuple[Array, float]:
     residual = y - y.mean() - standard @ slopes
     sd = float(np.sqrt(residual @ residual / max(1, len(y) - x.shape[1] - 1)))
     return np.append(y.mean() - centre @ (slopes / spread), slopes / spread)[:, None], sd
+
+
+def linear_sd(rows: Rows, target: Array) -> float:
+    """The residual standard deviation of `target`, given the covariates as straight lines."""
+    return least_squares(Basis.fit(rows, None, target, with_dose=False).matrix(rows), target)[1]

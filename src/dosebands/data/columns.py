@@ -1,7 +1,10 @@
-"""One column at a time: is it numbers or categories, and is it an identifier?"""
+"""One column at a time: is it numbers, categories or dates?"""
 
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,10 +12,9 @@ import pandas as pd
 from pandas.api import types
 
 from dosebands.arrays import Array
-from dosebands.errors import InputError, listing, suggestion
+from dosebands.errors import InputError, listing, suggestion, warn
 
 _TRUTH = {"true": 1.0, "false": 0.0}
-_ID_NAME = re.compile(r"(^|[\W_])(id|key|seqn|index|row)([\W_]|$)", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}([ T].*)?|\d{1,2}[- ]?[A-Za-z]{3}[- ]?\d{2,4}")
 
 
@@ -26,7 +28,8 @@ def require_columns(frame: Any, names: Sequence[Any], what: str) -> None:
     if absent:
         hint = suggestion(absent[0], frame.columns)
         raise InputError(f"There is no column {listing(absent)} in {what}. {hint}")
-    twice = [name for name in dict.fromkeys(names) if list(frame.columns).count(name) > 1]
+    repeated = () if frame.columns.is_unique else frame.columns[frame.columns.duplicated()]
+    twice = [name for name in dict.fromkeys(names) if name in repeated]
     if twice:
         raise InputError(f"More than one column of {what} is named {listing(twice)}. Rename one.")
 
@@ -35,10 +38,23 @@ def label(value: Any) -> str:
     """The text by which a category is matched, so that 1, 1.0 and "1" are one category."""
     if isinstance(value, (float, np.floating)) and float(value).is_integer():
         return str(int(value))
+    if isinstance(value, (float, np.floating)) and _is_single(value):
+        return str(np.float32(value))
     text = str(value).strip()
     if text.lower() in _TRUTH:
         return text.capitalize()
     return text[:-2] if re.fullmatch(r"-?\d+\.0", text) else text
+
+
+def _is_single(value: Any) -> bool:
+    """Whether this is a 4-byte float's idea of a short decimal, as 0.10000000149 is of 0.1."""
+    return abs(value) < 1e30 and np.float32(value) == value and len(str(np.float32(value))) <= 8
+
+
+def folded(value: Any) -> str:
+    """A label without its letter case, its letters' width or any extra spaces."""
+    text = value if isinstance(value, str) else label(value)
+    return " ".join(label(unicodedata.normalize("NFKC", text)).casefold().split())
 
 
 def levels_of(column: pd.Series) -> tuple[Any, ...]:
@@ -46,27 +62,83 @@ def levels_of(column: pd.Series) -> tuple[Any, ...]:
     found = {}
     for value in column.dropna().unique():
         plain = value.item() if isinstance(value, np.generic) else value
+        if isinstance(plain, float) and _is_single(plain):
+            plain = float(label(plain))
         found[label(value)] = plain if isinstance(plain, (str, int, float)) else str(value)
     return tuple(found[key] for key in sorted(found, key=lambda text: (text.casefold(), text)))
 
 
+def plain_levels(column: pd.Series) -> tuple[Any, ...]:
+    """`levels_of`, with one spelling, the commonest, for those that differ in case or width.
+
+    A `category` column has been declared, and single letters such as a and A may be codes.
+    """
+    levels = levels_of(column)
+    keys = [folded(level) for level in levels]
+    declared = isinstance(column.dtype, pd.CategoricalDtype)
+    if (
+        len(set(keys)) == len(keys)
+        or declared
+        or all(len(key) <= 2 for key in keys)
+        and _even(column)
+    ):
+        return levels
+    counts = column.map(label, na_action="ignore").value_counts()
+    best = {}
+    for key, level in sorted(zip(keys, levels), key=lambda each: counts[label(each[1])]):
+        best[key] = level
+    return tuple(level for key, level in zip(keys, levels) if best[key] is level)
+
+
+def _even(column: pd.Series) -> bool:
+    """Whether every spelling is too common to be a slip, as with the genotypes AA, Aa and aa."""
+    return bool(column.value_counts(normalize=True).min() > 0.05)
+
+
+@lru_cache(maxsize=256, typed=True)
+def _places(*levels: Any) -> tuple[dict[str, float], dict[str, float]]:
+    """Each level's code by its label, and by its folded label where no other shares that."""
+    keys = [folded(level) for level in levels]
+    shared = Counter(keys)
+    exact = {label(level): float(code) for code, level in enumerate(levels)}
+    return exact, {key: float(code) for code, key in enumerate(keys) if shared[key] == 1}
+
+
 def to_codes(column: pd.Series, levels: Sequence[Any]) -> Array:
     """Each value's place in `levels`, NaN where it is missing."""
-    place = {label(level): float(code) for code, level in enumerate(levels)}
+    exact, loose = _places(*levels)
     codes, found = pd.factorize(column.to_numpy(dtype=object))
-    unseen = [value for value in found if label(value) not in place]
-    if unseen:
-        raise InputError(
-            f"Column {column.name!r} holds {listing(unseen)}, which the model did not see when it "
-            f"was fitted. Recode it as one of {listing(levels)}, or fit on data that includes it."
+    places = [exact.get(label(value)) for value in found]
+    if None in places:
+        others = [value for value, place in zip(found, places) if place is None]
+        places = [_loosely(v, loose) if p is None else p for v, p in zip(found, places)]
+        unseen = [value for value, place in zip(found, places) if place is None]
+        if unseen:
+            raise InputError(
+                f"Column {column.name!r} holds {listing(unseen)}, which the model did not see when "
+                f"it was fitted. Recode it as one of {listing(levels)}, or fit on data that "
+                "includes it."
+            )
+        meant = [levels[int(_loosely(value, loose) or 0)] for value in others]
+        warn(
+            f"In column {column.name!r}, {listing(others)} was read as {listing(meant)}. To keep "
+            "such spellings apart, fit with the column as a pandas category, or recode it."
         )
-    return np.array([*(place[label(value)] for value in found), np.nan])[codes]
+    return np.array([*places, np.nan], dtype=float)[codes]
+
+
+def _loosely(value: Any, places: dict[str, float]) -> float | None:
+    """Also the code 01 for the number 1, which is what a spreadsheet makes of it."""
+    if folded(value) in places:
+        return places[folded(value)]
+    same = [place for key, place in places.items() if _number(key) == _number(value)]
+    return same[0] if len(same) == 1 else None
 
 
 def to_numbers(column: pd.Series) -> Array:
     """The column as floats, NaN where it is missing. A word among numbers is reported by row."""
     refuse_dates(column)
-    values, words = _parse(column)
+    values, words = parse(column)
     if words.any():
         found = [f"{value!r} in row {row}" for row, value in column[words].iloc[:5].items()]
         more = f", and {words.sum() - 5:,} more" if words.sum() > 5 else ""
@@ -77,7 +149,10 @@ def to_numbers(column: pd.Series) -> Array:
     return values
 
 
-def _parse(column: pd.Series) -> tuple[Array, Array]:
+def parse(column: pd.Series) -> tuple[Array, Array]:
+    """The numbers, and where there are words instead."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=float), np.zeros(len(column), dtype=bool)
     if types.is_numeric_dtype(column) and not types.is_complex_dtype(column):
         return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), dtype=bool)
     codes, found = pd.factorize(column.to_numpy(dtype=object))
@@ -86,7 +161,7 @@ def _parse(column: pd.Series) -> tuple[Array, Array]:
 
 
 def _number(value: Any) -> float:
-    text = str(value).strip().lower()
+    text = folded(value) if isinstance(value, str) else str(value).lower()
     try:
         return _TRUTH[text] if text in _TRUTH else np.nan if "_" in text else float(text)
     except ValueError:
@@ -95,7 +170,7 @@ def _number(value: Any) -> float:
 
 def is_text(column: pd.Series) -> bool:
     """Whether most values are words. Fewer are taken for faults in a column of numbers."""
-    return 2 * _parse(column)[1].sum() > column.notna().sum()
+    return 2 * parse(column)[1].sum() > column.notna().sum()
 
 
 def is_date(column: pd.Series) -> bool:
@@ -115,29 +190,8 @@ def refuse_dates(column: pd.Series) -> None:
         )
 
 
-def is_identifier(column: pd.Series) -> bool:
-    """Whether the column surely tells rows apart rather than describing them."""
-    present = column.dropna()
-    if len(present) < 20:
-        return False
-    if is_text(present):
-        return present.nunique() > len(present) / 2
-    return _distinct_whole(present) and has_identifier_name(column)
-
-
-def has_identifier_name(column: pd.Series) -> bool:
-    return bool(_ID_NAME.search(re.sub(r"(?<=[a-z])(?=I[dD]$)", "_", str(column.name))))
-
-
-def is_row_counter(column: pd.Series) -> bool:
-    """Whether the column is distinct whole numbers that only rise, or that leave no gap."""
-    present = column.dropna()
-    if len(present) < 20 or not _distinct_whole(present):
-        return False
-    values = _parse(present)[0]
-    return bool((np.diff(values) > 0).all() or np.ptp(values) == len(values) - 1)
-
-
-def _distinct_whole(column: pd.Series) -> bool:
-    values = _parse(column)[0]
-    return bool((values == np.floor(values)).all()) and column.is_unique
+def in_order(values: Iterable[Any]) -> tuple[Any, ...]:
+    """As a tuple. A set is sorted, as its own order differs from one process to the next."""
+    if not isinstance(values, (set, frozenset)):
+        return tuple(values)
+    return tuple(sorted(values, key=lambda each: (1, each) if isinstance(each, str) else (0, each)))

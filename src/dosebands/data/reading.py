@@ -1,59 +1,81 @@
 """Read a frame against a schema. Missing values are an error or are counted, never ignored."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from dosebands.arrays import Array
-from dosebands.data import columns
+from dosebands.data import columns, design
+from dosebands.data.outcome_types import read_event
 from dosebands.data.schema import Rows, Schema, Variable
 from dosebands.errors import InputError, warn
 from dosebands.stored import stored
+
+MISSING_RULES = ("error", "drop", "impute")
 
 
 @stored("sample")
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Observed rows, their outcomes, and their positions in the frame that they came from."""
+    """Observed rows, their outcomes, and their positions in the frame that they came from.
+
+    `y` is NaN where the outcome was lost. A time stops at the horizon, and `event` says whether
+    it ended in the event.
+    """
 
     rows: Rows
     y: Array
     position: Array
+    event: Array | None = None
 
     def __len__(self) -> int:
         return len(self.y)
 
     def __getitem__(self, which: Array) -> "Sample":
-        return Sample(self.rows[which], self.y[which], self.position[which])
+        event = None if self.event is None else self.event[which]
+        return Sample(self.rows[which], self.y[which], self.position[which], event)
+
+    @property
+    def seen(self) -> Array:
+        return ~np.isnan(self.y)
+
+    @property
+    def known(self) -> Array:
+        """Whether the outcome was seen and, if it is a time, not cut short before the horizon."""
+        if self.event is None:
+            return self.seen
+        return self.event | (self.y >= self.rows.schema.outcome_type.horizon)
 
 
 def read_sample(schema: Schema, frame: pd.DataFrame, missing: str, what: str) -> Sample:
-    variables = [*schema.covariates, schema.dose, Variable(schema.outcome)]
-    table, kept = _read(variables, frame, missing, what)
-    return Sample(_with_doses(schema, table[:, :-1]), table[:, -1], kept)
+    kind = schema.outcome_type
+    outcomes = [Variable(schema.outcome, kind.levels), *([kind.event] if kind.event else [])]
+    rows, table, kept = _read(schema, frame, missing, what, [schema.dose, *outcomes])
+    rows, y = design.weighed(rows, frame.iloc[kept], what), table[:, 1]
+    if kind.event is None:
+        return Sample(rows, y, kept)
+    time = np.where(np.isnan(table[:, 2]), np.nan, y)
+    event = read_event(kind, time, table[:, 2]) & (time <= kind.horizon)
+    return Sample(rows, np.minimum(time, kind.horizon), kept, event)
 
 
 def read_people(
     schema: Schema, frame: pd.DataFrame, missing: str, doses: Array | None
 ) -> tuple[Rows, Array]:
     """Rows at `doses`, or at their own if that is None, and the positions that were kept."""
-    if doses is None:
-        table, kept = _read([*schema.covariates, schema.dose], frame, missing, "the people")
-        return _with_doses(schema, table), kept
-    table, kept = _read(schema.covariates, frame, missing, "the people")
-    return Rows(schema, table, doses[None], grid=True), kept
-
-
-def _with_doses(schema: Schema, table: Array) -> Rows:
-    schema.dose_scale.check(table[:, -1], f"column {schema.dose.name!r}", "dose_scale")
-    return Rows(schema, table[:, :-1], table[:, -1:])
+    rows, _, kept = _read(schema, frame, missing, "the people", [schema.dose] * (doses is None))
+    rows = design.with_own_weights(rows, frame, kept)
+    return rows if doses is None else rows.at(doses), kept
 
 
 def _read(
-    variables: Sequence[Variable], frame: pd.DataFrame, missing: str, what: str
-) -> tuple[Array, Array]:
+    schema: Schema, frame: pd.DataFrame, missing: str, what: str, others: Sequence[Variable]
+) -> tuple[Rows, Array, Array]:
+    """The rows, a table of the `others` (the dose first, if any), and the positions kept."""
+    limits = {role: Variable(name) for role, name in schema.carried if role != "weight"}
+    variables, count = [*schema.covariates, *limits.values(), *others], len(schema.covariates)
     columns.require_columns(frame, [variable.name for variable in variables], what)
     if not len(frame):
         raise InputError(
@@ -62,20 +84,53 @@ def _read(
     table = np.empty((len(frame), len(variables)))
     for number, variable in enumerate(variables):
         table[:, number] = variable.read(frame[variable.name])
-    bad = ~np.isfinite(table)
+    bad, dose = ~np.isfinite(table), count + len(limits)
+    bad[:, count:dose] &= np.isnan(table[:, count:dose])
+    if missing == "impute":
+        _refuse_infinite(variables, bad & ~np.isnan(table), what)
+        bad[:, np.arange(len(variables)) != dose] = False
+    kept = _complete(variables, bad, frame.index, missing, what)
+    table = table if len(kept) == len(frame) else table[kept]
+    if others:
+        schema.dose_scale.check(table[:, dose], f"column {schema.dose.name!r}", "dose_scale")
+    rows = Rows(schema, table[:, :count], table[:, dose : dose + 1])
+    carried = {role: table[:, count + number] for number, role in enumerate(limits)}
+    return replace(rows, carried=carried) if carried else rows, table[:, dose:], kept
+
+
+def _counts(variables: Sequence[Variable], bad: Array) -> str:
+    return ", ".join(f"{v.name!r}: {n:,}" for v, n in zip(variables, bad.sum(axis=0)) if n)
+
+
+def _refuse_infinite(variables: Sequence[Variable], infinite: Array, what: str) -> None:
+    if infinite.any():
+        raise InputError(
+            f"There are infinite values in {what} ({_counts(variables, infinite)}). Correct them, "
+            "or blank them so that they count as missing."
+        )
+
+
+def _complete(
+    variables: Sequence[Variable], bad: Array, index: pd.Index, missing: str, what: str
+) -> Array:
     kept = np.flatnonzero(~bad.any(axis=1))
-    if len(kept) == len(frame):
-        return table, kept
-    counts = ", ".join(f"{v.name!r}: {n:,}" for v, n in zip(variables, bad.sum(axis=0)) if n)
+    if len(kept) == len(index):
+        return kept
     first = int(bad.any(axis=1).argmax())
-    name = frame.index[first] if pd.isna(frame.index[first]) is not True else f"number {first + 1}"
+    name = index[first] if pd.isna(index[first]) is not True else f"number {first + 1}"
     found = (
-        f"{len(frame) - len(kept):,} of {len(frame):,} rows in {what} have missing or infinite "
-        f"values ({counts}; the first is row {name})"
+        f"{len(index) - len(kept):,} of {len(index):,} rows in {what} have missing or infinite "
+        f"values ({_counts(variables, bad)}; the first is row {name})"
     )
+    if missing == "error":
+        raise InputError(
+            f'{found}. Fill them in, fit with missing="impute" to keep those rows, or drop them '
+            'with missing="drop".'
+        )
     if not len(kept):
         raise InputError(f"{found}. Fill them in, or leave those columns out.")
-    if missing != "drop":
-        raise InputError(f'{found}. Fill them in, or drop those rows with missing="drop".')
-    warn(f"{found}, and were dropped. The result speaks for the complete rows only.")
-    return table[kept], kept
+    if missing == "impute":
+        warn(f"{found}, and were left out: a dose cannot be filled in.")
+    else:
+        warn(f"{found}, and were dropped. The result speaks for the complete rows only.")
+    return kept

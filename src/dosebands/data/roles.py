@@ -1,16 +1,16 @@
 """Decide which columns are covariates and of what kind, before any row is split off."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dosebands.data import columns
+from dosebands.data import columns, identifiers
 from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
-from dosebands.data.schema import Rows, Schema, Variable
+from dosebands.data.schema import NUMBER, Rows, Schema, Variable
 from dosebands.errors import InputError, listing, warn
 
 _MOST_GROUPS = 50
@@ -24,16 +24,32 @@ def learn_schema(
     categorical: Sequence[Any] = (),
     groups: Sequence[Any] = (),
     dose_scale: str | None = None,
+    reserved: Mapping[str, Any] | None = None,
 ) -> tuple[Schema, list[str]]:
-    """The schema of `frame`, and notes on what was decided for the user."""
+    """The schema of `frame`, and notes on what was decided for the user.
+
+    The `reserved` columns, by the argument that names each, never become covariates.
+    """
+    reserved = reserved or {}
     roles = {"dose": dose} if outcome is None else {"outcome": outcome, "dose": dose}
-    named = [*roles.values(), *(covariates or ()), *categorical, *groups]
+    named = [*roles.values(), *(covariates or ()), *categorical, *groups, *reserved.values()]
     columns.require_columns(frame, named, "the data")
     if outcome == dose:
         raise InputError(f"{dose!r} is both the outcome and the dose. Name two different columns.")
     notes: list[str] = []
     if covariates is None:
-        covariates = _other_columns(frame, [outcome, dose], [*categorical, *groups], notes)
+        taken = [outcome, dose, *reserved.values()]
+        covariates = _other_columns(frame, taken, [*categorical, *groups], notes)
+    for argument, name in reserved.items():
+        others = [other for each, other in reserved.items() if each != argument]
+        if name in (outcome, dose, *groups, *others):
+            raise InputError(
+                f"{argument}={name!r} names a column that already has another role: the outcome, "
+                "the dose, a group, the weights, the cluster or the event. Give each its own."
+            )
+        if name in covariates:
+            warn(f"{name!r} is given as {argument}=, so it is not used as a covariate.")
+            covariates = [each for each in covariates if each != name]
     added = [name for name in groups if name not in covariates]
     if added:
         notes.append(f"Added to the covariates, as groups must be: {listing(added)}.")
@@ -63,6 +79,7 @@ def _other_columns(
     notes.append(f"No covariates were named, so these are used: {listing(used, 200) or 'none'}.")
     if left_out:
         notes.append(f"Left out: {', '.join(left_out)}.")
+        warn(f"{notes[-1]} To choose for yourself, name the covariates with covariates=.")
     return used
 
 
@@ -71,10 +88,12 @@ def _why_not(column: pd.Series) -> str | None:
         return "empty"
     if columns.is_date(column):
         return "dates"
-    named_so = columns.has_identifier_name(column) and column.nunique() > len(column) / 4
-    if named_so or columns.is_identifier(column) or columns.is_row_counter(column):
-        return "an identifier"
-    return None
+    tests = (
+        identifiers.is_identifier,
+        identifiers.is_row_counter,
+        identifiers.is_repeated_identifier,
+    )
+    return "an identifier" if any(test(column) for test in tests) else None
 
 
 def _check_covariate(frame: pd.DataFrame, name: Any, roles: dict[str, Any]) -> None:
@@ -103,19 +122,19 @@ def _is_copy(column: pd.Series, other: pd.Series) -> bool:
 def _covariate(column: pd.Series, marked: bool, notes: list[str]) -> Variable:
     if not marked:
         columns.refuse_dates(column)
-    if columns.is_identifier(column):
+    if identifiers.is_identifier(column):
         raise InputError(
             f"Covariate {column.name!r} looks like an identifier: it has {column.nunique():,} "
             f"different values in {len(column):,} rows. Leave it out, or make it the index."
         )
     if not (marked or isinstance(column.dtype, pd.CategoricalDtype) or columns.is_text(column)):
-        if columns.is_row_counter(column):
+        if identifiers.is_row_counter(column):
             warn(
                 f"Covariate {column.name!r} looks like a row number or an identifier. It is used "
                 "as asked, and may only add noise. Leave it out unless it measures something."
             )
         return Variable(column.name)
-    levels = columns.levels_of(column)
+    levels = columns.plain_levels(column)
     if len({columns.label(level).casefold() for level in levels}) < len(levels):
         notes.append(f"{column.name!r} has categories that differ only in case; they stay apart.")
     return Variable(column.name, levels)
@@ -124,7 +143,7 @@ def _covariate(column: pd.Series, marked: bool, notes: list[str]) -> Variable:
 def _encoded_levels(variable: Variable) -> Sequence[int]:
     """Trees want an indicator for every category, except that one is enough for two."""
     if variable.levels is None:
-        return [-1]
+        return [NUMBER]
     return [1] if len(variable.levels) == 2 else range(len(variable.levels))
 
 
@@ -132,7 +151,7 @@ def _dose(column: pd.Series, marked: bool, scale: str | None) -> Variable:
     columns.refuse_dates(column)
     if not (marked or columns.is_text(column)):
         return Variable(column.name)
-    levels = columns.levels_of(column)
+    levels = columns.plain_levels(column)
     if scale is not None:
         raise InputError(
             f"Dose {column.name!r} holds classes, which have no scale. Drop dose_scale."
@@ -145,6 +164,8 @@ def _dose(column: pd.Series, marked: bool, scale: str | None) -> Variable:
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         order = [columns.label(each) for each in column.dtype.categories]
         levels = tuple(sorted(levels, key=lambda level: order.index(columns.label(level))))
+    elif not columns.is_text(column):
+        levels = tuple(sorted(levels, key=lambda level: columns.parse(pd.Series([level]))[0][0]))
     return Variable(column.name, levels)
 
 

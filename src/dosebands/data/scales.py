@@ -1,5 +1,6 @@
 """Monotone rescalings of the dose and the outcome."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from dosebands.errors import InputError
 from dosebands.stored import stored
 
 DOSE_SCALES = (None, "log", "log1p")
-OUTCOME_SCALES = ("auto", None, "log1p", "asinh")
+OUTCOME_SCALES = ("steady", "auto", None, "log1p", "asinh")
 
 _FORWARD: dict[str, np.ufunc] = {"log": np.log, "log1p": np.log1p, "asinh": np.arcsinh}
 _BACK: dict[str, np.ufunc] = {"log": np.exp, "log1p": np.expm1, "asinh": np.sinh}
@@ -72,3 +73,10 @@ class Scale:
         if self.name is None:
             return "its own scale"
         return f"asinh(y / {self.unit:.4g})" if self.name == "asinh" else self.name
+
+
+def back_by_fold(scales: Sequence[Scale], values: Array) -> Array:
+    """Each row of `values` back from its own scale."""
+    if len({scale.name for scale in scales}) > 1:
+        return np.stack([scale.back(row) for scale, row in zip(scales, values)])
+    return Scale(scales[0].name).back(values) * np.array([[scale.unit] for scale in scales])

@@ -14,6 +14,8 @@ from dosebands.data.scales import Scale
 from dosebands.errors import InputError
 from dosebands.stored import stored
 
+NUMBER, MISSING = -1, -2
+
 
 @stored("variable")
 @dataclass(frozen=True)
@@ -36,10 +38,35 @@ class Variable:
         return pd.Series(self.levels).to_numpy()[values.astype(int)]
 
 
+@stored("outcome_type")
+@dataclass(frozen=True)
+class OutcomeType:
+    """`kind` is "number", "binary", "count" or "time".
+
+    `levels` are the words for 0 and 1, if the column has words. A time has an `event` column and a
+    `horizon`. With `plain_ends`, bands treat the outcome as any number.
+    """
+
+    kind: str = "number"
+    levels: tuple[Any, ...] | None = None
+    event: Variable | None = None
+    horizon: float = np.inf
+    plain_ends: bool = False
+
+    @property
+    def whole(self) -> bool:
+        return self.kind in ("binary", "count") and not self.plain_ends
+
+
 @stored("schema")
 @dataclass(frozen=True)
 class Schema:
-    """Each encoded column is (covariate, level): a number if the level is -1, else an indicator."""
+    """Each encoded column is (covariate, level): a number, a mark of MISSING, or an indicator.
+
+    `carried` pairs a role ("lowest", "highest" or "weight") with a column that is no covariate.
+    `limits` are the dose limits that hold for everybody. `fills` stand in for missing covariates,
+    and `seen` holds each covariate's least and greatest value.
+    """
 
     outcome: Any
     dose: Variable
@@ -47,6 +74,18 @@ class Schema:
     covariates: tuple[Variable, ...]
     groups: tuple[int, ...]
     encoded: tuple[tuple[int, int], ...]
+    outcome_type: OutcomeType = OutcomeType()
+    carried: tuple[tuple[str, Any], ...] = ()
+    cluster: Any = None
+    limits: tuple[float, float] = (-np.inf, np.inf)
+    fills: tuple[float, ...] | None = None
+    seen: tuple[tuple[float, float], ...] = ()
+    labels: tuple[tuple[Any, str], ...] = ()
+    title: str | None = None
+
+    def label(self, name: Any) -> str:
+        """What a reader should see for a column."""
+        return dict(self.labels).get(name, str(name))
 
     @property
     def names(self) -> list[Any]:
@@ -56,27 +95,35 @@ class Schema:
     def set_aside_numbers(self) -> list[int]:
         """The numeric covariates that have no encoded column."""
         numeric = [j for j, each in enumerate(self.covariates) if each.levels is None]
-        return [j for j in numeric if (j, -1) not in self.encoded]
+        return [j for j in numeric if (j, NUMBER) not in self.encoded]
 
-    def encoded_name(self, column: int) -> str:
+    def encoded_name(self, column: int, labelled: bool = False) -> str:
         number, level = self.encoded[column]
         covariate = self.covariates[number]
-        if covariate.levels is None:
-            return str(covariate.name)
-        return f"{covariate.name}={columns.label(covariate.levels[level])}"
+        name = self.label(covariate.name) if labelled else str(covariate.name)
+        if level == MISSING:
+            return f"{name} (missing)"
+        return f"{name}={columns.label(covariate.levels[level])}" if covariate.levels else name
+
+    def filled(self, values: Array) -> Array:
+        return values if self.fills is None else np.where(np.isnan(values), self.fills, values)
 
     def encode(self, values: Array) -> Array:
-        x = np.empty((len(values), len(self.encoded)), order="F")
+        x, filled = np.empty((len(values), len(self.encoded)), order="F"), self.filled(values)
         for column, (number, level) in enumerate(self.encoded):
-            x[:, column] = values[:, number] if level < 0 else values[:, number] == level
+            if level == MISSING:
+                x[:, column] = np.isnan(values[:, number])
+            else:
+                x[:, column] = filled[:, number] if level == NUMBER else filled[:, number] == level
         return x
 
     def read_doses(self, doses: Any) -> Array:
         """Doses that a user asks about, checked, as a flat array."""
-        asked = list(doses) if pd.api.types.is_list_like(doses) else [doses]
+        asked = columns.in_order(doses) if pd.api.types.is_list_like(doses) else (doses,)
         if not asked or pd.api.types.is_list_like(asked[0]):
             raise InputError("doses must be a flat list with at least one dose, such as [1, 2, 5].")
-        values = self.dose.read(pd.Series(asked, name="doses"))
+        plain = self.dose.levels is None and all(isinstance(each, float) for each in asked)
+        values = np.array(asked) if plain else self.dose.read(pd.Series(asked, name="doses"))
         if not np.isfinite(values).all():
             raise InputError("doses holds a missing or infinite value. Remove it.")
         self.dose_scale.check(values, "doses", "dose_scale")
@@ -89,20 +136,48 @@ class Rows:
     """People and doses: `given` is a column of own doses or, on a `grid`, one shared row.
 
     `values` has a column per covariate. `given` is in the data's units, `dose` on the model's.
-    Models answer with an array of `shape`, people by doses.
+    Models answer with an array of `shape`, people by doses. `carried` holds a value for each
+    person by role: the schema's, and a study row's "cluster".
     """
 
     schema: Schema
     values: Array
     given: Array
     grid: bool = False
+    carried: dict[str, Array] | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, people: Any) -> "Rows":
         given = self.given if self.grid else self.given[people]
-        return replace(self, values=self.values[people], given=given)
+        carried = self.carried and {role: each[people] for role, each in self.carried.items()}
+        return replace(self, values=self.values[people], given=given, carried=carried)
+
+    def carrying(self, role: str, otherwise: Any) -> Array:
+        found = (self.carried or {}).get(role)
+        return np.broadcast_to(otherwise, len(self)) if found is None else found
+
+    @property
+    def weight(self) -> Array:
+        """How much of the population each study row stands for."""
+        return self.carrying("weight", 1.0)
+
+    @property
+    def unit(self) -> Array:
+        """A number for each row's cluster, or for the row itself if there are none."""
+        return self.carrying("cluster", np.arange(len(self)))
+
+    @property
+    def limits(self) -> tuple[Array, Array]:
+        """Each person's lowest and highest dose, as the user stated them."""
+        low, high = self.schema.limits
+        return self.carrying("lowest", low), self.carrying("highest", high)
+
+    @property
+    def allowed(self) -> Array:
+        low, high = self.limits
+        return ~((self.given < low[:, None]) | (self.given > high[:, None]))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -122,7 +197,9 @@ class Rows:
         code = np.zeros(len(self), dtype=np.int64)
         for number in self.schema.groups:
             count = len(self.schema.covariates[number].levels or ())
-            code = code * count + self.values[:, number].astype(np.int64)
+            # Those whose group is missing make a group of their own.
+            own = np.nan_to_num(self.values[:, number], nan=count).astype(np.int64)
+            code = code * (count + (self.schema.fills is not None)) + own
         return code
 
     def at(self, doses: Sequence[float] | Array) -> "Rows":
@@ -133,8 +210,9 @@ class Rows:
         return np.broadcast_to(values, self.shape)
 
     def frame(self) -> pd.DataFrame:
-        """The covariates as the user knows them."""
-        shown = {v.name: v.show(self.values[:, j]) for j, v in enumerate(self.schema.covariates)}
+        """The covariates as the user knows them, with any gaps filled in."""
+        values = self.schema.filled(self.values)
+        shown = {v.name: v.show(values[:, j]) for j, v in enumerate(self.schema.covariates)}
         return pd.DataFrame(shown, index=pd.RangeIndex(len(self)))
 
     def pairs(self) -> "Rows":

@@ -8,19 +8,52 @@ from dosebands.errors import listing
 from dosebands.fit.fitted import Fit, Learner
 from dosebands.fit.settings import Settings
 from dosebands.predict.result import kind_of_band
+from dosebands.wording import readable
 
 
-def promise(level: float) -> list[str]:
+def promise(fit: Fit) -> list[str]:
     """What a band does and does not say."""
+    level, restricts = fit.settings.confidence_level, fit.weighting.assignment.restricts
+    who = "the population that was sampled" if fit.settings.weights is not None else "the study"
+    who += ", from a new cluster" if fit.schema.cluster is not None else ""
+    first = (
+        f"Of the intervals that are given at or near a dose, about {level * 100:g} in 100 hold the "
+        f"outcome, on average over people like those in {who}."
+        if restricts
+        else f"About {level * 100:g} in 100 outcomes fall inside their interval, on average over "
+        f"people like those in {who}, and over the doses that the assignment gives."
+    )
+    worst = f" In the worst case that cross-fitting allows, it is {_worst(fit) * 100:.0f} in 100."
     return [
-        f"About {level * 100:g} in 100 outcomes fall inside their interval, on average over people "
-        "like those in the data and over the doses that the assignment gives.",
-        "That needs every confounder among the covariates, and the GPS or the outcome quantiles "
-        "to be about right. The data cannot confirm the first.",
+        first + (worst if fit.plan.folds else ""),
+        "That needs every confounder among the covariates, and the model of the dose or that of "
+        "the outcome to be about right. The data cannot confirm the first.",
         "It holds dose by dose, not for the whole curve at once, not for each person exactly, "
         "and not for a dose picked because its band looks best.",
-        "An unbounded interval means that the data cannot tell.",
+        "Where there is no band, the data cannot tell.",
     ]
+
+
+def _worst(fit: Fit) -> float:
+    return max(0.0, 2 * fit.settings.confidence_level - 1)
+
+
+def named(fit: Fit, name: Any) -> str:
+    """A column's label, with its own name beside that."""
+    label = fit.schema.label(name)
+    return label if label == str(name) else f"{label} [{name}]"
+
+
+def outcome_words(fit: Fit) -> str:
+    kind, counts = fit.schema.outcome_type, fit.counts
+    if kind.event is not None:
+        return (
+            f", a time to {named(fit, kind.event.name)}, up to a horizon of {kind.horizon:g}; "
+            f"{counts['events']:,} events, and {counts['censored']:,} rows censored before then"
+        )
+    if kind.kind == "binary":
+        return f", a 0/1 outcome; the event is {(kind.levels or (0, 1))[1]}"
+    return ", a count: ends are whole and not negative" if kind.whole else ""
 
 
 def facts(fit: Fit, diagnostics: Diagnostics) -> dict[str, str]:
@@ -29,16 +62,16 @@ def facts(fit: Fit, diagnostics: Diagnostics) -> dict[str, str]:
     calibrating, scale = len(fit.calibration.score), settings.dose_scale
     rows = f"{counts['training']:,} to train, {calibrating:,} to calibrate"
     if fit.plan.folds:
-        worst = max(0.0, 2 * settings.confidence_level - 1)
-        rows = f"{calibrating:,}, by CV+ in {fit.plan.folds} folds (worst case {worst:.0%})"
+        rows = f"{counts['training']:,}, cross-fitted by CV+ in {fit.plan.folds} folds"
     lines = {
         "Bands": kind_of_band(settings.confidence_level, settings.side),
-        "Outcome": str(settings.outcome),
-        "Dose": str(settings.dose) + (f", on the {scale} scale" if scale else ""),
-        "Covariates": ", ".join(map(str, fit.schema.names)) or "none",
+        "Promise": promise(fit)[0],
+        "Outcome": named(fit, settings.outcome) + outcome_words(fit),
+        "Dose": named(fit, settings.dose) + (f", on the {scale} scale" if scale else ""),
+        "Covariates": ", ".join(named(fit, name) for name in fit.schema.names) or "none",
         "Rows": rows,
         "Outcome model": fit.learners[0].model.description,
-        "Outcome scale": "; ".join(dict.fromkeys(_scale(each, fit) for each in fit.learners)),
+        "Outcome scale": _scales(fit),
         "GPS": fit.weighting.gps[0].description,
         "Assignment": fit.weighting.assignment.description,
         "Overlap": f"{counts['outside']:,} of {counts['rows']:,} rows outside, "
@@ -54,7 +87,26 @@ def facts(fit: Fit, diagnostics: Diagnostics) -> dict[str, str]:
         lines["Groups"] = f"calibrated within {listing(settings.groups)}"
     if settings.outcome_bounds:
         lines["Outcome bounds"] = "{:g} to {:g}".format(*settings.bounds)
+    if "answered_at_own_dose" in figures:
+        lines["Unbounded"] += f"; {1 - figures['answered_at_own_dose']:.1%} at people's own doses"
+    if settings.dose_limits:
+        ends = (
+            "no limit" if end is None else fit.schema.label(end) for end in settings.dose_limits
+        )
+        lines["Dose limits"] = " to ".join(ends)
+    if settings.weights is not None:
+        lines["Survey weights"] = named(fit, settings.weights)
+    if settings.cluster is not None:
+        lines["Clusters"] = f"{counts['clusters']:,}, by {named(fit, settings.cluster)}"
     return lines
+
+
+def _scales(fit: Fit) -> str:
+    scales = [each.scale for each in fit.learners]
+    if len(set(scales)) > 1 and {scale.name for scale in scales} == {"asinh"}:
+        low, high = (readable(end(scale.unit for scale in scales)) for end in (min, max))
+        return f"asinh(y / u), with u from {low} to {high} by fold"
+    return "; ".join(dict.fromkeys(_scale(each, fit) for each in fit.learners))
 
 
 def _scale(learner: Learner, fit: Fit) -> str:

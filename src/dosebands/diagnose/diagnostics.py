@@ -1,20 +1,27 @@
 """Tables that say whether to trust a fit's bands."""
 
+import importlib
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dosebands.arrays import Array, effective_size, relative_weights
-from dosebands.assignment import Marginal
-from dosebands.data.schema import Rows
-from dosebands.diagnose.findings import Finding, find
+from dosebands.data import balance
+from dosebands.data.schema import Rows, Schema
+from dosebands.diagnose import in_study
+from dosebands.diagnose.findings import NO_BETTER, find
+from dosebands.finding import Finding
+from dosebands.fit.calibrating import fit_marginal, log_factors
 from dosebands.fit.fitted import LOG_TINY, Fit
-from dosebands.predict.weights import blocks
+from dosebands.predict.questions import Questions
 from dosebands.stored import stored
 
 _PEOPLE = 1000
 _LARGEST = 10
+_PAIRS = 20_000
+_MOST_ROWS = 50_000
 
 
 @stored("diagnostics")
@@ -26,9 +33,13 @@ class Diagnostics:
         findings: What needs attention, each with its consequence and remedy.
         along_dose: The effective calibration size and the share of people unbounded, by dose.
         largest_weights: The calibration rows that weigh most, as multiples of the mean weight.
-        balance: Each covariate's correlation with the dose, before and after weighting.
+        balance: Each covariate's correlation with the dose, before and after weighting. `expected`
+            is what true weights would leave, since nobody is asked about a dose out of their reach.
         figures: Overlap, the fit of the GPS, and BART's R-hat.
         sigma: BART's trace of sigma, chains by draws. Empty for other models.
+        coverage: By dose and group, how often the study's own rows fall in the band of a fit that
+            has not seen them. Held-out data and `evaluate` are the stricter test.
+        doses_given: The doses that people got, for each third of the dose expected of them.
     """
 
     findings: tuple[Finding, ...]
@@ -37,11 +48,21 @@ class Diagnostics:
     balance: pd.DataFrame
     figures: dict[str, float]
     sigma: Array
+    coverage: pd.DataFrame | None = None
+    doses_given: pd.DataFrame | None = None
+    labels: tuple[tuple[str, str], ...] = ()
+
+    def plot(self) -> Any:
+        """Draw balance, who gets which dose, and coverage by dose and group. Returns the Axes."""
+        # The pictures sit above this layer, and load matplotlib.
+        return importlib.import_module("dosebands.report.checks_plot").plot_checks(self)
 
     @property
     def verdict(self) -> str:
         if any(finding.serious for finding in self.findings):
             return "Do not rely on these bands until the findings below are dealt with."
+        if any(NO_BETTER in finding.finding for finding in self.findings):
+            return "The bands hold, but are no better than knowing nothing of the person."
         if self.findings:
             return "The bands are usable, with the cautions below."
         return "These checks found no problem. They cannot detect an unmeasured confounder."
@@ -49,13 +70,14 @@ class Diagnostics:
     def __repr__(self) -> str:
         tables = {
             "Along the dose": self.along_dose,
+            "Coverage in the study": self.coverage,
             "Largest weights": self.largest_weights,
             "Correlation with the dose": self.balance,
             "Figures": pd.DataFrame(self.figures.items(), columns=["figure", "value"]),
         }
         parts = ["\n".join([self.verdict, *(f"- {finding}" for finding in self.findings)])]
         for title, table in tables.items():
-            if len(table):
+            if table is not None and len(table):
                 parts.append(f"{title}\n{table.round(3).to_string(index=False)}")
         return "\n\n".join(parts)
 
@@ -63,19 +85,24 @@ class Diagnostics:
 def diagnose(fit: Fit) -> Diagnostics:
     data, calibration = fit.require_data("diagnosis"), fit.calibration
     # In the shuffled order, so that the first rows are a fair sample.
-    order = np.argsort(calibration.row)
+    order = np.argsort(calibration.row)[:_MOST_ROWS]
     sample = data.sample[calibration.row[order]]
     rows, log_gps = sample.rows, calibration.log_gps[order]
     # These weights make the dose independent of the covariates, whatever the assignment is.
-    marginal = Marginal().fit(data.design_rows(), fit.weighting.gps[0])
+    marginal = fit_marginal(data.design_rows(), fit.weighting)
     log_marginal = marginal.log_density(rows)[:, 0]
-    weights = relative_weights(log_marginal - log_gps)
+    log_design = log_factors(fit.weighting, sample, calibration.fold[order])
+    design, counted = relative_weights(log_design), np.ones(len(rows), dtype=bool)
+    if fit.weighting.assignment.restricts:
+        counted = np.isfinite(calibration.log_weight[order])
+    weights = relative_weights(np.where(counted, log_marginal - log_gps + log_design, -np.inf))
+    along_dose = _along_dose(fit, rows[:_PEOPLE].at(fit.doses), design[:_PEOPLE])
     largest = np.argsort(-weights, kind="stable")[:_LARGEST]
     sigma = fit.learners[0].model.sigma
-    compared = np.isfinite(log_marginal)
+    compared, gain = np.isfinite(log_marginal) & counted, log_gps - log_marginal
     tables = Diagnostics(
         findings=(),
-        along_dose=_along_dose(fit, rows[:_PEOPLE].at(fit.doses)),
+        along_dose=along_dose,
         largest_weights=pd.DataFrame(
             {
                 "row": [data.labels[position] for position in sample.position[largest]],
@@ -83,52 +110,56 @@ def diagnose(fit: Fit) -> Diagnostics:
                 "weight": weights[largest] / (weights.mean() or 1.0),
             }
         ),
-        balance=_balance(rows, weights),
+        balance=_balance(fit, rows, design, weights),
         figures={
-            "calibration_rows": len(rows),
-            "effective_rows": float(effective_size(weights)),
+            "calibration_rows": len(calibration.row),
+            "effective_rows": float(effective_size(weights)) * len(calibration.row) / len(rows),
             "outside_overlap": fit.counts["outside"] / fit.counts["rows"],
-            "gps_gain": float((log_gps - log_marginal)[compared].sum() / max(1, compared.sum())),
-            "impossible_rows": int((log_gps <= LOG_TINY + 45).sum()),
+            "gps_gain": float((design * gain)[compared].sum() / (design[compared].sum() or 1)),
+            "impossible_rows": int((counted & (log_gps <= LOG_TINY + 45)).sum()),
             "r_hat": r_hat(sigma),
+            "confidence_level": fit.settings.confidence_level,
+            **in_study.sharpness(fit, sample, design, order),
         },
         sigma=sigma,
+        coverage=in_study.coverage(fit, sample, design, order),
+        doses_given=in_study.doses_given(rows, design),
     )
     findings = find(fit, tables.along_dose, tables.balance, tables.figures)
     return replace(tables, findings=tuple(findings))
 
 
-def _along_dose(fit: Fit, rows: Rows) -> pd.DataFrame:
-    effective, unbounded = np.zeros(rows.shape), np.ones(rows.shape)
-    for block in blocks(fit, rows):
-        effective.flat[block.questions] = block.effective_n
-        rank = block.rank(fit.settings.confidence_level)
-        unbounded.flat[block.questions] = rank == block.weights.shape[1]
+def in_words(diagnostics: Diagnostics, schema: Schema) -> Diagnostics:
+    """With the labels that its plot needs: for each column, and under "" for the dose."""
+    labels = {str(name): words for name, words in schema.labels}
+    labels.update(
+        {schema.encoded_name(j): schema.encoded_name(j, True) for j in range(len(schema.encoded))}
+    )
+    return replace(diagnostics, labels=(*labels.items(), ("", schema.label(schema.dose.name))))
+
+
+def _along_dose(fit: Fit, rows: Rows, design: Array) -> pd.DataFrame:
+    found = Questions(fit, rows).answered(fit.settings.confidence_level)
+    answered, effective = (each.reshape(rows.shape) for each in found)
     return pd.DataFrame(
         {
             "dose": fit.schema.dose.show(fit.doses),
-            "effective_n": effective.mean(axis=0),
-            "unbounded": unbounded.mean(axis=0),
+            "effective_n": effective.sum(axis=0) / np.maximum((effective > 0).sum(axis=0), 1),
+            "unbounded": np.average(~answered, axis=0, weights=design),
         }
     )
 
 
-def _balance(rows: Rows, weights: Array) -> pd.DataFrame:
-    """For named classes, the correlation with whichever class's indicator is largest in size."""
-    levels = rows.schema.dose.levels
-    doses = rows.dose if levels is None else (rows.dose == np.arange(len(levels))).astype(float)
-    table = {"covariate": [rows.schema.encoded_name(j) for j in range(rows.x.shape[1])]}
-    for name, each in (("before", np.ones(len(rows))), ("after", weights)):
-        found = _standard(rows.x, each).T @ _standard(doses, each)
-        table[name] = found[np.arange(len(found)), np.abs(found).argmax(axis=1)]
-    return pd.DataFrame(table)
-
-
-def _standard(columns: Array, weights: Array) -> Array:
-    shares = weights[:, None] / (weights.sum() or 1.0)
-    centred = (columns - (shares * columns).sum(axis=0)) * np.sqrt(shares)
-    size = np.linalg.norm(centred, axis=0)
-    return centred / np.where(size > 1e-12 * np.abs(columns).max(axis=0), size, np.inf)
+def _balance(fit: Fit, rows: Rows, design: Array, weights: Array) -> pd.DataFrame:
+    table = balance.table(rows, design, weights)
+    if fit.weighting.assignment.restricts:
+        # Who cannot get a dose is not asked about it, so even true weights leave this much.
+        some = np.arange(_PAIRS) % len(rows)
+        other = np.random.RandomState(0).choice(len(rows), _PAIRS, p=design / design.sum())
+        dealt = replace(rows[some], given=rows.given[other])
+        supported = fit.weighting.weigh(dealt)[1] & dealt.allowed
+        table["expected"] = balance.correlations(dealt, design[some] * supported[:, 0])
+    return table
 
 
 def r_hat(trace: Array) -> float:

@@ -1,43 +1,86 @@
-"""Coverage and width on held-out rows, weighted as the assignment would dose them."""
+"""Coverage and width on held-out rows: as they were dosed, and as the assignment would."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array, effective_size, relative_weights
-from dosebands.assignment import Marginal
+from dosebands.arrays import Array, effective_size, relative_weights, weighted_quantile
 from dosebands.data import columns
-from dosebands.data.reading import read_sample
+from dosebands.data.reading import Sample, read_sample
 from dosebands.data.schema import Rows
-from dosebands.errors import warn
-from dosebands.fit.fitted import LOG_TINY, Fit, Weighting
-from dosebands.predict.answering import Answers, answer
-from dosebands.predict.flags import UNBOUNDED, has
+from dosebands.errors import InputError, warn
+from dosebands.fit.calibrating import fit_marginal, log_factors
+from dosebands.fit.fitted import LOG_TINY, Fit
+from dosebands.fit.study import with_cluster
+from dosebands.predict.answering import Answers, answer, whole
+from dosebands.predict.distribution import Threshold, risks
+from dosebands.wording import readable
 
 _MOST_LEVELS = 12
+# With fewer effective rows, a weighted share is chance, and its standard error is wrong too.
+_LEAST_EFFECTIVE = 20
 
 
-def evaluate(fit: Fit, frame: pd.DataFrame, by: Sequence[Any], n_jobs: int | None) -> pd.DataFrame:
-    sample = read_sample(fit.schema, frame, fit.settings.missing, "the held-out data")
+def evaluate(
+    fit: Fit, frame: pd.DataFrame, by: Sequence[Any], missing: str, n_jobs: int | None
+) -> pd.DataFrame:
+    frame = with_cluster(fit.schema.cluster, frame)
+    sample = read_sample(fit.schema, frame, missing, "the held-out data")
     columns.require_columns(frame, by, "the held-out data")
     if fit.data is not None:
         _warn_if_seen(fit.data.sample.rows, fit.data.sample.y, sample.rows, sample.y)
-    answers = answer(fit, sample.rows, fit.settings.confidence_level, n_jobs)
+    sample = _judged(fit, sample)
+    rows = _outcomes(fit, sample, n_jobs)
+    table = [{"by": "all", "level": "all", **_figures(rows)}]
+    splits = [
+        frame[name].iloc[sample.position]
+        for name in dict.fromkeys([fit.schema.dose.name, *fit.settings.groups, *by])
+    ]
+    for column in splits:
+        for level, chosen in levels_of(column, 3):
+            table.append({"by": column.name, "level": level, **_figures(rows[chosen])})
+    if "risk" in rows and rows["given"].any():
+        given = rows[rows["given"]]
+        for level, chosen in levels_of(given["risk"], 5):
+            table.append({"by": "predicted risk", "level": level, **_figures(given[chosen])})
+    return pd.DataFrame(table)
+
+
+def _judged(fit: Fit, sample: Sample) -> Sample:
+    """The rows that the promise is about, and whose outcome is known."""
+    inside = fit.overlap.contains(sample.rows) | (not fit.plan.trim)
+    if not inside.all():
+        warn(f"{(~inside).sum():,} rows outside the overlap are left out, as they were of the fit.")
+    if not sample.seen.all():
+        warn(f"{(~sample.seen).sum():,} rows have no outcome, and are left out.")
+    if not (inside & sample.known).any():
+        raise InputError("No held-out row is left to evaluate on. Pass rows with known outcomes.")
+    return sample[inside & sample.known]
+
+
+def _outcomes(fit: Fit, sample: Sample, n_jobs: int | None) -> pd.DataFrame:
+    """How each row fared. `design` weighs it for the population, `log_weight` also for the dose."""
+    answers, y = answer(fit, sample.rows, fit.settings.confidence_level, n_jobs), sample.y
+    log_design = log_factors(fit.weighting, sample, None)
     rows = pd.DataFrame(
         {
-            "log_weight": _log_weights(fit, sample.rows),
-            "covered": (answers.lower <= sample.y) & (sample.y <= answers.upper),
-            "unbounded": has(answers.flags, UNBOUNDED),
+            "unit": sample.rows.unit,
+            "design": relative_weights(log_design),
+            "log_weight": _log_weights(fit, sample.rows) + log_design,
+            "covered": (answers.lower <= y) & (y <= answers.upper),
+            "given": ~answers.unbounded,
             "width": width(answers, fit.settings.side),
         }
     )
-    table = [{"by": "all", "level": "all", **_figures(rows)}]
-    for name in dict.fromkeys([fit.schema.dose.name, *fit.settings.groups, *by]):
-        for level, chosen in _levels(frame[name].iloc[sample.position]):
-            table.append({"by": name, "level": level, **_figures(rows[chosen])})
-    return pd.DataFrame(table)
+    if fit.schema.outcome_type.kind in ("binary", "time"):
+        work = partial(risks, Threshold.stated(fit, None, None), 1.0)
+        rows["risk"] = whole(fit, sample.rows, work, n_jobs).estimate
+        rows["event"] = y if sample.event is None else 1.0 * sample.event
+    return rows
 
 
 def width(answers: Answers, side: str) -> Array:
@@ -47,21 +90,24 @@ def width(answers: Answers, side: str) -> Array:
 
 
 def _log_weights(fit: Fit, rows: Rows) -> Array:
-    weighting = fit.weighting
+    weighting = replace(fit.weighting, factors=())
+    supported = weighting.weigh(rows)[1] & rows.allowed
     if weighting.assignment.follows_question:
         # Each dose has its own h. To pool them, doses count as often as they occur.
-        weighting = Weighting(weighting.gps, Marginal().fit(rows, weighting.gps[0]))
-    return np.minimum(weighting.log_own(rows)[:, 0], -LOG_TINY)
+        weighting = replace(weighting, assignment=fit_marginal(rows, weighting))
+    return np.where(supported, np.minimum(weighting.weigh(rows)[0], -LOG_TINY), -np.inf)[:, 0]
 
 
-def _levels(column: pd.Series) -> Iterator[tuple[str, Array]]:
-    """The column's categories, or thirds if it has many numbers."""
+def levels_of(column: pd.Series, parts: int) -> Iterator[tuple[str, Array]]:
+    """The column's categories, or so many equal `parts` if it has many numbers."""
     if column.nunique() > _MOST_LEVELS and not columns.is_text(column):
         numbers = columns.to_numbers(column)
-        edges = np.unique(np.nanquantile(numbers, [1 / 3, 2 / 3]))
-        third = np.where(np.isnan(numbers), -1, np.searchsorted(edges, numbers))
-        for chosen in (third == each for each in np.unique(third[third >= 0])):
-            yield f"{numbers[chosen].min():.4g} to {numbers[chosen].max():.4g}", chosen
+        edges = np.unique(np.nanquantile(numbers, np.arange(1, parts) / parts))
+        part = np.where(np.isnan(numbers), -1, np.searchsorted(edges, numbers))
+        for chosen in (part == each for each in np.unique(part[part >= 0])):
+            yield (
+                f"{readable(numbers[chosen].min(), 4)} to " f"{readable(numbers[chosen].max(), 4)}"
+            ), chosen
     else:
         levels = columns.levels_of(column)
         codes = columns.to_codes(column, levels)
@@ -72,27 +118,40 @@ def _levels(column: pd.Series) -> Iterator[tuple[str, Array]]:
 
 
 def _figures(rows: pd.DataFrame) -> dict[str, Any]:
-    weights = relative_weights(rows["log_weight"].to_numpy())
-    shares = weights / weights.sum() if weights.any() else np.full(len(rows), np.nan)
-    covered, unbounded = rows["covered"].to_numpy(), rows["unbounded"].to_numpy()
-    coverage = float(shares @ covered)
-    return {
+    weights, design = relative_weights(rows["log_weight"].to_numpy()), rows["design"].to_numpy()
+    covered, given = rows["covered"].to_numpy(), rows["given"].to_numpy()
+    effective_n, answered = float(effective_size(weights)), design * given
+    if effective_n < _LEAST_EFFECTIVE:
+        weights = np.zeros(len(rows))
+    coverage = _mean(covered, weights)
+    unit = pd.factorize(rows["unit"])[0]
+    misses = np.bincount(unit, weights * (covered - coverage)) / (weights.sum() or 1.0)
+    found = {
+        "coverage_answered": _mean(covered, answered),
+        "answered": _mean(given, design),
         "rows": len(rows),
-        "effective_n": float(effective_size(weights)),
+        "effective_n": effective_n,
         "coverage": coverage,
-        "coverage_se": float(np.linalg.norm(shares * (covered - coverage))),
-        "width": _weighted_median(rows["width"].to_numpy()[~unbounded], weights[~unbounded]),
-        "unbounded": float(shares @ unbounded),
+        "coverage_se": float(np.linalg.norm(misses)),
+        "width": _median(
+            rows["width"].to_numpy()[given], (weights if weights.any() else design)[given]
+        ),
+        "unbounded": _mean(~given, weights),
         "unweighted_coverage": float(covered.mean()),
     }
+    if "risk" in rows:
+        risk, event = rows["risk"].fillna(0).to_numpy(), rows["event"].to_numpy()
+        shown = {"predicted": risk, "observed": event, "brier": (risk - event) ** 2}
+        found.update({name: _mean(values, answered) for name, values in shown.items()})
+    return found
 
 
-def _weighted_median(values: Array, weights: Array) -> float:
-    if not weights.any():
-        return np.nan
-    order = np.argsort(values)
-    gathered = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(gathered, gathered[-1] / 2)]])
+def _mean(values: Array, weights: Array) -> float:
+    return float(np.average(values, weights=weights)) if weights.any() else np.nan
+
+
+def _median(values: Array, weights: Array) -> float:
+    return float(weighted_quantile(values, weights, [0.5])[0])
 
 
 def _warn_if_seen(fitted: Rows, fitted_y: Array, held: Rows, held_y: Array) -> None:

@@ -1,71 +1,124 @@
 """The score and the weight of each calibration row, from the fit that has not seen it."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dosebands import conformal, parallel
-from dosebands.arrays import Array, pieces
+from dosebands.arrays import Array, relative_weights
 from dosebands.assignment import Marginal
+from dosebands.assignment.base import FittedAssignment
+from dosebands.data.design import fair_rows
+from dosebands.data.reading import Sample
 from dosebands.data.schema import Rows
-from dosebands.fit.fitted import LOG_TINY, TRAINING, Calibration, Data, Learner, Weighting
+from dosebands.fit.fitted import LOG_TINY, Calibration, Data, Fit, Weighting
+from dosebands.fit.folds import Fold, predict
+from dosebands.fit.residuals import Residuals, by_fold
 from dosebands.fit.settings import Settings
 from dosebands.gps.base import is_guarded
 
 _LEAST_CAP = 50.0
 
+_worked_out: WeakKeyDictionary[Fit, Residuals] = WeakKeyDictionary()
+
 
 def calibrate(
-    settings: Settings, data: Data, learners: tuple[Learner, ...], weighting: Weighting
-) -> Calibration:
-    score, crossed = np.zeros(len(data.fold)), 0
-    for fold, learner in enumerate(learners):
-        held = data.fold == fold
-        _, low, high = _predict(learner, data.sample.rows[held], settings.n_jobs)[:, :, 0]
-        y = learner.scale.forward(data.sample.y[held])
-        score[held] = conformal.scores(y, low, high, settings.side)
-        crossed += int((low > high).sum())
-    rows = data.sample.rows
+    settings: Settings, data: Data, folds: Sequence[Fold], weighting: Weighting
+) -> tuple[Calibration, Residuals]:
+    predicted = _gathered(data, folds)[1]
+    score, rows = np.zeros(len(data.fold)), data.sample.rows
+    for number, each in enumerate(folds):
+        _, low, high, below, above = each.predicted
+        scaled = each.learner.scale.forward(each.y)
+        under, over = (low - scaled) / below, (scaled - high) / above
+        sides = {"both": np.maximum(under, over), "lower": under, "upper": over}
+        score[(data.fold == number) & data.calibrating] = sides[settings.side]
     row = np.lexsort([score, rows.group])
-    row = row[data.fold[row] != TRAINING]
-    return Calibration(
+    row = row[data.calibrating[row]]
+    calibration = Calibration(
         score=score[row],
         dose=rows.dose[row, 0],
         group=rows.group[row],
         fold=data.fold[row],
         row=row,
-        crossed=crossed,
+        crossed=int((predicted[1] > predicted[2]).sum()),
+        cluster=None if rows.schema.cluster is None else rows.unit[row],
         **calibration_weights(settings, data, weighting, row),
     )
+    return calibration, find_residuals(data, folds, weighting, row)
+
+
+def _gathered(data: Data, folds: Sequence[Fold]) -> tuple[Array, Array]:
+    y, predicted = np.zeros(len(data.fold)), np.zeros((5, len(data.fold)))
+    for number, each in enumerate(folds):
+        held = (data.fold == number) & data.calibrating
+        y[held], predicted[:, held] = each.y, each.predicted
+    return y, predicted
+
+
+def find_residuals(
+    data: Data, folds: Sequence[Fold], weighting: Weighting, row: Array
+) -> Residuals:
+    y, predicted = (each[..., row] for each in _gathered(data, folds))
+    fold, scales = data.fold[row], [each.learner.scale for each in folds]
+    kind, has_units = data.sample.rows.schema.outcome_type, folds[0].learner.model.has_units
+    weight = relative_weights(log_factors(weighting, data.sample[row], fold))
+    found = Residuals.of(y, predicted, fold, scales, weight, has_units, kind.horizon)
+    if kind.kind != "binary":
+        return found
+    chance = by_fold(fold, [scale.back(predicted[0]) for scale in scales])
+    return replace(found, signed=y - chance, chance=chance)
+
+
+def log_factors(weighting: Weighting, sample: Sample, fold: Array | None) -> Array:
+    """What the study's design adds to the log weight of rows with a known outcome."""
+    return sum((each.log_rows(sample, fold) for each in weighting.factors), np.zeros(len(sample)))
 
 
 def calibration_weights(
     settings: Settings, data: Data, weighting: Weighting, row: Array
 ) -> dict[str, Any]:
     """The fields of `Calibration` that depend on the GPS and the assignment."""
-    rows, fold = data.sample.rows[row], data.fold[row]
+    sample, fold = data.sample[row], data.fold[row]
+    rows = sample.rows
     fitted = np.empty(rows.shape)
     for number, gps in enumerate(weighting.gps):
-        fitted[fold == number] = gps.log_density(rows[fold == number])
+        own = fold % len(weighting.gps) == number
+        fitted[own] = gps.log_density(rows[own])
     fitted[np.isneginf(fitted)] = LOG_TINY
     log_gps = fitted
     if is_guarded(settings.gps):
         log_gps = np.maximum(fitted, _log_floor(data, weighting, rows, settings.confidence_level))
+    counted = weighting.assignment.supports(rows, fitted) & rows.allowed
+    log_ratio = np.where(counted, weighting.log_ratio(rows, log_gps), -np.inf)[:, 0]
     return {
         "log_gps": log_gps[:, 0],
-        "log_weight": weighting.log_ratio(rows, log_gps)[:, 0],
+        "log_weight": log_ratio + log_factors(weighting, sample, fold),
         "capped": int((log_gps > fitted).sum()),
     }
 
 
 def _log_floor(data: Data, weighting: Weighting, rows: Rows, level: float) -> Array:
     """About the GPS under which a question like this row is unbounded, and so covered anyway."""
-    marginal = Marginal().fit(data.design_rows(), weighting.gps[0]).log_density(rows)
+    marginal = fit_marginal(data.design_rows(), weighting).log_density(rows)
     cap = max(_LEAST_CAP, len(rows) * (1 - level) / level)
     return np.maximum(marginal, weighting.assignment.log_peak(rows.dose)) - np.log(cap)
 
 
-def _predict(learner: Learner, rows: Rows, n_jobs: int | None) -> Array:
-    chunks = [rows[piece] for piece in pieces(len(rows), 1000)]
-    found = parallel.in_threads(learner.model.predict, chunks, parallel.local_cores(n_jobs))
-    return np.concatenate(found, axis=1)
+def fit_marginal(rows: Rows, weighting: Weighting) -> FittedAssignment:
+    """The population's doses, whatever the covariates."""
+    return Marginal().fit(fair_rows(None, rows)[0], weighting.gps[0])
+
+
+def residuals_of(fit: Fit) -> Residuals | None:
+    """A model from version 0.1.0 has none stored. They are worked out if it kept its rows."""
+    data = fit.data
+    if fit.residuals is not None or data is None:
+        return fit.residuals
+    if fit not in _worked_out:
+        held = [data.sample[data.fold == number] for number in range(data.folds)]
+        folds = [Fold(each, s.y, predict(each, s.rows, 1)) for each, s in zip(fit.learners, held)]
+        _worked_out[fit] = find_residuals(data, folds, fit.weighting, fit.calibration.row)
+    return _worked_out[fit]

@@ -12,6 +12,9 @@ from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
 from dosebands.data.schema import Rows, Schema
 from dosebands.errors import InputError
+from dosebands.finding import Finding
+from dosebands.fit.factors import Factor
+from dosebands.fit.residuals import Residuals
 from dosebands.fit.settings import Plan, Settings
 from dosebands.gps.base import FittedGps
 from dosebands.gps.overlap import Overlap
@@ -40,6 +43,7 @@ class Calibration:
     """The calibration rows, sorted by group and then score. `row` points into the data.
 
     `crossed` counts the rows whose quantiles crossed, `capped` those whose GPS was raised.
+    `cluster` is each row's, if there are clusters.
     """
 
     score: Array
@@ -51,6 +55,7 @@ class Calibration:
     row: Array
     crossed: int
     capped: int
+    cluster: Array | None = None
 
 
 @stored("data")
@@ -73,6 +78,10 @@ class Data:
     def training(self, fold: int) -> Sample:
         return self.sample[self.fold != fold]
 
+    @property
+    def calibrating(self) -> Array:
+        return (self.fold != TRAINING) & self.sample.known
+
     def design_rows(self) -> Rows:
         """The rows that choices shared by all folds may see. Outcomes are not among them."""
         return (self.training(0) if self.folds == 1 else self.sample).rows
@@ -84,10 +93,11 @@ class Data:
 @stored("weighting")
 @dataclass(frozen=True, eq=False)
 class Weighting:
-    """A GPS for each fold, and the assignment."""
+    """A GPS for each fold or one for all, the assignment, and the study's own `factors`."""
 
     gps: tuple[FittedGps, ...]
     assignment: FittedAssignment
+    factors: tuple[Factor, ...] = ()
 
     def log_ratio(self, rows: Rows, log_gps: Array) -> Array:
         """log h / f, less the kernel. A dose with no chance under the GPS gets +inf."""
@@ -97,11 +107,19 @@ class Weighting:
             ratio = self.assignment.log_density(rows) - log_gps
         return np.where(np.isneginf(log_gps), np.inf, ratio)
 
-    def log_own(self, rows: Rows) -> Array:
-        """The log weight of each question, averaged over the folds."""
-        ratios = [self.log_ratio(rows, gps.log_density(rows)) for gps in self.gps]
-        kernel = self.assignment.log_kernel(self.assignment.centre(rows.dose), rows.dose)
-        return np.logaddexp.reduce(ratios) - np.log(len(ratios)) + kernel
+    def weigh(self, rows: Rows) -> tuple[Array, Array]:
+        """Each question's log weight, averaged over the folds, and whether the data support it."""
+        log_gps = [gps.log_density(rows) for gps in self.gps]
+        own = _log_mean([self.log_ratio(rows, each) for each in log_gps])
+        with np.errstate(invalid="ignore"):
+            own = own + self.assignment.log_kernel(self.assignment.centre(rows.dose), rows.dose)
+        for factor in self.factors:
+            own = own + factor.log_questions(rows)
+        return rows.spread(own), rows.spread(self.assignment.supports(rows, _log_mean(log_gps)))
+
+
+def _log_mean(logs: list[Array]) -> Array:
+    return logs[0] if len(logs) == 1 else np.logaddexp.reduce(logs) - np.log(len(logs))
 
 
 @stored("fit")
@@ -120,6 +138,16 @@ class Fit:
     notes: tuple[str, ...]
     versions: dict[str, Any]
     data: Data | None
+    residuals: Residuals | None = None
+    cautions: tuple[Finding, ...] = ()
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """What the outcome cannot pass, as stated or by its kind."""
+        (low, high), kind = self.settings.bounds, self.schema.outcome_type
+        if kind.whole:
+            return max(np.ceil(low), 0), min(np.floor(high), 1 if kind.kind == "binary" else np.inf)
+        return max(low, 0) if kind.kind == "time" else low, high
 
     def require_data(self, purpose: str) -> Data:
         if self.data is None:

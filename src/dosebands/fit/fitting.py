@@ -1,77 +1,118 @@
 """From dealt rows to a calibrated fit."""
 
 import platform
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dosebands import rbridge
 from dosebands.arrays import Array
+from dosebands.data import filling
+from dosebands.data.design import fair_rows
 from dosebands.data.roles import under, without_redundant
 from dosebands.data.scales import Scale
 from dosebands.data.schema import Rows
 from dosebands.errors import InputError
 from dosebands.fit.calibrating import calibrate, calibration_weights
 from dosebands.fit.doses import default_doses
+from dosebands.fit.factors import Factor, Followed, fit_factors
 from dosebands.fit.fitted import Data, Fit, Weighting
-from dosebands.fit.learning import learn
+from dosebands.fit.folds import Fold, fit_fold
 from dosebands.fit.seeds import seed_for
 from dosebands.fit.settings import Plan, Settings
 from dosebands.fit.splitting import check_enough
 from dosebands.gps import Classes
+from dosebands.gps.base import FittedGps, is_shared
 from dosebands.gps.overlap import Overlap, class_overlap, fit_overlap
 from dosebands.gps.suiting import suited_to
+from dosebands.outcome import SmoothBart
 from dosebands.parallel import local_cores
-from dosebands.progress import progress
 from dosebands.rbridge.locate import PACKAGES
+from dosebands.sharing import shared_work
+from dosebands.smooth.fitting import thinned
 from dosebands.version import __version__
+
+_LEAST_SHARED_ROWS = 2500
+_MOST_OVERLAP_ROWS = 100_000
 
 
 def fit(settings: Settings, plan: Plan, data: Data, notes: list[str]) -> Fit:
     check_enough(data)
     if settings.outcome_scale == "log1p":
         Scale("log1p").check(data.sample.y, f"column {settings.outcome!r}", "outcome_scale")
-    schema, set_aside = without_redundant(data.design_rows())
-    data = replace(data, sample=under(schema, data.sample))
-    if np.ptp(data.training(0).y) == 0:
-        set_aside.append(
-            "The outcome is constant in the training rows: there is no curve to learn."
-        )
-    with progress("Fitting"):
+    data, prepared = encoded(settings, data)
+    counts, overlap = {"rows": len(data.fold)}, None
+    if plan.trim:
         overlap = _overlap(data.design_rows())
-        inside = overlap.contains(data.sample.rows)
-        if plan.trim:
-            data = _trimmed(data, inside)
+        data = _trimmed(data, overlap.contains(data.sample.rows))
+    rows, everybody = data.design_rows(), (data.untrimmed or data).sample.rows
+    with fit_folds(settings, data) as finish:
         # The weights go first, as their refusals should not wait for a long fit.
         weighting = fit_weighting(settings, data)
-        learners = tuple(
-            learn(settings, data.training(fold), seed_for(settings.random_state, "outcome", fold))
-            for fold in range(data.folds)
-        )
-        calibration = calibrate(settings, data, learners, weighting)
-    rows = data.design_rows()
+        overlap = overlap or _overlap(rows[thinned(len(rows), _MOST_OVERLAP_ROWS)])
+        folds = finish()
+    weighting = replace(weighting, factors=design_factors(data, folds))
+    calibration, residuals = calibrate(settings, data, folds, weighting)
+    counts.update(training=len(rows), outside=int((~overlap.contains(everybody)).sum()))
+    if rows.schema.cluster is not None:
+        counts["clusters"] = len(np.unique(data.sample.rows.unit))
+    if data.sample.event is not None:
+        censored = data.sample.seen & ~data.sample.known
+        counts.update(events=int(data.sample.event.sum()), censored=int(censored.sum()))
     return Fit(
         settings=settings,
         plan=plan,
-        schema=schema,
-        learners=learners,
+        schema=rows.schema,
+        learners=tuple(each.learner for each in folds),
         weighting=weighting,
         overlap=overlap,
         calibration=calibration,
         doses=default_doses(rows, weighting),
         dose_range=(float(rows.given.min()), float(rows.given.max())),
-        counts={"rows": len(inside), "training": len(rows), "outside": int((~inside).sum())},
-        notes=(*notes, *set_aside),
+        counts=counts,
+        notes=(*notes, *prepared),
         versions=_versions(),
         data=data,
+        residuals=residuals,
     )
+
+
+def encoded(settings: Settings, data: Data) -> tuple[Data, list[str]]:
+    """The data under the schema that the training rows settle, and notes on that."""
+    if settings.missing == "impute":
+        data = replace(data, sample=under(filling.with_fills(data.design_rows()), data.sample))
+    schema, notes = without_redundant(data.design_rows())
+    schema = replace(schema, seen=filling.ranges(data.sample.rows))
+    if np.ptp(data.sample.y[(data.fold != 0) & data.sample.seen]) == 0:
+        notes.append("The outcome is constant in the training rows: there is no curve to learn.")
+    notes += filling.filled_note(data.sample.rows)
+    return replace(data, sample=under(schema, data.sample)), notes
+
+
+def fit_folds(settings: Settings, data: Data) -> AbstractContextManager[Callable[[], list[Fold]]]:
+    """Our own default model fits its folds side by side, once they outlast a process's start."""
+    cores = local_cores(settings.n_jobs) if isinstance(settings.outcome_model, SmoothBart) else 1
+    helpers = min(cores, data.folds) - 1 if len(data.fold) >= _LEAST_SHARED_ROWS else 0
+    # Only what a fold needs is sent: a user's own GPS may be code that cannot travel.
+    needed = replace(settings, gps=Settings.gps, assignment=Settings.assignment, recipe=None)
+    work = partial(fit_fold, needed, replace(data, labels=(), untrimmed=None))
+    return shared_work(work, data.folds, helpers, "Fitting folds")
+
+
+def design_factors(data: Data, folds: Sequence[Fold]) -> tuple[Factor, ...]:
+    factors = fit_factors(data.sample, data.training(0) if data.folds == 1 else data.sample)
+    leaving = tuple(each.leaving for each in folds if each.leaving is not None)
+    return (*factors, Followed(leaving)) if leaving else factors
 
 
 def reweighted(old: Fit, settings: Settings) -> Fit:
     """The same outcome fit and scores under another GPS or assignment."""
     data = old.require_data("a change of weights")
-    weighting = fit_weighting(settings, data)
+    weighting = replace(fit_weighting(settings, data), factors=old.weighting.factors)
     weights = calibration_weights(settings, data, weighting, old.calibration.row)
     calibration = replace(old.calibration, **weights)
     doses = default_doses(data.design_rows(), weighting)
@@ -81,13 +122,21 @@ def reweighted(old: Fit, settings: Settings) -> Fit:
 
 
 def fit_weighting(settings: Settings, data: Data) -> Weighting:
+    rows = data.design_rows()
+    gps = fit_gps(settings, data, may_share=True)
+    return Weighting(gps, settings.assignment.fit(fair_rows(settings.assignment, rows)[0], gps[0]))
+
+
+def fit_gps(settings: Settings, data: Data, may_share: bool) -> tuple[FittedGps, ...]:
+    """One for each fold, or one for all."""
     spec, notes = suited_to(settings.gps, data.design_rows())
-    fits = []
-    for fold in range(data.folds):
+    once, fits = may_share and is_shared(spec), []
+    for fold in range(1 if once else data.folds):
+        rows = fair_rows(spec, data.design_rows() if once else data.training(fold).rows)[0]
         seed = seed_for(settings.random_state, "gps", fold)
-        gps = spec.fit(data.training(fold).rows, seed, local_cores(settings.n_jobs))
+        gps = spec.fit(rows, seed, local_cores(settings.n_jobs))
         fits.append(replace(gps, notes=(*notes, *gps.notes)))
-    return Weighting(tuple(fits), settings.assignment.fit(data.design_rows(), fits[0]))
+    return tuple(fits)
 
 
 def _overlap(rows: Rows) -> Overlap:

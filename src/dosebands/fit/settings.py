@@ -1,20 +1,32 @@
 """Everything that the user chooses, checked once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from typing import Any
 
 from pandas.api.types import is_list_like
 
 from dosebands import checks, parallel
-from dosebands.assignment import Assignment, Distribution, Local
+from dosebands.assignment import Assignment, Deciles, Distribution, Nearby
 from dosebands.conformal.scoring import SIDES
+from dosebands.data.columns import in_order
+from dosebands.data.outcome_types import KINDS
+from dosebands.data.reading import MISSING_RULES
 from dosebands.data.scales import DOSE_SCALES, OUTCOME_SCALES
 from dosebands.errors import InputError
-from dosebands.gps import GpsModel, Mixture
-from dosebands.outcome import Bart, OutcomeModel, Sklearn
+from dosebands.gps import GpsModel, Normal, Ranked
+from dosebands.outcome import Bart, OutcomeModel, Sklearn, SmoothBart
 from dosebands.stored import stored
+
+_PAPER = {
+    "outcome_model": Bart(quantiles="mean"),
+    "outcome_scale": None,
+    "gps": Normal(),
+    "assignment": Deciles(),
+}
+FOLDS = 5
 
 
 @stored("settings")
@@ -28,24 +40,34 @@ class Settings:
     _: KW_ONLY
     confidence_level: float = 0.9
     side: str = "both"
-    outcome_model: OutcomeModel = Bart()
-    gps: GpsModel = Mixture()
-    assignment: Assignment = Local()
+    outcome_model: OutcomeModel = SmoothBart()
+    gps: GpsModel = Ranked()
+    assignment: Assignment = Nearby()
     dose_scale: str | None = None
-    outcome_scale: str | None = "auto"
+    outcome_scale: str | None = "steady"
     outcome_bounds: tuple[float | None, float | None] | None = None
     categorical: Sequence[Any] = ()
     groups: Sequence[Any] = ()
     missing: str = "error"
     random_state: int | None = 0
     n_jobs: int | None = -1
+    recipe: str | None = None
+    dose_limits: tuple[Any, Any] | None = None
+    outcome_kind: str = "auto"
+    event: Any = None
+    horizon: float | None = None
+    weights: Any = None
+    cluster: Any = None
+    labels: Mapping[Any, str] | None = None
+    title: str | None = None
 
     def __post_init__(self) -> None:
         checks.share("confidence_level", self.confidence_level)
         checks.one_of("side", self.side, SIDES)
         checks.one_of("dose_scale", self.dose_scale, DOSE_SCALES)
         checks.one_of("outcome_scale", self.outcome_scale, OUTCOME_SCALES)
-        checks.one_of("missing", self.missing, ("error", "drop"))
+        checks.one_of("missing", self.missing, MISSING_RULES)
+        checks.one_of("outcome_kind", self.outcome_kind, KINDS)
         parallel.check_jobs(self.n_jobs)
         if self.random_state is not None:
             checks.whole("random_state", self.random_state, least=0)
@@ -54,7 +76,11 @@ class Settings:
         if self.covariates is not None:
             self.covariates = as_names(self.covariates)
         self.categorical, self.groups = as_names(self.categorical), as_names(self.groups)
+        self._follow_recipe()
         self._check_bounds()
+        self._check_limits()
+        self._check_design()
+        self._check_labels()
         self._check_parts()
 
     @property
@@ -62,12 +88,78 @@ class Settings:
         low, high = self.outcome_bounds or (None, None)
         return -math.inf if low is None else low, math.inf if high is None else high
 
+    @property
+    def reserved(self) -> dict[str, Any]:
+        """The columns that describe the study rather than the person, by argument."""
+        named = {"weights": self.weights, "cluster": self.cluster, "event": self.event}
+        return {argument: name for argument, name in named.items() if name is not None}
+
+    @property
+    def limit_columns(self) -> dict[str, Any]:
+        ends = zip(("lowest", "highest"), self.dose_limits or ())
+        return {role: end for role, end in ends if end is not None and not isinstance(end, Real)}
+
+    @property
+    def limit_numbers(self) -> tuple[float, float]:
+        low, high = (
+            end if isinstance(end, Real) else None for end in self.dose_limits or (None, None)
+        )
+        return -math.inf if low is None else float(low), math.inf if high is None else float(high)
+
+    @property
+    def has_default_part(self) -> bool:
+        defaults = (SmoothBart, Ranked, Nearby)
+        parts = (self.outcome_model, self.gps, self.assignment)
+        return self.outcome_scale == "steady" or any(isinstance(part, defaults) for part in parts)
+
+    def _follow_recipe(self) -> None:
+        checks.one_of("recipe", self.recipe, (None, "paper"))
+        for name, part in _PAPER.items() if self.recipe else ():
+            if getattr(self, name) is getattr(Settings, name):
+                setattr(self, name, part)
+
+    def _check_limits(self) -> None:
+        if self.dose_limits is None:
+            return
+        if not _is_pair(self.dose_limits) or any(map(is_list_like, self.dose_limits)):
+            raise InputError(
+                "dose_limits must be a pair, each a number, a column's name or None, such as "
+                '(0, "most_possible").'
+            )
+        self.dose_limits = _pair(self.dose_limits)
+        checks.span("dose_limits", *self.limit_numbers)
+
+    def _check_design(self) -> None:
+        for argument, name in self.reserved.items():
+            if is_list_like(name):
+                raise InputError(
+                    f"{argument}= is the name of one column. Put the values in the data."
+                )
+        if self.horizon is not None:
+            checks.positive("horizon", self.horizon)
+            if self.event is None:
+                raise InputError(
+                    "horizon= needs event=, the column that says whose time is an event."
+                )
+        if self.event is not None and self.outcome_kind != "auto":
+            raise InputError("With event= the outcome is a time. Drop outcome_kind.")
+
+    def _check_labels(self) -> None:
+        if not (self.title is None or isinstance(self.title, str)):
+            raise InputError(f"title must be text, not {self.title!r}.")
+        if self.labels is not None:
+            if not hasattr(self.labels, "items"):
+                raise InputError(
+                    'labels must map columns to words, as in {"y": "Yearly cost ($)"}.'
+                )
+            self.labels = {name: str(words) for name, words in self.labels.items()}
+
     def _check_bounds(self) -> None:
         if self.outcome_bounds is None:
             return
-        if not is_list_like(self.outcome_bounds) or len(self.outcome_bounds) != 2:
+        if not _is_pair(self.outcome_bounds):
             raise InputError("outcome_bounds must be a pair, such as (0, None) or (0, 100).")
-        self.outcome_bounds = (self.outcome_bounds[0], self.outcome_bounds[1])
+        self.outcome_bounds = _pair(self.outcome_bounds)
         checks.span("outcome_bounds", *self.bounds)
 
     def _check_parts(self) -> None:
@@ -75,14 +167,14 @@ class Settings:
             self.outcome_model = Sklearn(self.outcome_model)
         if hasattr(self.assignment, "dist"):
             self.assignment = Distribution(self.assignment)
-        examples = {"outcome_model": Bart(), "gps": Mixture(), "assignment": Local()}
+        examples = {"outcome_model": SmoothBart(), "gps": Ranked(), "assignment": Nearby()}
         for name, example in examples.items():
             part, home = getattr(self, name), type(example).__module__.split(".")[1]
             module = type(part).__module__
             misplaced = module.startswith("dosebands.") and module.split(".")[1] != home
             if name == "gps" and (is_list_like(part) or isinstance(part, str)):
                 raise InputError(
-                    "gps must be a model, such as gps.Mixture(), or gps.Known(function). Values at "
+                    "gps must be a model, such as gps.Ranked(), or gps.Known(function). Values at "
                     "the observed doses are not enough: each band needs f(t | x) as a function of "
                     "(t, x), at doses that the person did not get."
                 )
@@ -93,9 +185,18 @@ class Settings:
                 )
 
 
+def _is_pair(ends: Any) -> bool:
+    return is_list_like(ends, allow_sets=False) and hasattr(ends, "__len__") and len(ends) == 2
+
+
+def _pair(ends: Any) -> tuple[Any, Any]:
+    low, high = ends.values() if isinstance(ends, Mapping) else ends
+    return low, high
+
+
 def as_names(names: Any) -> tuple[Any, ...]:
     """One column name or several, as a tuple."""
-    return () if names is None else tuple(names) if is_list_like(names) else (names,)
+    return () if names is None else in_order(names) if is_list_like(names) else (names,)
 
 
 @stored("plan")
@@ -117,3 +218,12 @@ class Plan:
             checks.whole("folds", self.folds, least=2)
             if self.calibration_share != Plan.calibration_share:
                 raise InputError("With folds, every row calibrates. Drop calibration_share.")
+
+    @classmethod
+    def asked(
+        cls, share: float | None, folds: Any, trim: bool, own_split: bool, paper: bool
+    ) -> "Plan":
+        """Cross-fit unless the call, or the paper's recipe, asks for one split."""
+        if isinstance(folds, str) and folds == "auto":
+            folds = None if own_split or paper or share is not None else FOLDS
+        return cls(cls.calibration_share if share is None else share, folds, trim, own_split)

@@ -1,13 +1,13 @@
-"""Read the data and deal its rows into training and calibration."""
+"""Deal the rows into folds, or into training and calibration."""
 
 import numpy as np
 import pandas as pd
 
 from dosebands.arrays import Array
-from dosebands.data import columns
-from dosebands.data.reading import Sample, read_sample
-from dosebands.data.roles import learn_schema
+from dosebands.data.reading import Sample
 from dosebands.errors import InputError
+from dosebands.finding import Finding
+from dosebands.fit import study
 from dosebands.fit.fitted import TRAINING, Data
 from dosebands.fit.seeds import seed_for, shuffle
 from dosebands.fit.settings import Plan, Settings
@@ -15,64 +15,55 @@ from dosebands.fit.settings import Plan, Settings
 LEAST_TRAINING = 4
 
 
-def read_observed(settings: Settings, frame: pd.DataFrame) -> tuple[Sample, list[str]]:
-    """Every usable row of `frame`, and notes on what was decided or dropped."""
-    schema, notes = learn_schema(
-        frame,
-        settings.outcome,
-        settings.dose,
-        settings.covariates,
-        settings.categorical,
-        settings.groups,
-        settings.dose_scale,
-    )
-    sample = read_sample(schema, frame, settings.missing, "the data")
-    if len(sample) < len(frame):
-        notes.append(f"Dropped for missing values: {len(frame) - len(sample):,} rows.")
-    low, high = settings.bounds
-    outside = int(((sample.y < low) | (sample.y > high)).sum())
-    if outside:
-        raise InputError(
-            f"{outside:,} values of {settings.outcome!r} lie outside outcome_bounds="
-            f"{settings.outcome_bounds}. Widen the bounds, or mend those rows."
-        )
-    return sample, notes
-
-
 def split(
-    settings: Settings, plan: Plan, frame: pd.DataFrame, calibration: pd.DataFrame | None
-) -> tuple[Data, list[str]]:
-    """Deal the rows by the seed alone, or as the user has already dealt them."""
+    settings: Settings,
+    plan: Plan,
+    frame: pd.DataFrame,
+    calibration: pd.DataFrame | None,
+    plain_ends: bool,
+) -> tuple[Data, list[str], tuple[Finding, ...]]:
+    """Deal the rows by the seed alone, or as the user has. Also gives notes and cautions."""
+    both = frame if calibration is None else study.stacked(settings, frame, calibration)
+    sample, notes = study.read_observed(settings, both, plain_ends)
+    cautions = study.warn_of(settings, both, sample)
     if calibration is None:
-        sample, notes = read_observed(settings, frame)
-        return deal(sample, plan, settings.random_state, _labels(frame)), notes
-    both = _stacked(settings, frame, calibration)
-    sample, notes = read_observed(settings, both)
+        return deal(sample, plan, settings.random_state, _labels(frame)), notes, cautions
     fold = np.where(sample.position < len(frame), TRAINING, 0)
     _refuse_shared_rows(sample, fold)
-    return Data(sample, fold, _labels(both)), notes
+    return Data(sample, fold, _labels(both)), notes, cautions
 
 
 def deal(sample: Sample, plan: Plan, random_state: int | None, labels: tuple[str, ...]) -> Data:
-    count = len(sample)
-    if plan.folds is None:
-        fold = np.where(np.arange(count) < count - int(count * plan.calibration_share), TRAINING, 0)
-    else:
-        fold = np.arange(count) % plan.folds
-    return Data(sample[shuffle(count, seed_for(random_state, "split"))], fold, labels)
+    """A cluster goes whole to one fold."""
+    sample = sample[shuffle(len(sample), seed_for(random_state, "split"))]
+    place = np.arange(len(sample))
+    if sample.rows.schema.cluster is not None:
+        clusters, code = np.unique(sample.rows.unit, return_inverse=True)
+        if len(clusters) < 2:
+            raise InputError(
+                f"cluster={sample.rows.schema.cluster!r} has one value, so nothing can be learnt "
+                "of a new cluster. A 90% band needs at least 9. Check the column, or drop cluster."
+            )
+        place = shuffle(len(clusters), seed_for(random_state, "split", 1))[code]
+    count = place.max() + 1
+    if plan.folds is not None:
+        return Data(sample, place % plan.folds, labels)
+    training = place < count - int(count * plan.calibration_share)
+    return Data(sample, np.where(training, TRAINING, 0), labels)
 
 
 def check_enough(data: Data) -> None:
-    calibrating = int((data.fold != TRAINING).sum())
-    training = min((len(data.training(fold)) for fold in range(data.folds)), default=0)
+    seen = data.sample.seen
+    calibrating = int(data.calibrating.sum())
+    training = min(((seen & (data.fold != k)).sum() for k in range(data.folds)), default=0)
     if not calibrating or training < LEAST_TRAINING:
         raise InputError(
-            f"{len(data.fold)} rows are too few: at least {LEAST_TRAINING} must train and one "
+            f"{seen.sum()} rows are too few: at least {LEAST_TRAINING} must train and one "
             "calibrate, and a finite 90% band takes 9 calibration rows. Use more data."
         )
     for fold in range(data.folds):
-        rows = data.training(fold).rows
-        if np.ptp(rows.given) == 0:
+        rows = data.sample.rows
+        if np.ptp(rows.given[data.fold != fold]) == 0:
             raise InputError(
                 f"The dose {rows.schema.dose.name!r} is constant in the training rows, so they "
                 "say nothing of other doses. Check that it is the right column."
@@ -83,29 +74,15 @@ def _labels(frame: pd.DataFrame) -> tuple[str, ...]:
     return tuple(map(str, frame.index))
 
 
-def _stacked(settings: Settings, frame: pd.DataFrame, calibration: pd.DataFrame) -> pd.DataFrame:
-    columns.require_columns(frame, [], "the data")
-    named = frame.columns if settings.covariates is None else settings.covariates
-    names = list(dict.fromkeys([settings.outcome, settings.dose, *named, *settings.groups]))
-    columns.require_columns(frame, names, "the data")
-    columns.require_columns(calibration, names, "the calibration data")
-    names = list(dict.fromkeys([*names, *frame.columns.intersection(settings.categorical)]))
-    # pandas would turn two sets of categories into plain values, so they are joined as objects.
-    coded = [name for name in names if isinstance(frame[name].dtype, pd.CategoricalDtype)]
-    differing = [name for name in coded if frame[name].dtype != calibration[name].dtype]
-    parts = [
-        part.reindex(columns=names).astype(dict.fromkeys(differing, object))
-        if part.columns.is_unique
-        else part[names]
-        for part in (frame, calibration)
-    ]
-    return pd.concat([part for part in parts if len(part)] or parts[:1]).astype(
-        dict.fromkeys(differing, "category")
-    )
-
-
 def _refuse_shared_rows(sample: Sample, fold: Array) -> None:
     """Coarse data repeats rows by chance, but not every one of them while none repeats within."""
+    if sample.rows.schema.cluster is not None:
+        shared = np.intersect1d(*(sample.rows.unit[fold == side] for side in (TRAINING, 0)))
+        if len(shared):
+            raise InputError(
+                f"{len(shared):,} clusters have rows both in the data and in the calibration data, "
+                "which voids the guarantee. Keep each cluster on one side, or let fit() deal them."
+            )
     table = np.column_stack([sample.rows.values, sample.rows.given, sample.y])
     training, held = ({row.tobytes() for row in table[fold == side]} for side in (TRAINING, 0))
     distinct = len(training) > 0.95 * (fold == TRAINING).sum()

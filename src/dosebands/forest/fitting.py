@@ -9,7 +9,7 @@ import numpy as np
 
 from dosebands import checks, rbridge
 from dosebands.arrays import Array
-from dosebands.data.schema import Rows
+from dosebands.data.schema import NUMBER, Rows
 from dosebands.errors import RError, RSetupError, RWarning, warn
 from dosebands.forest.evaluate import Forest
 from dosebands.rbridge import agreement
@@ -87,7 +87,7 @@ class _Export:
     def checked(self, read_nodes: Callable[[str], tuple[Array, Array]]) -> Forest | None:
         """The forest that `read_nodes` gives, or None if it does not predict as dbarts does."""
         x, low, high = self.rows.x, float(self.y.min()), float(self.y.max())
-        indicators = [j for j, (_, level) in enumerate(self.rows.schema.encoded) if level >= 0]
+        indicators = [j for j, (_, level) in enumerate(self.rows.schema.encoded) if level != NUMBER]
         try:
             variable, value = read_nodes(self.key)
             # All cuts of an indicator are one and the same split, so far fewer regions remain.

@@ -7,6 +7,7 @@ from dosebands.gps.known import Known
 from dosebands.gps.mixture import Mixture
 from dosebands.gps.normal import Normal
 from dosebands.gps.point_mass import PointMass
+from dosebands.gps.ranked import Ranked
 
 __all__ = [
     "Classes",
@@ -16,4 +17,5 @@ __all__ = [
     "Mixture",
     "Normal",
     "PointMass",
+    "Ranked",
 ]

@@ -1,7 +1,7 @@
 """What a GPS model must offer."""
 
 from dataclasses import dataclass, field
-from typing import Protocol, runtime_checkable
+from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -16,7 +16,8 @@ class FittedGps:
     """A fitted GPS. It holds arrays only, never an R object.
 
     `sd` is the dose's residual standard deviation on the model's scale. At `masses`, in the
-    data's units, it gives probabilities; elsewhere, if it is `continuous`, a density.
+    data's units, it gives probabilities; elsewhere, if it is `continuous`, a density. `rank_sd`
+    is the residual standard deviation on the rank scale, if the model knows it.
     """
 
     description: str
@@ -25,6 +26,7 @@ class FittedGps:
     masses: Array = field(default_factory=lambda: np.zeros(0))
     continuous: bool = True
     notes: tuple[str, ...] = ()
+    rank_sd: float | None = None
 
     def log_plain(self, rows: Rows) -> Array:
         """log f(t | x) on the model's dose scale, people by doses, before the offset."""
@@ -54,6 +56,17 @@ class Guardable(Protocol):
 
 def is_guarded(spec: GpsModel) -> bool:
     return isinstance(spec, Guardable) and spec.guard
+
+
+@runtime_checkable
+class Shared(Protocol):
+    """A GPS that overfits so little that all folds can share one fit."""
+
+    once: ClassVar[bool]
+
+
+def is_shared(spec: GpsModel) -> bool:
+    return isinstance(spec, Shared) and spec.once
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dosebands.arrays import Array
-from dosebands.data.basis import Basis, least_squares
+from dosebands.data.basis import linear_sd
 from dosebands.data.schema import Rows
 from dosebands.errors import InputError
 from dosebands.gps.base import FittedGps, WithOffset
@@ -50,10 +50,9 @@ class Known(WithOffset):
     def fit(self, rows: Rows, seed: int, threads: int) -> FittedGps:
         classes, dose = rows.schema.dose.levels, rows.dose[:, 0]
         masses = np.arange(len(classes)) if classes else np.unique(self.masses)
-        basis = Basis.fit(rows, None, dose, with_dose=False)
         return _KnownDensity(
             description="known",
-            sd=least_squares(basis.matrix(rows), dose)[1],
+            sd=linear_sd(rows, dose),
             offset=self.offset,
             masses=masses.astype(float),
             continuous=not np.isin(rows.given, masses).all(),

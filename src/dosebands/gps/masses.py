@@ -50,6 +50,7 @@ def fit_masses(
     fitted = _Masses(
         description=words,
         sd=rest.sd if rest else float(rows.dose.std(ddof=1)),
+        rank_sd=rest.rank_sd if rest else None,
         offset=spec.offset,
         masses=masses,
         continuous=rest is not None,

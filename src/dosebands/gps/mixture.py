@@ -21,7 +21,7 @@ _CLEAR_GAIN = 10  # in BIC: "very strong" evidence, by Raftery's scale
 @stored("gps.Mixture")
 @dataclass(frozen=True)
 class Mixture(WithOffset):
-    """A mixture of normal regressions, its size chosen by BIC. The default GPS.
+    """A mixture of normal regressions, its size chosen by BIC.
 
     It turns into `PointMass` or `Classes` by itself when the doses call for that.
 

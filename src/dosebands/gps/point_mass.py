@@ -15,6 +15,7 @@ from dosebands.gps.flexible import Flexible
 from dosebands.gps.masses import LEAST_ROWS, fit_masses
 from dosebands.gps.mixture import Mixture
 from dosebands.gps.normal import Normal
+from dosebands.gps.ranked import Ranked
 from dosebands.stored import stored
 
 
@@ -36,8 +37,8 @@ class PointMass(WithOffset):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.rest, (Normal, Mixture, Flexible)):
-            raise InputError("rest must be a density to fit: Normal(), Mixture() or Flexible().")
+        if not isinstance(self.rest, (Ranked, Normal, Mixture, Flexible)):
+            raise InputError("rest must be a density: Ranked(), Normal(), Mixture() or Flexible().")
 
     def fit(self, rows: Rows, seed: int, threads: int) -> FittedGps:
         masses = np.unique(np.asarray(self.at, dtype=float))

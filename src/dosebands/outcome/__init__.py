@@ -5,6 +5,7 @@ from dosebands.outcome.base import OutcomeModel
 from dosebands.outcome.known import KnownMean, KnownQuantiles
 from dosebands.outcome.linear import LinearMean, LinearQuantile
 from dosebands.outcome.scikit import Sklearn
+from dosebands.outcome.smooth_bart import SmoothBart
 
 __all__ = [
     "Bart",
@@ -14,4 +15,5 @@ __all__ = [
     "LinearQuantile",
     "OutcomeModel",
     "Sklearn",
+    "SmoothBart",
 ]

@@ -54,7 +54,7 @@ class _DrawQuantiles(FittedOutcome):
 @stored("outcome.Bart")
 @dataclass(frozen=True)
 class Bart(Sampler):
-    """Bayesian additive regression trees, fitted by `dbarts::bart2`. The default outcome model.
+    """Bayesian additive regression trees, fitted by `dbarts::bart2`.
 
     Args:
         quantiles: "scaled" adds a second forest for the spread, so that the width follows the

@@ -39,7 +39,7 @@ class _MeanAndSpread(FittedOutcome):
 def fit_scaled(sampler: Sampler, rows: Rows, task: Task, size: str) -> FittedOutcome:
     sampler = replace(sampler, cuts=sampler.cuts or _CUTS)
     for_mean = _with_k(sampler, rows, task)
-    mean, sigma, left_out = _fit(for_mean, rows, task)
+    mean, sigma, left_out = fit_mean(for_mean, rows, task)
     residual = task.y - left_out
 
     second = replace(task, y=np.abs(residual), seed=task.seed + 1)
@@ -50,7 +50,7 @@ def fit_scaled(sampler: Sampler, rows: Rows, task: Task, size: str) -> FittedOut
         burn=-(-sampler.burn // 2),
     )
     for_spread = _with_k(smaller, rows, second)
-    spread, _, left_out = _fit(for_spread, rows, second)
+    spread, _, left_out = fit_mean(for_spread, rows, second)
     floor = _LEAST_SPREAD * float(second.y.mean())
 
     lines = {
@@ -77,7 +77,7 @@ def _with_k(sampler: Sampler, rows: Rows, task: Task) -> Sampler:
     return replace(sampler, k=float(np.clip(np.rint(2.5 * ratio), 2, 8)))
 
 
-def _fit(sampler: Sampler, rows: Rows, task: Task) -> tuple[Forest, Array, Array]:
+def fit_mean(sampler: Sampler, rows: Rows, task: Task) -> tuple[Forest, Array, Array]:
     """The posterior mean, sigma, and about what each row's fit would be without that row.
 
     A row's leverage is the posterior variance of its fit over sigma squared, as in any normal

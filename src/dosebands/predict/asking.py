@@ -2,31 +2,40 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dosebands import checks
+from dosebands.arrays import Array
 from dosebands.conformal.sensitivity import robust_level
 from dosebands.data import columns
 from dosebands.data.reading import read_people
-from dosebands.data.schema import Rows
-from dosebands.errors import InputError
+from dosebands.data.schema import Rows, Schema
+from dosebands.errors import InputError, warn
 from dosebands.fit.fitted import Fit
-from dosebands.fit.splitting import read_observed
-from dosebands.predict import effects
-from dosebands.predict.answering import Answers, answer, answer_in_pieces
+from dosebands.fit.settings import as_names
+from dosebands.fit.study import labelled, read_observed
+from dosebands.predict import answering, distribution, effects, reach
+from dosebands.predict.answering import Answers, Work, answer
 from dosebands.predict.result import Result
 
 
 @dataclass(frozen=True, eq=False)
 class Asker:
-    """A fit, and how this call wants it calibrated."""
+    """A fit, and how this call wants it calibrated.
+
+    `missing` and `words`, a schema with other labels, are settings that may change after the fit.
+    """
 
     fit: Fit
     n_jobs: int | None
     gamma: float = 1.0
     adjust: bool = True
+    missing: str = "error"
+    words: Schema | None = None
 
     @property
     def level(self) -> float | None:
@@ -36,18 +45,20 @@ class Asker:
 
     def on_grid(self, people: pd.DataFrame, doses: Any) -> tuple[Rows, pd.Index]:
         grid = self.fit.doses if doses is None else self.fit.schema.read_doses(doses)
-        rows, kept = read_people(self.fit.schema, people, self.fit.settings.missing, grid)
+        rows, kept = self._read(people, grid)
         return rows, people.index.to_flat_index()[kept]
 
     def at_own_doses(self, frame: pd.DataFrame) -> tuple[Rows, pd.Index]:
-        rows, kept = read_people(self.fit.schema, frame, self.fit.settings.missing, None)
+        rows, kept = self._read(frame, None)
         return rows, frame.index.to_flat_index()[kept]
 
     def whole(self, rows: Rows, ids: pd.Index) -> Result:
         return self._result(rows, ids, answer(self.fit, rows, self.level, self.n_jobs))
 
     def in_pieces(self, rows: Rows, ids: pd.Index) -> Iterator[Result]:
-        for some, answers in answer_in_pieces(self.fit, rows, self.level, self.n_jobs):
+        for some, answers in answering.in_pieces(
+            self.fit, rows, partial(answering.bands, self.level), self.n_jobs
+        ):
             yield self._result(rows[some], ids[some], answers)
 
     def paths(self, frame: pd.DataFrame, along: Any, arm: Any) -> Result:
@@ -65,28 +76,79 @@ class Asker:
             )
         order = np.lexsort([step, arms, person])
         frame, step = frame.iloc[order], step[order]
-        rows, kept = read_people(self.fit.schema, frame, self.fit.settings.missing, None)
+        rows, kept = self._read(frame, None)
         extra = {"arm": frame[arm].to_numpy(dtype=object)[kept], "step": step[kept]}
         return replace(
             self.whole(rows, frame.index.to_flat_index()[kept]), along=along, extra=extra
         )
 
     def effects(self, people: pd.DataFrame, doses: Any, reference: Any) -> Result:
+        effects.refuse_times(self.fit)
         rows, ids = self.on_grid(people, doses)
         level = robust_level((1 + self.fit.settings.confidence_level) / 2, self.gamma)
         start = self.fit.schema.read_doses([reference])
         answers = effects.between_doses(self.fit, rows, start, level, self.n_jobs)
-        return replace(self._result(rows, ids, answers), reference=reference)
+        notes = effects.notes(answers.estimate, answers)
+        return replace(self._result(rows, ids, answers), reference=reference, notes=notes)
 
     def observed_effects(self, frame: pd.DataFrame, reference: Any, folds: int) -> Result:
-        settings = replace(self.fit.settings, covariates=self.fit.schema.names, n_jobs=self.n_jobs)
-        sample, _ = read_observed(settings, frame)
+        fit = self.fit
+        effects.refuse_times(fit)
+        settings = replace(fit.settings, covariates=fit.schema.names, n_jobs=self.n_jobs)
+        sample, _ = read_observed(settings, frame, fit.schema.outcome_type.plain_ends)
+        if not sample.seen.all():
+            warn(
+                f"{(~sample.seen).sum():,} rows have no outcome, and so no effect. They are left "
+                "out."
+            )
+            sample = sample[sample.seen]
         start = sample.rows.schema.read_doses([reference])
         level = robust_level(settings.confidence_level, self.gamma)
-        answers = effects.of_observed(settings, self.fit.plan, sample, start, folds, level)
-        result = self._result(sample.rows, frame.index.to_flat_index()[sample.position], answers)
-        return replace(result, reference=reference, extra={"observed": sample.y})
+        answers = effects.of_observed(settings, fit.plan, sample, start, folds, level)
+        some = self._read(frame.iloc[sample.position[:1000]], None)[0]
+        own, other = (answer(fit, each, None, 1).estimate for each in (some, some.at(start)))
+        notes = effects.notes(own - other, answers.take(np.arange(len(some))))
+        ids = frame.index.to_flat_index()[sample.position]
+        rows = replace(
+            sample.rows,
+            schema=labelled(sample.rows.schema, dict(self.schema.labels), self.schema.title),
+        )
+        extra = {"observed": sample.y}
+        return Result(fit, rows, ids, answers, self.gamma, reference, extra=extra, notes=notes)
+
+    def risks(self, rows: Rows, ids: pd.Index, above: float | None, below: float | None) -> Result:
+        threshold = distribution.Threshold.stated(self.fit, above, below)
+        result = self._worked(rows, ids, partial(distribution.risks, threshold, self.gamma))
+        return replace(result, threshold=threshold)
+
+    def quantiles(self, rows: Rows, ids: pd.Index, levels: Any) -> Result:
+        if self.fit.schema.outcome_type.kind == "binary":
+            raise InputError("A 0/1 outcome has no quantiles to speak of. Use predict_risk.")
+        for level in as_names(levels) or [None]:
+            checks.share("Each of levels", level)
+        wanted = tuple(sorted(set(map(float, as_names(levels)))))
+        result = self._worked(rows, ids, partial(distribution.quantiles, wanted, self.gamma))
+        return replace(result, levels=wanted)
+
+    def dose_range(self, people: pd.DataFrame) -> pd.DataFrame:
+        rows, ids = self.on_grid(people, None)
+        level = robust_level(self.fit.settings.confidence_level, self.gamma)
+        table = pd.DataFrame({"id": ids})
+        for name, end in zip(("lowest", "highest"), reach.dose_range(self.fit, rows, level)):
+            table[name] = pd.Series(self.fit.schema.dose.show(np.nan_to_num(end))).where(end == end)
+        return table
+
+    @property
+    def schema(self) -> Schema:
+        return self.words or self.fit.schema
+
+    def _read(self, frame: pd.DataFrame, doses: Array | None) -> tuple[Rows, Array]:
+        return read_people(self.fit.schema, frame, self.missing, doses)
+
+    def _worked(self, rows: Rows, ids: pd.Index, work: Work) -> Result:
+        checks.number("gamma", self.gamma, least=1)
+        return self._result(rows, ids, answering.whole(self.fit, rows, work, self.n_jobs))
 
     def _result(self, rows: Rows, ids: pd.Index, answers: Answers) -> Result:
         gamma = self.gamma if self.adjust else None
-        return Result(self.fit, rows, ids, answers, gamma)
+        return Result(self.fit, replace(rows, schema=self.schema), ids, answers, gamma)

@@ -15,6 +15,14 @@ from dosebands.fit.settings import Plan, Settings
 from dosebands.fit.splitting import deal
 from dosebands.predict.answering import Answers, answer
 from dosebands.progress import progress
+from dosebands.wording import readable
+
+OVER_EVERYBODY = (
+    "The promise is over everybody who was asked about, not over people picked from this result: "
+    "among those whose interval leaves out 0, far more of the intervals are wrong."
+)
+# An effect smaller than this share of its interval's reach is lost in the outcome's own noise.
+_FAINT = 0.25
 
 
 def between_doses(
@@ -38,7 +46,12 @@ def of_observed(
     """Y - Y(reference), each person's from a model that never saw them, to fit or to calibrate."""
     if folds > len(sample):
         raise InputError(f"{folds} cross-fits are more than the {len(sample)} rows. Use fewer.")
-    fold = shuffle(len(sample), seed_for(settings.random_state, "effects")) % folds
+    unit = np.unique(sample.rows.unit, return_inverse=True)[1]
+    if folds > unit.max() + 1:
+        raise InputError(
+            f"{folds} cross-fits are more than the {unit.max() + 1} clusters. Use fewer."
+        )
+    fold = shuffle(unit.max() + 1, seed_for(settings.random_state, "effects"))[unit] % folds
     parts = []
     with progress("Cross-fitting", folds) as advance:
         for each in range(folds):
@@ -49,7 +62,8 @@ def of_observed(
             advance(1)
     at_reference = Answers.joined(parts).take(np.argsort(np.argsort(fold, kind="stable")))
     y, count = sample.y, len(sample)
-    seen = Answers(y, y, y, np.full(count, np.inf), np.zeros(count, dtype=np.uint16))
+    flags = np.zeros(count, dtype=np.uint16)
+    seen = Answers(y, y, y, np.full(count, np.inf), flags, y, at_reference.fan)
     return _difference(seen, at_reference, sample.rows.given == reference)
 
 
@@ -62,4 +76,29 @@ def _difference(first: Answers, second: Answers, same_dose: Array) -> Answers:
         upper=np.where(differs, first.upper - second.lower, 0.0),
         effective_n=np.minimum(first.effective_n, second.effective_n),
         flags=(first.flags | second.flags) * differs,
+        mean=np.where(differs, first.mean - second.mean, 0.0),
+        fan=first.fan,
     )
+
+
+def refuse_times(fit: Fit) -> None:
+    if fit.schema.outcome_type.kind == "time":
+        raise InputError(
+            "Effects cannot be combined with event=: the difference of two times is unknown once "
+            "either passes the horizon. Compare predict_risk at the two doses instead."
+        )
+
+
+def notes(expected: Array, answers: Answers) -> tuple[str, ...]:
+    """What a reader of effects must know. `expected` is the change that the model predicts."""
+    reach = np.minimum(answers.upper - answers.estimate, answers.estimate - answers.lower)
+    known = np.isfinite(reach) & (reach != 0) & ~answers.unbounded
+    if not known.any():
+        return (OVER_EVERYBODY,)
+    change, reach = np.median(np.abs(expected[known])), np.median(np.abs(reach[known]))
+    noise = (
+        f"These effects are mostly noise: the dose is expected to change the outcome by about "
+        f"{readable(change)}, and an interval reaches {readable(reach)} from its estimate. They do "
+        "not show who gains or loses."
+    )
+    return (noise, OVER_EVERYBODY) if change < _FAINT * reach else (OVER_EVERYBODY,)

@@ -1,4 +1,4 @@
-"""The ends of intervals, from a split or from CV+, and the weight that supports a bound."""
+"""What the calibration rows propose for a question, from a split or from CV+."""
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -7,87 +7,147 @@ import numpy as np
 
 from dosebands import conformal
 from dosebands.arrays import Array, pieces
-from dosebands.conformal.quantile import needed_weight
+from dosebands.conformal.merging import Lists, select
+from dosebands.conformal.quantile import first_reaching
+from dosebands.data.scales import Scale
+from dosebands.data.schema import Rows
 from dosebands.fit.fitted import Fit
+from dosebands.fit.residuals import Residuals
 from dosebands.predict.weights import Block
 
-_CANDIDATES = 1 << 18
+# Questions searched at once. Few enough to stay in the processor's cache.
+_SEARCHED = 8192
 
 
 @dataclass(frozen=True, eq=False)
-class SplitEnds:
-    """`predicted` is folds by (estimate, low, high) by questions, each fold on its own scale."""
+class Proposals:
+    """A score s of fold k proposes `start + sign * s * unit` on that fold's scale.
+
+    The arrays are folds by questions. The unit is `inward` for a negative score, else `outward`.
+    """
+
+    scales: tuple[Scale, ...]
+    start: Array
+    inward: Array
+    outward: Array
+    sign: int
+
+    def value(self, questions: Array, fold: Array, score: Array) -> Array:
+        """In the outcome's units, rounded away from the interval."""
+        start, step = self._step(questions, fold, score)
+        end = conformal.interval(start, start, step)[self.sign > 0]
+        for k, scale in enumerate(self.scales):
+            if scale.name is not None:
+                end[fold == k] = scale.back_outward(end[fold == k], self.sign)
+        return end
+
+    def room(self, questions: Array, value: Array) -> Array:
+        """Folds by questions: the score that proposes `value`."""
+        return self._room(questions, np.stack([scale.forward(value) for scale in self.scales]))
+
+    def rooms(self, questions: Array, fold: Array, score: Array) -> Array:
+        """The score in each fold that proposes what this one does."""
+        start, step = self._step(questions, fold, score)
+        end = start + self.sign * step
+        if self._units is None:
+            for k, scale in enumerate(self.scales):
+                end[fold == k] = scale.back(end[fold == k])
+            return self.room(questions, end)
+        if self.scales[0].name == "asinh" and np.ptp(self._units):
+            with np.errstate(over="ignore"):
+                end = np.arcsinh(np.sinh(end) * self._units[fold] / self._units[:, None])
+        return self._room(questions, end)
+
+    @cached_property
+    def _units(self) -> Array | None:
+        """Each fold's unit, if their scales differ in nothing else."""
+        alike = len({scale.name for scale in self.scales}) == 1
+        return np.array([scale.unit for scale in self.scales]) if alike else None
+
+    def _step(self, questions: Array, fold: Array, score: Array) -> tuple[Array, Array]:
+        own = fold * self.start.shape[1] + questions
+        unit = self.outward.take(own)
+        if self.inward is not self.outward:
+            unit = np.where(score < 0, self.inward.take(own), unit)
+        return self.start.take(own), score * unit
+
+    def _room(self, questions: Array, scaled: Array) -> Array:
+        start, unit = self.start.take(questions, axis=1), self.outward.take(questions, axis=1)
+        gap = scaled - start if self.sign > 0 else start - scaled
+        if self.inward is not self.outward:
+            unit = np.where(gap < 0, self.inward.take(questions, axis=1), unit)
+        return gap / unit
+
+    def quantile(self, block: Block, lists: Lists, needed: Array) -> Array:
+        """The proposal, counted outward, at which the weight reaches `needed`."""
+        if len(self.scales) == 1:
+            score = lists.scores[first_reaching(lists.before[:, 1:], block.which, needed)]
+            return self.value(block.questions, np.zeros(len(score), dtype=np.intp), score)
+        found = np.empty(len(needed))
+        for some in pieces(len(needed), _SEARCHED):
+            these = block.questions[some]
+            chosen = select(
+                lists, block.which[some], needed[some], lambda i, *own: self.rooms(these[i], *own)
+            )
+            found[some] = self.value(these, *chosen)
+        return found
+
+    def weight_within(self, block: Block, lists: Lists, bound: float) -> Array:
+        """The weight of the proposals that do not pass `bound`."""
+        room = self.room(block.questions, np.full(len(block.questions), float(bound)))
+        return lists.weight(block.which, lists.places(room))
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """`predicted` is a model's five arrays by folds by questions, each fold on its own scale."""
 
     fit: Fit
     predicted: Array
 
-    def mapped(self, fold: int, low: Array, high: Array, cutoffs: Array) -> Array:
-        """Lower and upper ends, in the outcome's units."""
-        scale = self.fit.learners[fold].scale
-        lower, upper = conformal.interval(low, high, cutoffs, self.fit.settings.side)
-        return np.stack([scale.back_outward(lower, -1), scale.back_outward(upper, 1)])
+    @classmethod
+    def of(cls, fit: Fit, rows: Rows) -> "Forecast":
+        each = [learner.model.with_units(rows).reshape(5, -1) for learner in fit.learners]
+        return cls(fit, np.stack(each, axis=1))
+
+    @cached_property
+    def _scales(self) -> tuple[Scale, ...]:
+        return tuple(learner.scale for learner in self.fit.learners)
+
+    def _averaged(self, values: list[Array]) -> Array:
+        return reduce(np.add, values) / len(values)
 
     @cached_property
     def estimate(self) -> Array:
-        pairs = zip(self.fit.learners, self.predicted)
-        return reduce(np.add, [fit.scale.back(p[0]) for fit, p in pairs]) / len(self.predicted)
+        return self._averaged([s.back(each) for s, each in zip(self._scales, self.predicted[0])])
+
+    def mean(self, residuals: Residuals | None) -> Array:
+        if residuals is None:
+            return np.full(self.predicted.shape[2], np.nan)
+        return self._averaged(list(residuals.mean(self.predicted, self._scales)))
 
     def unadjusted(self) -> Array:
-        ends = [self.mapped(k, low, high, np.zeros(1)) for k, (_, low, high) in self._folds()]
-        return np.mean(ends, axis=0)
+        """The model's own quantiles: lower and upper."""
+        low, high = self.predicted[1:3]
+        ends = conformal.interval(low, high, np.zeros(1), self.fit.settings.side)
+        return np.stack(
+            [
+                self._averaged([s.back_outward(each, sign) for s, each in zip(self._scales, end)])
+                for sign, end in zip((-1, 1), ends)
+            ]
+        )
 
-    def _folds(self) -> list[tuple[int, Array]]:
-        return list(enumerate(self.predicted))
+    def band(self, block: Block, end: int) -> tuple[Proposals, Lists]:
+        """For the lower (0) or upper (1) end."""
+        calibration, unit = self.fit.calibration, self.predicted[3 + end]
+        lists = block.weights.lists("band", calibration.score, calibration.fold, len(self._scales))
+        return Proposals(self._scales, self.predicted[1 + end], unit, unit, 2 * end - 1), lists
 
-    def ends(self, block: Block, level: float) -> Array:
-        cutoffs = np.append(self.fit.calibration.score[block.span], np.inf)[block.rank(level)]
-        _, low, high = self.predicted[0][:, block.questions]
-        return self.mapped(0, low, high, cutoffs)
-
-    def support(self, block: Block, end: int, bound: float) -> Array:
-        """The weight of the rows whose score would keep this end (0 lower, 1 upper) in bound."""
-        _, low, high = self.predicted[0][:, block.questions]
-        target = self.fit.learners[0].scale.forward(np.array(bound))
-        room = target - high if end else low - target
-        count = np.searchsorted(self.fit.calibration.score[block.span], room, side="right")
-        return np.where(count > 0, block.cumulative[block.which, count - 1], 0.0)
-
-
-class CrossEnds(SplitEnds):
-    """CV+: the quantile of the ends that each row proposes, from the fit that has not seen it."""
-
-    def ends(self, block: Block, level: float) -> Array:
-        result = np.empty((2, len(block.questions)))
-        needed = needed_weight(block.total, block.own, level)
-        for some in self._pieces(block):
-            proposed = self._proposals(block, some)
-            for end, sign in enumerate((-1, 1)):
-                outward = sign * proposed[end]
-                order = np.argsort(outward, axis=1)
-                gathered = block.weights[block.which[some, None], order].cumsum(axis=1)
-                rank = (gathered < needed[some, None]).sum(axis=1)
-                each, last = np.arange(len(rank)), order.shape[1] - 1
-                found = outward[each, order[each, np.minimum(rank, last)]]
-                result[end, some] = sign * np.where(rank > last, np.inf, found)
-        return result
-
-    def support(self, block: Block, end: int, bound: float) -> Array:
-        result = np.empty(len(block.questions))
-        for some in self._pieces(block):
-            proposed = self._proposals(block, some)[end]
-            within = proposed <= bound if end else proposed >= bound
-            result[some] = (block.weights[block.which[some]] * within).sum(axis=1)
-        return result
-
-    def _pieces(self, block: Block) -> list[slice]:
-        return list(pieces(len(block.questions), _CANDIDATES // block.weights.shape[1]))
-
-    def _proposals(self, block: Block, some: slice) -> Array:
-        """Two ends by questions by calibration rows."""
-        score, fold = self.fit.calibration.score[block.span], self.fit.calibration.fold[block.span]
-        questions = block.questions[some]
-        proposed = np.empty((2, len(questions), len(score)))
-        for k, values in self._folds():
-            _, low, high = values[:, questions, None]
-            proposed[:, :, fold == k] = self.mapped(k, low, high, score[fold == k])
-        return proposed
+    def signed(self, block: Block, residuals: Residuals) -> tuple[Proposals, Lists]:
+        """For the whole distribution, from the bottom up."""
+        fold, folds = self.fit.calibration.fold, len(self._scales)
+        lists = block.weights.lists("signed", residuals.signed, fold, folds)
+        return (
+            Proposals(self._scales, self.predicted[0], *residuals.units(self.predicted), 1),
+            lists,
+        )

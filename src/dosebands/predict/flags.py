@@ -16,30 +16,50 @@ class Flag(IntFlag):
     OUTSIDE_ASSIGNMENT = auto()
     FEW_EFFECTIVE = auto()
     CROSSED = auto()
+    UNSUPPORTED = auto()
+    BEYOND_LIMITS = auto()
+    FEW_CLUSTERS = auto()
+    AT_HORIZON = auto()
+    FILLED = auto()
+    OUTSIDE_COVARIATES = auto()
 
 
-UNBOUNDED = Flag.FEW_ROWS | Flag.RARE_DOSE
+# Doses that are not in the person's range at all, and so are not drawn.
+REFUSED = Flag.UNSUPPORTED | Flag.BEYOND_LIMITS
+UNBOUNDED = Flag.FEW_ROWS | Flag.RARE_DOSE | Flag.FEW_CLUSTERS | REFUSED
 
 WORDS = {
     Flag.FEW_ROWS: "unbounded: too few calibration rows",
+    Flag.FEW_CLUSTERS: "unbounded: too few clusters",
     Flag.RARE_DOSE: "unbounded: too few people like this got such a dose",
+    Flag.UNSUPPORTED: "unbounded: not a dose that people like this get",
+    Flag.BEYOND_LIMITS: "unbounded: outside the stated dose limits",
     Flag.CUT: "shown at outcome_bounds",
+    Flag.AT_HORIZON: "an end at the horizon means then or later",
     Flag.OUTSIDE_DOSES: "dose outside the data",
     Flag.OUTSIDE_OVERLAP: "person outside the overlap",
+    Flag.OUTSIDE_COVARIATES: "a covariate is far outside those seen",
+    Flag.FILLED: "a missing covariate was filled in",
     Flag.OUTSIDE_ASSIGNMENT: "dose outside the assignment",
     Flag.FEW_EFFECTIVE: "a few rows carry the weight",
     Flag.CROSSED: "ends crossed: shown as their midpoint",
 }
 
-_REASONS = np.array(
-    ["; ".join(w for flag, w in WORDS.items() if code & flag) for code in range(1 << len(Flag))],
-    dtype=object,
-)
+# For a reader who has not seen the call.
+PLAIN_WORDS = {**WORDS, Flag.CUT: "shown at the outcome's own limit"}
 
 
 def has(flags: Array, which: Flag) -> Array:
     return (flags & int(which)) > 0
 
 
-def reasons(flags: Array) -> Array:
-    return _REASONS[flags]
+def packed(found: dict[Flag, Array]) -> Array:
+    return np.asarray(sum(int(flag) * where for flag, where in found.items()), dtype=np.uint16)
+
+
+def reasons(flags: Array, words: dict[Flag, str] = WORDS) -> Array:
+    codes, place = np.unique(flags, return_inverse=True)
+    said = [
+        "; ".join(w for flag, w in words.items() if code & int(flag)) for code in codes.tolist()
+    ]
+    return np.array(said, dtype=object)[place]

@@ -1,83 +1,139 @@
 """The calibration weights that questions see, a block at a time so that memory stays linear."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from dosebands.arrays import Array, effective_size, pieces
+from dosebands.conformal.merging import Lists
 from dosebands.conformal.quantile import first_reaching, needed_weight
 from dosebands.data.schema import Rows
 from dosebands.fit.fitted import Fit
 
+T = TypeVar("T")
+
 # Weights held at once. Few enough to stay in the processor's cache.
-_BLOCK = 1 << 17
+_BLOCK = 1 << 18
+# A kernel with few centres has all its weights worked out once, if they are at most so many.
+_TABLE = 1 << 24
 
 # Smaller weights are nothing beside the largest, and denormal numbers are slow.
 _LOG_NEGLIGIBLE = -300.0
 
+# Kept beside each fit rather than in it, so that they are never saved or sent to a worker.
+_tables: WeakKeyDictionary[Fit, dict[int, "Weights"]] = WeakKeyDictionary()
+
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """Question `questions[i]`, counted flat, sees `weights[which[i]]` and weighs `own[i]`.
+class Weights:
+    """Centres by the calibration rows in `span`, which is one group, over exp(`shift`).
 
-    The weights are those of the calibration rows in `span`, which is one group.
+    `mates` is what the rest of a new cluster weighs, as a share of the whole.
     """
 
-    questions: Array
     span: slice
-    weights: Array
-    which: Array
-    own: Array
+    values: Array
+    shift: Array
+    mates: float
+    clusters: float
+    _derived: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def cumulative(self) -> Array:
-        return np.cumsum(self.weights, axis=1)
+        return np.cumsum(self.values, axis=1)
+
+    @cached_property
+    def total(self) -> Array:
+        return self.values.sum(axis=1)
+
+    @cached_property
+    def effective_n(self) -> Array:
+        return effective_size(self.values)
+
+    def derived(self, name: str, make: Callable[[], T]) -> T:
+        if name not in self._derived:
+            self._derived[name] = make()
+        return self._derived[name]
+
+    def lists(self, name: str, score: Array, fold: Array, folds: int) -> Lists:
+        span = self.span
+        return self.derived(name, lambda: Lists.of(score[span], fold[span], folds, self.values))
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Question `questions[i]`, counted flat, sees centre `which[i]` and weighs `own[i]`."""
+
+    questions: Array
+    weights: Weights
+    which: Array
+    own: Array
+
+    @property
+    def span(self) -> slice:
+        return self.weights.span
 
     @property
     def total(self) -> Array:
-        return self.cumulative[self.which, -1]
+        return self.weights.total[self.which]
 
-    @property
-    def effective_n(self) -> Array:
-        return effective_size(self.weights)[self.which]
+    def needed(self, level: float) -> Array:
+        return needed_weight(self.total, self.own, level)
 
     def rank(self, level: float) -> Array:
-        """Each cutoff's place in the group. One past the end means unbounded."""
-        needed = needed_weight(self.total, self.own, level)
-        return first_reaching(self.cumulative, self.which, needed)
+        """Each cutoff's place among the group's scores. One past the end means unbounded."""
+        return first_reaching(self.weights.cumulative, self.which, self.needed(level))
 
 
-def blocks(fit: Fit, rows: Rows) -> Iterator[Block]:
-    """Every question once, except those whose group has no calibration row."""
+def blocks(fit: Fit, rows: Rows, log_own: Array, asked: Array) -> Iterator[Block]:
+    """Each question that is `asked` once, except those whose group has no calibration row."""
     calibration, assignment = fit.calibration, fit.weighting.assignment
-    log_own = fit.weighting.log_own(rows).ravel()
-    centres, key = np.unique(assignment.centre(rows.dose), return_inverse=True)
-    key = rows.spread(key.reshape(rows.dose.shape)).ravel()
-    group = rows.spread(rows.group[:, None]).ravel()
-    for code in np.intersect1d(rows.group, calibration.group):
+    centres, key = assignment.every_centre(), assignment.centre(rows.dose)
+    whole = centres is not None and len(centres) * len(calibration.score) <= _TABLE
+    centres = centres if centres is not None and whole else np.unique(key)
+    key = rows.spread(np.searchsorted(centres, key)).ravel()
+    group, log_own = rows.spread(rows.group[:, None]).ravel(), log_own.ravel()
+
+    def block(questions: Array, weights: Weights, which: Array) -> Block:
+        with np.errstate(over="ignore"):
+            own = np.exp(log_own[questions] - weights.shift[which])
+        return Block(questions, weights, which, own + weights.mates * weights.total[which])
+
+    for code in np.unique(rows.group):
         span = slice(*np.searchsorted(calibration.group, [code, code + 1]))
-        questions = np.flatnonzero(group == code)
+        questions = np.flatnonzero((group == code) & asked.ravel())
+        if span.start == span.stop or not len(questions):
+            continue
+        if whole:
+            table = _tables.setdefault(fit, {})
+            if code not in table:
+                table[code] = _weights(fit, span, centres)
+            yield block(questions, table[code], key[questions])
+            continue
         questions = questions[np.argsort(key[questions], kind="stable")]
         used, starts, which = np.unique(key[questions], return_index=True, return_inverse=True)
         starts = np.append(starts, len(questions))
         for some in pieces(len(used), _BLOCK // (span.stop - span.start)):
-            logs = assignment.log_kernel(centres[used[some], None], calibration.dose[None, span])
-            logs += calibration.log_weight[span]
-            weights, shift = _from_logs(logs)
-            asked = slice(starts[some.start], starts[some.stop])
-            row = which[asked] - some.start
-            with np.errstate(over="ignore"):
-                own = np.exp(log_own[questions[asked]] - shift[row])
-            yield Block(questions[asked], span, weights, row, own)
+            these = slice(starts[some.start], starts[some.stop])
+            weights = _weights(fit, span, centres[used[some]])
+            yield block(questions[these], weights, which[these] - some.start)
 
 
-def _from_logs(logs: Array) -> tuple[Array, Array]:
-    """Each row's weights with the largest at 1, in place, and the log of that largest."""
+def _weights(fit: Fit, span: slice, centres: Array) -> Weights:
+    calibration = fit.calibration
+    logs = fit.weighting.assignment.log_kernel(centres[:, None], calibration.dose[None, span])
+    logs += calibration.log_weight[span]
     top = logs.max(axis=1)
     shift = np.where(np.isfinite(top), top, 0.0)
     logs -= shift[:, None]
-    weights = np.exp(np.maximum(logs, _LOG_NEGLIGIBLE, out=logs), out=logs)
-    weights[np.isneginf(top)] = 0.0
-    return weights, shift
+    values = np.exp(np.maximum(logs, _LOG_NEGLIGIBLE, out=logs), out=logs)
+    values[np.isneginf(top)] = 0.0
+    if calibration.cluster is None:
+        return Weights(span, values, shift, 0.0, np.inf)
+    # A new row brings its cluster, whose other rows weigh as an average cluster's others do.
+    sizes = np.unique(calibration.cluster[span], return_counts=True)[1]
+    return Weights(span, values, shift, float(1 - np.mean(1 / sizes)) / len(sizes), len(sizes))

@@ -52,11 +52,12 @@ class Goal:
         return f"between {self.above:,g} and {self.below:,g}"
 
 
-def windows(goal: Goal, doses: Array, ends: Array, unbounded: Array, ordered: bool) -> pd.DataFrame:
+def windows(
+    goal: Goal, doses: Array, ends: Array, known: Array, clears: Array, ordered: bool
+) -> pd.DataFrame:
     """A row per person. `ends` is (estimate, lower, upper) by people by sorted doses."""
     estimate, lower, upper = ends
     margin, expected = goal.margin(lower, upper), goal.margin(estimate, estimate)
-    clears, known = margin >= 0, ~unbounded
     person, best = np.arange(len(margin)), np.where(known, margin, -np.inf).argmax(axis=1)
     has_best = known.any(axis=1)
     # Bands wander a little by chance. The best dose stands out only if its worst case and its
@@ -75,7 +76,6 @@ def windows(goal: Goal, doses: Array, ends: Array, unbounded: Array, ordered: bo
                 has_best, np.where(by_upper, upper, lower)[person, best], np.nan
             ),
             "stands_out": stands_out,
-            "unbounded": unbounded.mean(axis=1),
         }
     )
 

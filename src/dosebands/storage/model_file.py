@@ -20,7 +20,7 @@ from dosebands.predict.answering import answer
 from dosebands.storage import codec
 from dosebands.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 MOST_BYTES = 1 << 30
 MOST_JSON_BYTES = 1 << 26
 

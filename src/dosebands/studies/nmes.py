@@ -31,7 +31,9 @@ def reproduce(seeds: int, seed: int, out: Path, n_jobs: int) -> str:
     data = db.datasets.nmes()
     kept = data[db.in_overlap(data, "packyears", db.datasets.NMES_COVARIATES, classes=10)]
     rows = paths(data)
-    curve = db.average_curve(kept, random_state=seed, n_jobs=n_jobs, **_COLUMNS)
+    curve = db.average_curve(
+        kept, method="hirano_imbens", random_state=seed, n_jobs=n_jobs, **_COLUMNS
+    )
     write_table([curve.to_frame()], out / "nmes-curve.csv")
     style.save(curve.plot().figure, out / "nmes-curve.png")
     _plot_doses(kept, data.loc[list(PEOPLE), "packyears"], out / "nmes-doses.png")
@@ -74,10 +76,8 @@ def paths(data: pd.DataFrame) -> pd.DataFrame:
 def _bands(kept: pd.DataFrame, rows: pd.DataFrame, seed: int, n_jobs: int) -> dict[float, db.Bands]:
     model = db.ConformalDoseResponse(
         side="upper",
-        outcome_model=db.outcome.Bart(quantiles="mean"),
-        outcome_scale=None,
+        recipe="paper",
         outcome_bounds=(0, None),
-        gps=db.gps.Normal(),
         random_state=seed,
         n_jobs=n_jobs,
         **_COLUMNS,

@@ -26,7 +26,7 @@ def _start(
     def fit(**settings: Any) -> db.ConformalDoseResponse:
         return db.ConformalDoseResponse(
             "Y", "T", world.covariates, n_jobs=1, **shared, **settings
-        ).fit(data)
+        ).fit(data, calibration_share=0.5)
 
     return fit, test
 

@@ -1,0 +1,103 @@
+"""The weighted quantile of several sorted lists, each moved by an amount that a question sets.
+
+CV+ pools a proposal from every calibration row. Within a fold the proposals keep the order of the
+scores, so the quantile is found by a search, and nothing is sorted for a question.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dosebands.arrays import Array
+
+# A guess keeps this share away from the ends of what is left, so that it always gains ground.
+_MARGIN = 1 / 24
+
+
+@dataclass(frozen=True, eq=False)
+class Lists:
+    """`scores` holds the lists end to end, list k from `starts[k]`, each closed by +inf.
+
+    `before` has a row for each set of weights: at each place, the weight of the list's earlier
+    scores.
+    """
+
+    scores: Array
+    starts: Array
+    before: Array
+
+    @classmethod
+    def of(cls, score: Array, number: Array, count: int, weights: Array) -> "Lists":
+        """From each row's score and list, and weights of sets by rows."""
+        order = np.lexsort([score, number])
+        edges = np.searchsorted(number[order], np.arange(count + 1))
+        starts = edges + np.arange(count + 1)
+        scores, before = np.full(starts[-1], np.inf), np.zeros((len(weights), starts[-1]))
+        for k in range(count):
+            rows = order[edges[k] : edges[k + 1]]
+            scores[starts[k] : starts[k + 1] - 1] = score[rows]
+            np.cumsum(
+                weights.take(rows, axis=1), axis=1, out=before[:, starts[k] + 1 : starts[k + 1]]
+            )
+        return cls(scores, starts, before)
+
+    def places(self, room: Array) -> Array:
+        """For lists by questions, the first place whose score is over `room`."""
+        found = np.empty(room.shape, dtype=np.intp)
+        for k, (start, stop) in enumerate(zip(self.starts, self.starts[1:])):
+            found[k] = self.scores[start : stop - 1].searchsorted(room[k], side="right")
+        return found + self.starts[:-1, None]
+
+    def weight(self, which: Array, places: Array) -> Array:
+        """The weight before these places, in each question's own set."""
+        return _in_turn(self.before.ravel().take(places + which * self.before.shape[1]))
+
+
+def _in_turn(values: Array) -> Array:
+    """Rows added one by one. NumPy's sum would change its order for a single question."""
+    total = values[0].copy()
+    for row in values[1:]:
+        total += row
+    return total
+
+
+def select(
+    lists: Lists, which: Array, needed: Array, rooms: Callable[[Array, Array, Array], Array]
+) -> tuple[Array, Array]:
+    """The list and score of the least proposal at which the weight so far reaches `needed`.
+
+    The score is +inf if none does. `rooms(questions, list, score)` gives, lists by questions, the
+    score in each list that proposes the same as this one.
+    """
+    count = len(which)
+    best_list, best = np.zeros(count, dtype=np.intp), np.full(count, np.inf)
+    low = np.repeat(lists.starts[:-1, None], count, axis=1)
+    high = np.repeat(lists.starts[1:, None] - 1, count, axis=1)
+    under, over = np.zeros(count), lists.weight(which, high)
+    asked, going = np.arange(count), (needed <= over) & (over > 0)
+    while going.any():
+        if not going.all():
+            kept = np.flatnonzero(going)
+            low, high = low.take(kept, axis=1), high.take(kept, axis=1)
+            asked, which, needed, under, over = (
+                v[kept] for v in (asked, which, needed, under, over)
+            )
+        left = high - low
+        longest = left.argmax(axis=0)
+        own = longest * len(asked) + np.arange(len(asked))
+        share = (needed - under) / np.maximum(over - under, 1e-300)
+        share = np.minimum(np.maximum(share, _MARGIN), 1 - _MARGIN)
+        guess = low.take(own) + (share * left.take(own)).astype(np.intp)
+        score = lists.scores[guess]
+        places = np.minimum(np.maximum(lists.places(rooms(asked, longest, score)), low), high)
+        places.put(own, guess + 1)
+        weight = lists.weight(which, places)
+        enough = weight >= needed
+        best_list[asked[enough]], best[asked[enough]] = longest[enough], score[enough]
+        low = np.where(enough, low, places)
+        places.put(own, guess)
+        high = np.where(enough, places, high)
+        under, over = np.where(enough, under, weight), np.where(enough, weight, over)
+        going = (high > low).any(axis=0)
+    return best_list, best

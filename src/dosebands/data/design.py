@@ -1,0 +1,81 @@
+"""How the study was sampled: survey weights and clusters."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from dosebands.arrays import Array
+from dosebands.data import columns
+from dosebands.data.schema import Rows
+from dosebands.errors import InputError
+
+
+@runtime_checkable
+class TakesWeights(Protocol):
+    """A part that reads `rows.weight` itself. Any other is given rows drawn by their weights."""
+
+    takes_weights: ClassVar[bool]
+
+
+def fair_rows(spec: Any, rows: Rows) -> tuple[Rows, Any]:
+    """The rows for `spec` to fit so that it learns the population, and their positions."""
+    if np.ptp(rows.weight) == 0 or isinstance(spec, TakesWeights) and spec.takes_weights:
+        return rows, slice(None)
+    gathered = np.cumsum(rows.weight) / rows.weight.sum()
+    # Off the half, so that weights in simple ratios never put a draw on a boundary.
+    drawn = np.searchsorted(gathered, (np.arange(len(rows)) + 0.4142) / len(rows))
+    return _carry(rows[drawn], weight=np.ones(len(rows))), drawn
+
+
+def weighed(rows: Rows, frame: pd.DataFrame, what: str) -> Rows:
+    """Study rows with their clusters and weights. Without survey weights, clusters count alike."""
+    schema, name = rows.schema, dict(rows.schema.carried).get("weight")
+    if schema.cluster is not None:
+        cluster = _clusters(frame, schema.cluster, what)
+        rows = _carry(rows, cluster=cluster, weight=1 / np.bincount(cluster)[cluster])
+    if name is None:
+        return rows
+    columns.require_columns(frame, [name], what)
+    weight = _weights(frame[name], what)
+    if np.isnan(weight).any() or not weight.any():
+        raise InputError(
+            f"The survey weight {name!r} is missing or 0 in {(~(weight > 0)).sum():,} rows of "
+            f"{what}. A weight cannot be guessed: fill it in, or leave those rows out."
+        )
+    return _carry(rows, weight=weight)
+
+
+def with_own_weights(rows: Rows, frame: pd.DataFrame, kept: Array) -> Rows:
+    """New people may have a survey weight, and need not."""
+    name = dict(rows.schema.carried).get("weight")
+    if name is None or name not in frame.columns:
+        return rows
+    return _carry(rows, weight=_weights(frame[name], "the people")[kept])
+
+
+def _weights(column: pd.Series, what: str) -> Array:
+    weight = columns.to_numbers(column)
+    wrong = int(((weight < 0) | np.isinf(weight)).sum())
+    if wrong:
+        raise InputError(
+            f"The survey weight {column.name!r} is negative or infinite in {wrong:,} rows of "
+            f"{what}. A weight says how many people a row stands for. Correct those rows."
+        )
+    return weight
+
+
+def _clusters(frame: pd.DataFrame, name: Any, what: str) -> Array:
+    columns.require_columns(frame, [name], what)
+    codes, found = pd.factorize(frame[name].to_numpy(dtype=object))
+    if (codes < 0).any():
+        raise InputError(
+            f"The cluster {name!r} is missing in {(codes < 0).sum():,} rows of {what}. Fill it in, "
+            "with a label of its own for any row that stands alone."
+        )
+    return pd.factorize(np.array([columns.label(each) for each in found], dtype=object))[0][codes]
+
+
+def _carry(rows: Rows, **roles: Array) -> Rows:
+    return replace(rows, carried={**(rows.carried or {}), **roles})

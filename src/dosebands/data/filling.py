@@ -1,0 +1,48 @@
+"""What stands in for a missing covariate, and how far the covariates range."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dosebands.arrays import Array
+from dosebands.data.schema import MISSING, Rows, Schema
+
+
+def with_fills(rows: Rows) -> Schema:
+    """The median or the commonest category of `rows`, and a column to mark each kind of gap."""
+    schema, gaps = rows.schema, np.isnan(rows.values)
+    fills = tuple(
+        _usual(values[~gap], each.levels is not None)
+        for each, values, gap in zip(schema.covariates, rows.values.T, gaps.T)
+    )
+    marks = tuple((int(number), MISSING) for number in np.flatnonzero(gaps.any(axis=0)))
+    return replace(schema, fills=fills, encoded=schema.encoded + marks)
+
+
+def _usual(values: Array, categories: bool) -> float:
+    if not len(values):
+        return 0.0
+    return float(np.bincount(values.astype(int)).argmax() if categories else np.median(values))
+
+
+def ranges(rows: Rows) -> tuple[tuple[float, float], ...]:
+    values = rows.schema.filled(rows.values)
+    return tuple(zip(values.min(axis=0).tolist(), values.max(axis=0).tolist()))
+
+
+def far_outside(rows: Rows) -> Array:
+    """Whether a person has a covariate more than a quarter of its range past those seen."""
+    if not rows.schema.seen:
+        return np.zeros(len(rows), dtype=bool)
+    low, high = np.transpose(rows.schema.seen)
+    room = (high - low) / 4
+    return ((rows.values < low - room) | (rows.values > high + room)).any(axis=1)
+
+
+def filled_note(rows: Rows) -> list[str]:
+    gaps = np.isnan(rows.values)
+    counts = [f"{name}: {n:,}" for name, n in zip(rows.schema.names, gaps.sum(axis=0)) if n]
+    return [
+        f"Filled in and marked as missing: {gaps.sum():,} values in {gaps.any(axis=1).sum():,} "
+        f"rows ({', '.join(counts)})."
+    ] * bool(counts)

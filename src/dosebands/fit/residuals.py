@@ -1,0 +1,85 @@
+"""The calibration rows' signed scores, which give quantiles, risks and the mean."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dosebands.arrays import Array
+from dosebands.data.scales import Scale, back_by_fold
+from dosebands.stored import stored
+
+# The mean is taken over the scores' averages between these shares, closer in the long tail.
+_EDGES = np.array([0.02, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.85, 0.92, 0.96, 0.985, 0.995])
+
+
+@stored("residuals")
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """`signed` is in the calibration's order: the outcome less its estimate, in the side's unit.
+
+    A model with no units of its own is measured by the gaps between its quantiles, never under
+    `least`, or by nothing if that is 0. `nodes` and `shares` sum the scores up, and `factor` makes
+    the mean, whose values are kept `within` two ends, right on the whole. For a 0/1 outcome,
+    `chance` is each row's estimate, and `signed` is in the outcome's units.
+    """
+
+    signed: Array
+    least: float | None
+    nodes: Array
+    shares: Array
+    within: tuple[float, float] = (-np.inf, np.inf)
+    factor: float = 1.0
+    chance: Array | None = None
+
+    def units(self, predicted: Array) -> tuple[Array, Array]:
+        """Below and above, from a model's five arrays."""
+        estimate, low, high, below, above = predicted
+        if not self.least:
+            return below, above
+        return np.maximum(abs(estimate - low), self.least), np.maximum(
+            abs(high - estimate), self.least
+        )
+
+    def mean(self, predicted: Array, scales: Sequence[Scale]) -> Array:
+        """Folds by questions, in the outcome's units, by Duan's smearing."""
+        (below, above), total = self.units(predicted), np.zeros(predicted[0].shape)
+        for node, share in zip(self.nodes, self.shares):
+            value = back_by_fold(scales, predicted[0] + node * (above if node > 0 else below))
+            total += share * np.minimum(np.maximum(value, self.within[0]), self.within[1])
+        return self.factor * total
+
+    @classmethod
+    def of(
+        cls,
+        y: Array,
+        predicted: Array,
+        fold: Array,
+        scales: Sequence[Scale],
+        weight: Array,
+        has_units: bool,
+        horizon: float,
+    ) -> "Residuals":
+        """From the rows' outcomes, and the five arrays of the fit that has not seen each."""
+        least = None if has_units else 0.1 * float(np.abs(predicted[2] - predicted[0]).mean())
+        found = cls(y, least, y[:0], y[:0])
+        gap = by_fold(fold, [scale.forward(y) for scale in scales]) - predicted[0]
+        below, above = found.units(predicted)
+        signed = gap / np.where(gap > 0, above, below)
+        order = np.argsort(signed, kind="stable")
+        ranked, share = signed[order], weight[order] / weight.sum()
+        # A row that straddles an edge is shared between its two sides.
+        so_far, edges = np.append(0, np.cumsum(share)), np.concatenate([[0], _EDGES, [1]])
+        sums = np.diff(np.interp(edges, so_far, np.append(0, np.cumsum(ranked * share))))
+        rescaled = any(scale.name for scale in scales) and y.min() >= 0 and y.any()
+        within = (0.0, horizon) if rescaled or np.isfinite(horizon) else found.within
+        found = cls(signed, least, sums / np.diff(edges), np.diff(edges), within)
+        if not rescaled or np.isfinite(horizon):
+            return found
+        total = weight @ by_fold(fold, found.mean(np.stack([predicted] * len(scales), 1), scales))
+        return replace(found, factor=float(weight @ y / total)) if 0 < total < np.inf else found
+
+
+def by_fold(fold: Array, values: Sequence[Array] | Array) -> Array:
+    """Each row's value from the array of its own fold."""
+    return np.asarray(values)[fold, np.arange(len(fold))]

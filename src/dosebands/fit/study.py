@@ -1,0 +1,129 @@
+"""Read a study under the user's settings."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from dosebands.data import cautions, columns, outcome_types
+from dosebands.data.reading import Sample, read_sample
+from dosebands.data.roles import learn_schema
+from dosebands.data.schema import Schema
+from dosebands.errors import InputError, suggestion, warn
+from dosebands.finding import Finding
+from dosebands.fit.settings import Settings
+
+
+def read_observed(
+    settings: Settings, frame: pd.DataFrame, plain_ends: bool = False
+) -> tuple[Sample, list[str]]:
+    """Every usable row of `frame`, and notes on what was decided or dropped."""
+    frame = with_cluster(settings.cluster, frame)
+    schema, notes = _schema(settings, frame, plain_ends)
+    sample = read_sample(schema, frame, settings.missing, "the data")
+    if len(sample) < len(frame):
+        why = "Left out for having no dose" if settings.missing == "impute" else ""
+        notes.append(f"{why or 'Dropped for missing values'}: {len(frame) - len(sample):,} rows.")
+    low, high = settings.bounds
+    outside = int(((sample.y < low) | (sample.y > high)).sum())
+    if outside:
+        raise InputError(
+            f"{outside:,} values of {settings.outcome!r} lie outside outcome_bounds="
+            f"{settings.outcome_bounds}. Widen the bounds, or mend those rows."
+        )
+    counts = {
+        "have no outcome. They inform the GPS, and the others are weighted for the "
+        "loss": ~sample.seen,
+        "have a dose outside the stated dose limits. They train, but do not calibrate": (
+            ~sample.rows.allowed
+        ),
+        "have a survey weight of 0, and count for nothing": sample.rows.weight == 0,
+    }
+    notes += [f"{rows.sum():,} rows {words}." for words, rows in counts.items() if rows.any()]
+    return sample[sample.rows.weight > 0] if (sample.rows.weight == 0).any() else sample, notes
+
+
+def with_cluster(name: Any, frame: pd.DataFrame) -> pd.DataFrame:
+    """A cluster may be named in the index, as a repeated id often is."""
+    columns.require_columns(frame, [], "the data")
+    if name is None or name in frame.columns or name not in frame.index.names:
+        return frame
+    frame = frame.copy(deep=False)
+    frame[name] = frame.index.get_level_values(name).to_numpy()
+    return frame
+
+
+def warn_of(settings: Settings, frame: pd.DataFrame, sample: Sample) -> tuple[Finding, ...]:
+    found = cautions.find(frame, sample, settings.bounds[1], settings.outcome_kind != "auto")
+    for each in found:
+        warn(str(each))
+    return tuple(found)
+
+
+def _schema(settings: Settings, frame: pd.DataFrame, plain_ends: bool) -> tuple[Schema, list[str]]:
+    schema, notes = learn_schema(
+        frame,
+        settings.outcome,
+        settings.dose,
+        settings.covariates,
+        settings.categorical,
+        settings.groups,
+        settings.dose_scale,
+        settings.reserved,
+    )
+    if settings.dose_limits is not None and schema.dose.levels is not None:
+        raise InputError("dose_limits needs doses that are numbers, and these are named classes.")
+    outcome = frame[settings.outcome]
+    if settings.event is None:
+        kind = outcome_types.recognise(outcome, settings.outcome_kind, plain_ends)
+    else:
+        kind = outcome_types.time_to_event(outcome, frame[settings.event], settings.horizon)
+    weight = {} if settings.weights is None else {"weight": settings.weights}
+    for name in settings.labels or ():
+        if name not in frame.columns:
+            warn(f"labels= names {name!r}, which is no column. {suggestion(name, frame.columns)}")
+    schema = replace(
+        schema,
+        outcome_type=kind,
+        carried=tuple({**settings.limit_columns, **weight}.items()),
+        cluster=settings.cluster,
+        limits=settings.limit_numbers,
+    )
+    own = frame.attrs.get("labels"), frame.attrs.get("title")
+    return labelled(labelled(schema, *own), settings.labels, settings.title), notes
+
+
+def labelled(schema: Schema, labels: Any, title: Any) -> Schema:
+    """The schema with these words laid over those that it has."""
+    used = [schema.outcome, schema.dose.name, *schema.names, *dict(schema.carried).values()]
+    used += [
+        schema.cluster,
+        *([schema.outcome_type.event.name] if schema.outcome_type.event else []),
+    ]
+    words = {**dict(schema.labels), **(labels if isinstance(labels, dict) else {})}
+    pairs = tuple((name, str(words[name])) for name in used if words.get(name))
+    return replace(schema, labels=pairs, title=str(title) if title else schema.title)
+
+
+def stacked(settings: Settings, frame: pd.DataFrame, calibration: pd.DataFrame) -> pd.DataFrame:
+    """The training rows and then the user's own calibration rows."""
+    frame, calibration = (with_cluster(settings.cluster, each) for each in (frame, calibration))
+    named = frame.columns if settings.covariates is None else settings.covariates
+    others = [*settings.groups, *settings.reserved.values(), *settings.limit_columns.values()]
+    names = list(dict.fromkeys([settings.outcome, settings.dose, *named, *others]))
+    columns.require_columns(frame, names, "the data")
+    columns.require_columns(calibration, names, "the calibration data")
+    names = list(dict.fromkeys([*names, *frame.columns.intersection(settings.categorical)]))
+    # pandas would turn two sets of categories into plain values, so they are joined as objects.
+    coded = [name for name in names if isinstance(frame[name].dtype, pd.CategoricalDtype)]
+    differing = [name for name in coded if frame[name].dtype != calibration[name].dtype]
+    parts = [
+        part.reindex(columns=names).astype(dict.fromkeys(differing, object))
+        if part.columns.is_unique
+        else part[names]
+        for part in (frame, calibration)
+    ]
+    both = pd.concat([part for part in parts if len(part)] or parts[:1])
+    both = both.astype(dict.fromkeys(differing, "category"))
+    both.attrs = dict(frame.attrs)
+    return both

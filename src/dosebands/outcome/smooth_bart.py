@@ -1,0 +1,168 @@
+"""The default outcome model: a smooth regression, and BART on what that leaves."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import expit
+
+from dosebands import checks, rbridge
+from dosebands.arrays import Array
+from dosebands.data.schema import Rows, Schema
+from dosebands.forest.evaluate import Forest
+from dosebands.forest.fitting import Sampler, fit_forest
+from dosebands.outcome.around import Around
+from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.outcome.scaled import fit_mean
+from dosebands.smooth.fitting import checked, design, thinned
+from dosebands.smooth.surface import Surface
+from dosebands.stored import stored
+
+_MOST_TREE_ROWS = 8000
+_LEAST_ROWS = 10
+# Trees that leave less than this share of the error have real work to do, and get a long run.
+_WORTH_A_LONG_RUN = 0.9
+# So do they if three variables act together by five standard errors, which a short run can miss.
+_DEEPER = 25
+
+
+@stored("outcome.smooth_bart")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _SmoothAndTrees(FittedOutcome):
+    """The fit is `surface` plus `share` times `trees`. A `chance` has a logit surface."""
+
+    surface: Surface | None
+    trees: Forest | None
+    share: float
+    around: Around | None = None
+    chance: bool = False
+
+    has_units: ClassVar[bool] = True
+
+    def predict(self, rows: Rows) -> Array:
+        return self.with_units(rows)[:3]
+
+    def centre(self, rows: Rows) -> Array:
+        centre = np.zeros(rows.shape)
+        if self.surface is not None:
+            smooth = self.surface.at(rows.x, rows.dose)
+            centre += expit(smooth) if self.chance else smooth
+        if self.trees is not None:
+            centre += self.share * self.trees.predict(rows.x, rows.dose)
+        return centre
+
+    def with_units(self, rows: Rows) -> Array:
+        if self.around is None:
+            return np.stack([np.clip(self.centre(rows), 0, 1)] * 3 + [np.ones(rows.shape)] * 2)
+        return self.around.at(rows, self.centre(rows))
+
+
+@dataclass(frozen=True, eq=False)
+class _Trees:
+    """`left_out` is what they add for each training row. Without `smooth` they stand alone."""
+
+    forest: Forest | None = None
+    share: float = 0.0
+    left_out: Array | float = 0.0
+    loss: float = np.inf
+    smooth: bool = True
+
+
+@stored("outcome.SmoothBart")
+@dataclass(frozen=True)
+class SmoothBart:
+    """A smooth regression, with BART for whatever that misses. The default outcome model.
+
+    The dose has a curve of its own, so a weak effect is not lost among many covariates. The trees
+    count for as much as they earn on training rows that they have not seen. The spread follows the
+    person and the dose, on each side of the median. The estimate is that median.
+
+    Args:
+        interactions: The most pairs of variables that get a smooth surface.
+        trees: How many trees BART has in its short run. A long run has twice as many.
+    """
+
+    interactions: int = 8
+    trees: int = 40
+
+    takes_weights: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        checks.whole("interactions", self.interactions, least=0)
+        checks.whole("trees", self.trees)
+
+    @property
+    def _short(self) -> Sampler:
+        return Sampler(trees=self.trees, chains=1, draws=40, burn=100, cuts=500, k=2.0)
+
+    @property
+    def _middling(self) -> Sampler:
+        return replace(self._long, chains=2, draws=50, burn=450)
+
+    @property
+    def _long(self) -> Sampler:
+        return Sampler(trees=2 * self.trees, chains=4, draws=300, burn=700, cuts=500, k=2.0)
+
+    def trial(self) -> "SmoothBart":
+        return replace(self, interactions=min(self.interactions, 2))
+
+    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+        kept = thinned(len(rows))
+        rows, task = rows[kept], replace(task, y=task.y[kept])
+        given, family = design(rows), "chance" if task.binary else "mean"
+        found = rbridge.call(
+            "smooth_fit", y=task.y, family=family, pairs=self.interactions, **given
+        )
+        smooth = expit(found["left_out"]) if task.binary else found["left_out"]
+        trees = self._trees(rows, task, task.y - smooth, found["deeper"][0] > _DEEPER)
+        fitted = _SmoothAndTrees(
+            description=f"smooth {'logistic ' * task.binary}regression, with BART on what it "
+            "leaves",
+            surface=checked(found, given["x"]) if trees.smooth else None,
+            trees=trees.forest if trees.share else None,
+            share=trees.share,
+        )
+        if task.binary:
+            return replace(fitted, chance=True)
+        residual = task.y - smooth * trees.smooth - trees.left_out
+        around = Around.fit(rows, fitted.centre(rows)[:, 0], residual, task.levels)
+        return replace(fitted, around=around)
+
+    def _trees(self, rows: Rows, task: Task, residual: Array, deeper: bool) -> _Trees:
+        held = rows.unit % 4 == 3
+        if min(held.sum(), (~held).sum()) < _LEAST_ROWS or not residual.any():
+            return _Trees()
+        short = self._attempt(self._short, rows, residual, held, task)
+        useful = short.loss < _WORTH_A_LONG_RUN * (rows.weight * residual**2)[held].sum()
+        if task.binary or not (useful or deeper):
+            return short
+        # A smooth fit to a sharp step leaves ripples, and then trees do better by themselves.
+        after, alone = (
+            self._attempt(self._middling, rows, target, held, task).loss
+            for target in (residual, task.y - task.y.mean())
+        )
+        if not useful and min(after, alone) > _WORTH_A_LONG_RUN * short.loss:
+            return short
+        smooth = after < _WORTH_A_LONG_RUN * alone
+        forest, _, left_out = fit_mean(self._long, rows, replace(task, y=residual) if smooth else task)
+        return _Trees(forest, 1.0, left_out, smooth=smooth)
+
+    def _attempt(self, sampler: Sampler, rows: Rows, target: Array, held: Array, task: Task) -> _Trees:
+        some = np.flatnonzero(~held)[thinned(int((~held).sum()), _MOST_TREE_ROWS)]
+        forest = fit_forest(sampler, rows[some], target[some], task.seed, task.threads)[0].averaged()
+        guess = forest.predict(rows.x, rows.dose)[:, 0]
+        found = rbridge.call(
+            "trees_share", residual=target[held], guess=guess[held], weights=rows.weight[held]
+        )
+        share = float(found["share"][0])
+        return _Trees(forest, share, share * guess, float(found["loss"][0]))
+
+    def for_r(self, schema: Schema) -> dict[str, Any]:
+        return {
+            "kind": "smooth_bart",
+            "pairs": self.interactions,
+            "binary": schema.outcome_type.kind == "binary",
+            "short": self._short.settings(),
+            "middling": self._middling.settings(),
+            "long": self._long.settings(),
+        }

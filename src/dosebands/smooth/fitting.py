@@ -1,0 +1,45 @@
+"""Fit the smooth regression in R, and check that its surface predicts as R's fit does."""
+
+from typing import Any
+
+import numpy as np
+
+from dosebands import rbridge
+from dosebands.arrays import Array
+from dosebands.data.schema import Rows
+from dosebands.rbridge import agreement
+from dosebands.smooth.surface import Surface
+
+# More rows than this would slow a fit, and hardly sharpen it. All rows still calibrate.
+MOST_ROWS = 30_000
+
+_CHECKED_ROWS = 50
+
+
+def thinned(count: int, most: int = MOST_ROWS) -> Array:
+    """Evenly spaced positions: all of them, or `most`."""
+    return np.arange(count) if count <= most else np.arange(most) * count // most
+
+
+def design(rows: Rows, with_dose: bool = True) -> dict[str, Any]:
+    """The rows as the R functions take them."""
+    return {
+        "x": np.column_stack([rows.x, rows.dose]) if with_dose else rows.x,
+        "weights": rows.weight,
+        "dose": (rows.x.shape[1] + 1) * with_dose,
+        "classes": rows.schema.dose.levels is not None,
+    }
+
+
+def fit_surface(rows: Rows, y: Array, family: str) -> tuple[Surface, Array]:
+    """The surface over covariates and dose, and about each row's fit without that row."""
+    given = design(rows)
+    found = rbridge.call("smooth_fit", y=y, family=family, **given)
+    return checked(found, given["x"]), found["left_out"]
+
+
+def checked(found: dict[str, Any], x: Array) -> Surface:
+    surface, theirs = Surface.from_r(found["surface"]), found["fitted"]
+    gap = np.abs(surface.at(x[:_CHECKED_ROWS])[:, 0] - theirs[:_CHECKED_ROWS]).max()
+    agreement.require("splines", bool(gap <= 1e-6 * np.abs(theirs).max() + 1e-300))
+    return surface

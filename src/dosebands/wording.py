@@ -1,0 +1,25 @@
+"""Numbers as a reader would write them."""
+
+import math
+
+
+def readable(value: float, figures: int = 3) -> str:
+    """To three figures, as in 2,190 or 0.0412, and never with an exponent at everyday sizes."""
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞" if value > 0 else "−∞"
+    if value and not 1e-6 <= abs(value) < 1e15:
+        return f"{value:.{figures}g}"
+    return _plain(value, figures) if value else "0"
+
+
+def _plain(value: float, figures: int) -> str:
+    digits = figures - 1 - math.floor(math.log10(abs(value)))
+    text = f"{round(value, digits):,.{max(0, digits)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(share: float) -> str:
+    """A chance, which is never shown as none or as certain."""
+    if share < 0.001 or share > 0.99:
+        return "under 0.1%" if share < 0.001 else "over 99%"
+    return f"{readable(100 * share, 2)}%"
