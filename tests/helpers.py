@@ -40,7 +40,19 @@ def with_doses(frame, kind):
 
 
 def quick(**settings):
-    settings = {"outcome_model": db.outcome.Bart(**SMALL_BART), "outcome_scale": None, **settings}
+    """Small named parts on one half split. `default` is the model that users get."""
+    parts = {"gps": db.gps.Mixture(), "assignment": db.assignment.Local(), "recipe": "paper"}
+    return default(
+        **{
+            "outcome_model": db.outcome.Bart(**SMALL_BART),
+            "outcome_scale": None,
+            **parts,
+            **settings,
+        }
+    )
+
+
+def default(**settings):
     return db.ConformalDoseResponse(
         settings.pop("outcome", "y"), settings.pop("dose", "t"), **settings
     )

@@ -1,8 +1,10 @@
-# An assignment h is a fixed `density` times a `kernel` that follows the dose asked about.
+# An assignment h is a fixed `density` times a `kernel` that follows the dose asked about, where it
+# `supports` the dose.
 
 fit_assignment <- function(rows, spec, gps, s) {
   flat <- list(
-    density = function(new) rep(1, nrow(new)), kernel = function(t, asked) 1, peak = function(new) 0
+    density = function(new) rep(1, nrow(new)), kernel = function(t, asked) 1,
+    peak = function(new) 0, supports = function(new, f) TRUE
   )
   modifyList(flat, fit_part(spec, rows, gps, s))
 }

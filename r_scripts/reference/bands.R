@@ -12,61 +12,80 @@ weighted_cutoff <- function(sorted, weights, own, s) {
 
 # Lower and upper ends in the outcome's units, for predictions widened by `cutoff`.
 widened <- function(predicted, cutoff, scale) {
-  ends <- cbind(predicted[, 2] - cutoff, predicted[, 3] + cutoff)
+  ends <- predicted[, 2:3, drop = FALSE] + cbind(-predicted[, 4], predicted[, 5]) * cutoff
   ifelse(is.finite(ends), scale$back(ends), ends)
 }
 
-# CV+ for one question: every row proposes ends from the fit that has not seen it.
-cross_ends <- function(model, predicted, calibration, weights, own, s) {
-  proposed <- matrix(0, nrow(calibration), 2)
-  for (k in seq_along(model$fits)) {
-    of_fold <- calibration$calibrates == k
-    scores <- calibration$score[of_fold]
-    proposed[of_fold, ] <- widened(predicted[[k]], scores, model$fits[[k]]$scale)
+# CV+: each end is a weighted quantile of what the rows propose for it.
+cross_ends <- function(model, asked, s) {
+  by_dose(model, asked, c(-Inf, Inf), function(alike, calibration, weights, own) {
+    end <- function(j, sign, column) {
+      if (s$side == c("upper", "lower")[column - 1]) {
+        return(sign * Inf)
+      }
+      proposed <- sign * proposals(model, asked, alike[j], calibration, function(p, of_fold) {
+        p[column] + sign * p[column + 2] * calibration$score[of_fold]
+      })
+      sorted <- order(proposed)
+      sign * weighted_cutoff(proposed[sorted], weights[sorted], own[j], s)
+    }
+    t(vapply(seq_along(alike), function(j) c(end(j, -1, 2), end(j, 1, 3)), numeric(2)))
+  })
+}
+
+# Whole ends for a count, the possible values for 0 or 1, and no time past the horizon.
+of_its_kind <- function(bands, model, asked, s) {
+  if (s$kind == "time") {
+    bands$upper <- ifelse(is.finite(bands$upper), pmin(bands$upper, s$horizon), Inf)
+    bands[c("estimate", "lower")] <- lapply(bands[c("estimate", "lower")], pmin, s$horizon)
   }
-  quantile_of <- function(v) weighted_cutoff(sort(v), weights[order(v)], own, s)
-  c(-quantile_of(-proposed[, 1]), quantile_of(proposed[, 2]))
+  if (!s$whole) {
+    return(bands)
+  }
+  # A hair outward, as an end that is exactly whole must not be lost to rounding.
+  lower <- ceiling(bands$lower - 1e-12)
+  upper <- floor(bands$upper + 1e-12)
+  bands$estimate <- round(bands$estimate)
+  if (s$kind == "binary" && s$adjust) {
+    risk <- calibrated_chances(model, asked)[, 1]
+    bands$mean <- ifelse(is.na(risk), bands$mean, risk)
+    bands$estimate <- 1 * (bands$mean > 0.5)
+    lower[bands$mean < robust_level(s$level, s)] <- 0
+    upper[bands$mean > 1 - robust_level(s$level, s)] <- 1
+  }
+  bands$lower <- ifelse(lower > upper, clip(bands$estimate, upper, lower), lower)
+  bands$upper <- ifelse(lower > upper, bands$lower, upper)
+  bands
 }
 
 predict_model <- function(model, people, s) {
-  each <- rep(seq_len(nrow(people)), each = max(1, length(s$doses)))
-  doses <- if (is.null(s$doses)) people$dose else rep(s$doses, nrow(people))
-  asked <- at_dose(list2DF(lapply(people, `[`, each)), doses, s)
-  over_folds <- function(f) Reduce(`+`, lapply(seq_along(model$fits), f)) / length(model$fits)
-  predicted <- lapply(model$fits, function(fit) fit$outcome(asked))
-  gps <- lapply(model$fits, function(fit) fit$gps$density(asked))
-  own <- over_folds(function(k) weight_of(asked, model$h, gps[[k]]))
-  needed <- model$calibration[c("t", "score", "weight", "calibrates")]
-  by_group <- split(needed, model$calibration$group)
-  cutoff <- rep(Inf, nrow(asked))
-  ends <- cbind(-cutoff, cutoff)
-  for (alike in split(seq_along(own), paste(asked$group, match(asked$t, asked$t)))) {
-    t <- asked$t[alike[1]]
-    calibration <- by_group[[as.character(asked$group[alike[1]])]]
-    if (is.null(calibration)) next
-    weights <- calibration$weight * model$h$kernel(calibration$t, t)
-    mine <- own[alike] * model$h$kernel(t, t)
-    cutoff[alike] <- weighted_cutoff(calibration$score, weights, mine, s)
-    for (i in seq_along(alike)[length(model$fits) > 1]) {
-      one <- lapply(predicted, function(values) values[alike[i], , drop = FALSE])
-      ends[alike[i], ] <- cross_ends(model, one, calibration, weights, mine[i], s)
-    }
-  }
+  asked <- ask(model, people, s)
+  over_folds <- function(f) average(Map(f, asked$predicted, lapply(model$fits, `[[`, "scale")))
+  cutoff <- NA
   if (!s$adjust) {
-    ends <- over_folds(function(k) widened(predicted[[k]], 0, model$fits[[k]]$scale))
-  } else if (length(model$fits) == 1) {
-    ends <- widened(predicted[[1]], cutoff, model$fits[[1]]$scale)
+    ends <- over_folds(function(predicted, scale) widened(predicted, 0, scale))
+  } else if (length(model$fits) > 1) {
+    ends <- cross_ends(model, asked, s)
+  } else {
+    cutoff <- drop(by_dose(model, asked, Inf, function(alike, calibration, weights, own) {
+      weighted_cutoff(calibration$score, weights, own, s)
+    }))
+    ends <- widened(asked$predicted[[1]], cutoff, model$fits[[1]]$scale)
   }
   if (s$side != "both") ends[, 1 + (s$side == "lower")] <- if (s$side == "lower") Inf else -Inf
   crossed <- ends[, 1] > ends[, 2]
   ends[crossed, ] <- rowMeans(ends[crossed, , drop = FALSE])
-  estimate <- over_folds(function(k) model$fits[[k]]$scale$back(predicted[[k]][, 1]))
-  bounded <- function(v) unname(pmin(pmax(v, s$outcome_bounds[1]), s$outcome_bounds[2]))
-  data.frame(
-    id = asked$id, dose = asked$dose, estimate = bounded(estimate), lower = bounded(ends[, 1]),
-    upper = bounded(ends[, 2]),
-    in_overlap = unname(model$overlap(asked[!duplicated(each), ]))[each],
-    gps = unname(gps[[1]]), weight = unname(own),
-    cutoff = if (length(model$fits) == 1) cutoff else NA
-  )
+  bounded <- function(v) unname(clip(v, s$outcome_bounds[1], s$outcome_bounds[2]))
+  bands <- of_its_kind(data.frame(
+    id = asked$rows$id, dose = asked$rows$dose,
+    estimate = bounded(over_folds(function(predicted, scale) scale$back(predicted[, 1]))),
+    lower = bounded(ends[, 1]), upper = bounded(ends[, 2]),
+    mean = bounded(over_folds(model$signed$mean)),
+    unbounded = rowSums(is.infinite(ends)) > (s$side != "both"),
+    in_overlap = unname(model$overlap(asked$rows[!duplicated(asked$person), ]))[asked$person],
+    gps = asked$gps, weight = asked$ratio, cutoff = cutoff
+  ), model, asked, s)
+  if (length(s$levels) > 0) bands <- cbind(bands, predict_quantiles(model, asked, bands, s))
+  if (!is.null(s$threshold)) bands <- cbind(bands, predict_risk(model, asked, bands, s))
+  bands
 }

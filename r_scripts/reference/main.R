@@ -10,6 +10,11 @@ read_export <- function(folder) {
   )
 }
 
+largest_gap <- function(ours, theirs) {
+  gaps <- ifelse(is.na(ours) & is.na(theirs) | ours == theirs, 0, abs(ours - theirs))
+  max(gaps) / max(abs(ours[is.finite(ours)]), 1e-300)
+}
+
 main <- function(folder) {
   RNGkind("Mersenne-Twister", "Inversion", "Rejection")
   export <- read_export(folder)
@@ -24,9 +29,8 @@ main <- function(folder) {
   write.csv(bands, file.path(folder, "bands.csv"), row.names = FALSE)
   cat("Wrote", nrow(bands), "intervals to bands.csv.\n")
   if (file.exists(file.path(folder, "expected.csv"))) {
-    ours <- as.matrix(bands[c("estimate", "lower", "upper")])
-    theirs <- as.matrix(read.csv(file.path(folder, "expected.csv"))[colnames(ours)])
-    gap <- max(ifelse(ours == theirs, 0, abs(ours - theirs))) / max(abs(ours[is.finite(ours)]))
+    theirs <- read.csv(file.path(folder, "expected.csv"), check.names = FALSE)[-(1:2)]
+    gap <- max(mapply(largest_gap, bands[names(theirs)], theirs))
     cat("Largest difference from dosebands, relative to the largest value:", signif(gap, 2), "\n")
   }
 }

@@ -1,31 +1,51 @@
-# An outcome model is a function of rows: the estimate, the low quantile and the high one.
+# An outcome model is a function of rows. It gives the estimate, the low quantile and the high one,
+# and then the units of a score below and above, which are 1 unless it has its own.
 
-fit_outcome <- function(rows, y, spec, s, seed) {
+fit_outcome <- function(rows, scale, spec, s, seed) {
+  rows <- fair_rows(rows, spec)
+  y <- scale$to(rows$y)
   alpha <- 1 - s$level
   levels <- switch(s$side,
     both = c(alpha / 2, 1 - alpha / 2), upper = rep(s$level, 2), lower = rep(alpha, 2)
   )
   if (all(y == y[1])) {
-    return(function(new) matrix(y[1], nrow(new), 3))
+    return(function(new) cbind(matrix(y[1], nrow(new), 3), 1, 1))
   }
-  fit_part(spec, rows, y, levels, s, seed)
+  model <- fit_part(spec, rows, y, levels, s, seed)
+  function(new) unname(cbind(model(new), 1, 1)[, 1:5, drop = FALSE])
 }
 
 score <- function(y, predicted, s) {
-  switch(s$side,
-    both = pmax(predicted[, 2] - y, y - predicted[, 3]),
-    upper = y - predicted[, 3],
-    lower = predicted[, 2] - y
-  )
+  under <- (predicted[, 2] - y) / predicted[, 4]
+  over <- (y - predicted[, 3]) / predicted[, 5]
+  switch(s$side, both = pmax(under, over), upper = over, lower = under)
 }
 
-outcome_scale <- function(name, y) {
-  unit <- if (median(abs(y)) > 0 || all(y == 0)) median(abs(y)) else median(abs(y[y != 0]))
-  switch(name,
+outcome_scale <- function(name, y, unit = median(abs(y))) {
+  if (name == "asinh" && unit == 0) unit <- if (all(y == 0)) 1 else median(abs(y[y != 0]))
+  maps <- switch(name,
     none = list(to = identity, back = identity),
     log1p = list(to = function(v) log1p(pmax(v, -1)), back = expm1),
     asinh = list(to = function(v) asinh(v / unit), back = function(v) sinh(v) * unit)
   )
+  c(maps, name = name)
+}
+
+fold_scale <- function(rows, s, seed) {
+  name <- if (s$kind == "binary" && s$whole) "none" else s$outcome_scale
+  if (name != "steady") {
+    return(outcome_scale(if (name == "auto") choose_scale(rows, s, seed) else name, rows$y))
+  }
+  some <- rows[thinned(nrow(rows), 2000), ]
+  x <- bart_design(some)
+  unit <- if (s$kind == "time") {
+    s$horizon / 50
+  } else if (min(rows$y) >= 0 && length(unique(some$y)) >= 3 && nrow(some) >= 30) {
+    steady_unit(x, some$y, some$design, ncol(x), s$dose_classes > 0)$unit
+  } else {
+    0
+  }
+  outcome_scale(if (unit > 0) "asinh" else "none", rows$y, unit)
 }
 
 # The scale with the least cross-validated pinball loss, if it wins by over a standard error.
@@ -38,11 +58,10 @@ choose_scale <- function(rows, s, seed) {
   tail <- if (s$side == "both") (1 - s$level) / 2 else 1 - s$level
   losses <- sapply(c("none", "asinh", if (min(rows$y) >= 0) "log1p"), function(name) {
     scale <- outcome_scale(name, rows$y)
-    predicted <- matrix(0, nrow(some), 3)
+    predicted <- matrix(1, nrow(some), 5)
     for (held in split(seq_len(nrow(some)), seq_len(nrow(some)) %% 2)) {
-      rest <- some[-held, ]
-      model <- fit_outcome(rest, scale$to(rest$y), short_run(s$outcome_model), s, seed)
-      predicted[held, ] <- model(some[held, ])
+      model <- fit_outcome(some[-held, ], scale, s$trial, s, seed)
+      predicted[held, 1:3] <- model(some[held, ])[, 1:3]
     }
     shift <- quantile(score(scale$to(some$y), predicted, s), s$level)
     (s$side != "upper") * pinball(scale$back(predicted[, 2] - shift), tail) +

@@ -17,6 +17,10 @@ fit_part <- function(spec, ...) get(paste0("fit_", spec$kind))(spec = spec, ...)
 
 covariates <- function(rows) as.matrix(rows[grep("^x[0-9]+$", names(rows))]) + 0
 
+average <- function(values) Reduce(`+`, values) / length(values)
+
+clip <- function(values, low, high) pmin(pmax(values, low), high)
+
 scale_dose <- function(dose, s) switch(s$dose_scale, none = dose, log = log(dose), log1p(dose))
 
 # d dose / d t, which turns a density in the dose's own units into one on the model's scale.

@@ -9,9 +9,11 @@ from scipy import stats
 import dosebands as db
 from dosebands import assignment as h
 from dosebands import gps, outcome
-from dosebands.predict.weights import blocks
+from dosebands.parity import export
+from dosebands.predict.questions import Questions
 from tests.helpers import SMALL_BART, confounded, rscript, with_doses
 
+HALF = {"calibration_share": 0.5}
 OUTCOMES = [
     *(outcome.Bart(kind, **SMALL_BART) for kind in ("scaled", "predictive", "mean", None)),
     outcome.LinearQuantile(),
@@ -56,6 +58,7 @@ def grid(base, hs, scales):
             "side": side,
             "gps": density,
             "assignment": assignment,
+            "outcome_scale": "auto",
             **scale,
         }
 
@@ -72,7 +75,7 @@ def simulated():
         {"dose_scale": "log1p", "outcome_scale": "asinh"},
     ]
     for settings in grid({"outcome": "y", "dose": "t"}, assignments(5, "z", 10), scales):
-        yield settings, data, {}, {"doses": [3, 5.5, 7, 14]}
+        yield settings, data, HALF, {"doses": [3, 5.5, 7, 14]}
 
 
 def _nmes_settings():
@@ -94,18 +97,12 @@ def nmes():
         {"outcome_scale": "log1p"},
     ]
     for settings in grid(_nmes_settings(), assignments(20, "LASTAGE", 0.4), scales):
-        yield settings, data, {}, {"doses": [1, 12, 30, 200]}
+        yield settings, data, HALF, {"doses": [1, 12, 30, 200]}
 
 
 def nmes_in_full():
     """All 9,708 rows and full-length chains: the defaults, and the paper's recipe."""
-    paper = {
-        "outcome_model": outcome.Bart("mean"),
-        "outcome_scale": None,
-        "gps": gps.Normal(),
-        "assignment": h.Deciles(),
-    }
-    for settings in ({}, paper):
+    for settings in ({}, {"recipe": "paper"}):
         yield {**_nmes_settings(), "side": "upper", **settings}, db.datasets.nmes(), {}, {}
 
 
@@ -114,6 +111,9 @@ def special():
         "outcome": "y",
         "dose": "t",
         "outcome_model": outcome.LinearQuantile(["t", "x^2", "x*t", "g"]),
+        "outcome_scale": "auto",
+        "gps": gps.Mixture(),
+        "assignment": h.Local(),
     }
     bart, data = {**base, "outcome_model": OUTCOMES[0]}, confounded(500)
     stated = {
@@ -123,22 +123,61 @@ def special():
     }
     for kind, more in stated.items():
         for settings, assignment in zip(cycle([bart, base]), [h.Local(), h.Marginal(), *more]):
-            yield {**settings, "assignment": assignment}, with_doses(data, kind), {}, {}
+            yield {**settings, "assignment": assignment}, with_doses(data, kind), HALF, {}
     for family in FAMILIES:
-        yield {**base, "gps": gps.Normal(["x", "x^2"]), "assignment": family}, data, {}, {}
-    yield {**bart, "groups": "g"}, data, {"trim": True}, {"gamma": 1.3}
+        yield {**base, "gps": gps.Normal(["x", "x^2"]), "assignment": family}, data, HALF, {}
+    yield {**bart, "groups": "g"}, data, {**HALF, "trim": True}, {"gamma": 1.3}
     yield bart, data[:120], {"folds": 3}, {"gamma": 1.1}
     yield {**base, "side": "lower", "groups": "g"}, data, {"folds": 4, "trim": True}, {
         "own_doses": True
     }
     yield bart, data, {"calibration_share": 0.3}, {"adjust": False}
-    yield bart, data.assign(y=1 * (data["y"] > 5)), {}, {"own_doses": True}
-    yield {**bart, "covariates": []}, data, {}, {}
+    yield bart, data.assign(y=1 * (data["y"] > 5)), HALF, {"own_doses": True}
+    yield {**bart, "covariates": []}, data, HALF, {}
     noise = pd.DataFrame(np.random.default_rng(1).normal(size=(80, 50))).add_prefix("v")
-    yield {**base, "outcome_model": outcome.LinearMean()}, data[:80].join(noise), {}, {}
+    yield {**base, "outcome_model": outcome.LinearMean()}, data[:80].join(noise), HALF, {}
 
 
-SUITES = {each.__name__: each for each in (simulated, nmes, nmes_in_full, special)}
+def defaults():
+    base, data = {"outcome": "y", "dose": "t"}, confounded(300)
+    fan = {"doses": [3, 5.5, 7, 14], "levels": [0.05, 0.3, 0.5, 0.9], "above": 5.5}
+    skewed = data.assign(y=np.exp(data["y"] / 3))
+    yield base, data, {}, fan
+    yield {**base, "side": "upper", "groups": "g"}, skewed, {"trim": True}, {**fan, "gamma": 1.2}
+    yield {**base, "dose_scale": "log", "outcome_scale": "auto"}, skewed, HALF, fan
+    yield {**base, "outcome_model": outcome.LinearQuantile()}, skewed, {"folds": 3}, fan
+    yield {**base, "assignment": h.Shift(0.3), "side": "lower"}, data, {}, {"own_doses": True}
+    yield {**base, "dose_limits": (4, "top")}, data.assign(top=5 + 2 * data["z"] ** 2), HALF, fan
+    yield base, data.assign(y=data["y"] + 9 * (data["x"] > 0) * (data["z"] > 0.5)), HALF, fan
+    for kind in ("zeros", "rounded", "named"):
+        yield base, with_doses(data, kind), {"folds": 3}, {"below": 5}
+
+
+def outcomes_and_designs():
+    base, data = {"outcome": "y", "dose": "t", "covariates": ["x", "z", "g"]}, confounded(400)
+    random, ask = np.random.default_rng(1), {"doses": [4, 5.5, 9]}
+    fan, three = {**ask, "levels": [0.1, 0.5, 0.8], "below": 3}, {"folds": 3}
+    data = data.assign(w=random.uniform(1, 5, 400), site=random.integers(60, size=400))
+    time, left = np.exp(data["y"] / 4), random.exponential(8, 400)
+    timed = data.assign(y=np.minimum(time, left), died=time <= left)
+    holes = data.mask(random.random(data.shape) < 0.1 * data.columns.isin(["x", "g", "y"]))
+    design = {"weights": "w", "cluster": "site", "missing": "impute"}
+    yield base, data.assign(y=data["y"] > 6), three, ask
+    yield {**base, **design}, data.assign(y=data["y"] > 6), HALF, {**ask, "gamma": 1.1}
+    yield base, data.assign(y=random.poisson(time)), three, fan
+    yield {**base, "event": "died", "horizon": 6}, timed, three, fan
+    yield {**base, **design, "event": "died", "horizon": 6, "side": "lower"}, timed, HALF, ask
+    yield {**base, "weights": "w"}, data, three, fan
+    yield {**base, "cluster": "site", "groups": "g"}, data, three, fan
+    yield {**base, **design}, holes, three, fan
+    plain = {"outcome_model": outcome.LinearMean(), "gps": gps.Mixture(), "assignment": h.Local()}
+    yield {**base, **design, **plain}, holes, three, fan
+
+
+SUITES = {
+    each.__name__: each
+    for each in (simulated, nmes, nmes_in_full, special, defaults, outcomes_and_designs)
+}
 
 
 def differences(cases, folder):
@@ -159,15 +198,16 @@ def _python_side(settings, data, fit, ask, folder):
         else asker.on_grid(people, ask.get("doses"))
     )
     fitted, calibration = asker.fit, asker.fit.calibration
-    bands = asker.whole(rows, ids).frame()
+    wanted = export.results(asker, rows, ids, *map(ask.get, ("levels", "above", "below")))
+    bands = wanted.frame().assign(in_overlap=wanted.bands.frame()["in_overlap"])
     log_gps = [each.log_density(rows) for each in fitted.weighting.gps]
     bands["gps"] = np.exp(log_gps[0]).ravel()
     bands["weight"] = np.mean(
         [np.exp(fitted.weighting.log_ratio(rows, each)) for each in log_gps], axis=0
     ).ravel()
-    if len(log_gps) == 1 and asker.adjust:
+    if len(fitted.learners) == 1 and asker.adjust:
         cutoffs = np.full(len(bands), np.inf)
-        for block in blocks(fitted, rows):
+        for block in Questions(fitted, rows).blocks():
             cutoffs[block.questions] = np.append(calibration.score[block.span], np.inf)[
                 block.rank(asker.level)
             ]
@@ -202,16 +242,16 @@ def _compare(bands, steps, folder):
     found["cutoff"] = (
         relative_gap(bands["cutoff"], r_bands["cutoff"], floor) if "cutoff" in bands else 0.0
     )
-    for name in ("estimate", "lower", "upper"):
-        found[name] = relative_gap(
-            bands[name], r_bands[name], 0.01 * bands["estimate"].abs().mean()
-        )
+    for kind in ("estimate", "lower", "upper", "mean", "quantile", "risk"):
+        size = 1 if kind == "risk" else bands["mean"].abs().mean()
+        names = [name for name in bands if name.startswith(kind)]
+        found[kind] = relative_gap(bands[names], r_bands[names], 0.01 * size)
     return found
 
 
 def relative_gap(ours, theirs, floor):
     ours, theirs = ours.to_numpy(dtype=float), theirs.to_numpy(dtype=float)
-    differ = ours != theirs
+    differ = (ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))
     if not np.isfinite([ours[differ], theirs[differ]]).all():
         return np.inf
     return (np.abs(ours[differ] - theirs[differ]) / np.maximum(np.abs(theirs[differ]), floor)).max(

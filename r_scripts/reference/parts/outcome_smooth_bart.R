@@ -37,7 +37,7 @@ trees_share <- function(residual, guess, weights) {
 smooth_bart_trees <- function(rows, y, residual, deeper, spec, seed) {
   x <- bart_design(rows)
   none <- list(smooth = 1, at = function(new) 0, left_out = 0)
-  held <- rows$unit %% 4 == 3
+  held <- unit_of(rows) %% 4 == 3
   if (min(sum(held), sum(!held)) < 10 || all(residual == 0)) {
     return(none)
   }
@@ -81,7 +81,8 @@ fit_smooth_bart <- function(rows, y, spec, levels, s, seed) {
     return(function(new) matrix(pmin(pmax(centre(new), 0), 1), nrow(new), 3))
   }
   left_out <- trees$smooth * fit$left_out + trees$left_out
-  around <- around_fit(x, centre(rows), y - left_out, rows$design, ncol(x), s$dose_classes > 0, levels)
+  classes <- s$dose_classes > 0
+  around <- around_fit(x, centre(rows), y - left_out, rows$design, ncol(x), classes, levels)
   function(new) {
     at <- centre(new)
     sources <- cbind(bart_design(new), at)

@@ -19,9 +19,13 @@ class TakesWeights(Protocol):
     takes_weights: ClassVar[bool]
 
 
+def takes_weights(spec: Any) -> bool:
+    return isinstance(spec, TakesWeights) and spec.takes_weights
+
+
 def fair_rows(spec: Any, rows: Rows) -> tuple[Rows, Any]:
     """The rows for `spec` to fit so that it learns the population, and their positions."""
-    if np.ptp(rows.weight) == 0 or isinstance(spec, TakesWeights) and spec.takes_weights:
+    if np.ptp(rows.weight) == 0 or takes_weights(spec):
         return rows, slice(None)
     gathered = np.cumsum(rows.weight) / rows.weight.sum()
     # Off the half, so that weights in simple ratios never put a draw on a boundary.

@@ -5,6 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from dosebands.data.basis import Features, candidate_terms
+from dosebands.data.design import takes_weights
 from dosebands.data.schema import Schema
 from dosebands.errors import InputError
 
@@ -20,7 +21,7 @@ class InR(Protocol):
 def told(spec: Any, schema: Schema) -> dict[str, Any]:
     if not isinstance(spec, InR):
         raise refusal(type(spec).__name__)
-    return spec.for_r(schema)
+    return {**spec.for_r(schema), "takes_weights": takes_weights(spec)}
 
 
 def terms(schema: Schema, features: Features, *, with_dose: bool) -> list[Any]:

@@ -5,8 +5,10 @@ Users' text goes only into CSV files, never into R code.
 
 import tempfile
 from collections.abc import Sequence
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from dosebands.data.schema import Rows
 from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
 from dosebands.parity.settings import source
+from dosebands.predict.asking import Asker
 from dosebands.predict.result import Result
 from dosebands.rbridge.locate import scripts
 from dosebands.tables.writing import write_table
@@ -29,6 +32,8 @@ def some_people(fit: Fit) -> pd.DataFrame:
     sample = data.sample[np.sort(fit.calibration.row)[:5]]
     people = sample.rows.frame()
     people[fit.schema.dose.name] = fit.schema.dose.show(sample.rows.given[:, 0])
+    for role, name in fit.schema.carried:
+        people[name] = sample.rows.carrying(role, np.nan)
     return people.set_axis([data.labels[position] for position in sample.position], axis=0)
 
 
@@ -51,10 +56,45 @@ def check_folder(folder: Path, inputs: Sequence[Path] = ()) -> None:
             raise InputError(f"The export would overwrite {path}. Choose a new or empty folder.")
 
 
-def write(folder: str | PathLike[str], result: Result) -> None:
-    target, fit = Path(folder).expanduser(), result.fit
+@dataclass(frozen=True, eq=False)
+class Wanted:
+    """The tables that R is to repeat."""
+
+    bands: Result
+    quantiles: Result | None = None
+    risks: Result | None = None
+
+    def frame(self) -> pd.DataFrame:
+        table = self.bands.frame()[["id", "dose", "estimate", "lower", "upper", "mean"]]
+        more = {}
+        if self.quantiles is not None:
+            names = (f"quantile_{level:.15g}" for level in self.quantiles.levels)
+            more.update(zip(names, self.quantiles.answers.fan.T))
+        if self.risks is not None:
+            found = self.risks.answers
+            more.update(risk=found.estimate, risk_lower=found.lower, risk_upper=found.upper)
+        return table.assign(**more)
+
+
+def results(
+    asker: Asker, rows: Rows, ids: pd.Index, levels: Any, above: float | None, below: float | None
+) -> Wanted:
+    stated = above is not None or below is not None
+    if not asker.adjust and (stated or levels is not None):
+        raise InputError("Quantiles and risks are always calibrated. Drop adjust=False.")
+    own = asker.adjust and asker.fit.schema.outcome_type.kind in ("binary", "time")
+    return Wanted(
+        asker.whole(rows, ids),
+        None if levels is None else asker.quantiles(rows, ids, levels),
+        asker.risks(rows, ids, above, below) if stated or own else None,
+    )
+
+
+def write(folder: str | PathLike[str], wanted: Wanted) -> None:
+    target, result, fit = Path(folder).expanduser(), wanted.bands, wanted.bands.fit
     data = fit.require_data("export_r")
-    settings = source(result, data)
+    levels = wanted.quantiles.levels if wanted.quantiles else ()
+    settings = source(result, data, levels, wanted.risks.threshold if wanted.risks else None)
     check_folder(target)
     target.mkdir(parents=True, exist_ok=True)
     whole = data.untrimmed or data
@@ -62,18 +102,20 @@ def write(folder: str | PathLike[str], result: Result) -> None:
     observed = {
         "row": [data.labels[position] for position in sample.position],
         "calibrates": whole.fold + 1,
+        "number": sample.position + 1,
         "y": _exact(sample.y),
+        **({} if sample.event is None else {"event": 1 * sample.event}),
+        **({} if schema.cluster is None else {"cluster": sample.rows.unit}),
     }
     names = {f"x{j + 1}": schema.encoded_name(j) for j in range(len(schema.encoded))}
     names.update({f"v{j + 1}": str(schema.names[j]) for j in schema.set_aside_numbers})
     names.update(y=str(schema.outcome), dose=str(schema.dose.name))
     names.update({f"dose {code}": str(name) for code, name in enumerate(schema.dose.levels or ())})
-    expected = result.frame()[["id", "dose", "estimate", "lower", "upper"]]
     tables = {
-        "data.csv": pd.DataFrame({**observed, **_columns(sample.rows)}),
-        "people.csv": pd.DataFrame({"id": result.ids, **_columns(rows)}),
+        "data.csv": pd.DataFrame({**observed, **_columns(sample.rows, True)}),
+        "people.csv": pd.DataFrame({"id": result.ids, **_columns(rows, False)}),
         "columns.csv": pd.DataFrame(names.items(), columns=["column", "meaning"]),
-        "expected.csv": expected,
+        "expected.csv": wanted.frame(),
     }
     with tempfile.TemporaryDirectory(dir=target, prefix=".") as scratch:
         for name, table in tables.items():
@@ -86,16 +128,21 @@ def write(folder: str | PathLike[str], result: Result) -> None:
             (Path(scratch) / name).replace(target / name)
 
 
-def _columns(rows: Rows) -> dict[str, Array]:
+def _columns(rows: Rows, study: bool) -> dict[str, Array]:
     columns = {} if rows.grid else {"dose": _exact(rows.given[:, 0])}
     columns["group"] = rows.group
+    # A new person with no survey weight has 0.
+    columns["design"] = _exact(np.nan_to_num(rows.carrying("weight", 1.0 * study)))
+    for name, limit, none in zip(("lowest", "highest"), rows.limits, (-np.inf, np.inf)):
+        columns[name] = _exact(np.where(np.isnan(limit), none, limit))
     # A covariate that was set aside is no x, but a dosing rule may still name it.
     for number in rows.schema.set_aside_numbers:
-        columns[f"v{number + 1}"] = _exact(rows.values[:, number])
+        columns[f"v{number + 1}"] = _exact(rows.schema.filled(rows.values)[:, number])
     return {**columns, **{f"x{j + 1}": _exact(column) for j, column in enumerate(rows.x.T)}}
 
 
 def _exact(values: Array) -> Array:
     # R's parser can miss by a bit on the shortest form of a number, but not on 17 digits.
     distinct, place = np.unique(values, return_inverse=True)
-    return np.array([f"{value:.17g}" for value in distinct], dtype=object)[place]
+    words = [f"{value:.17g}".replace("nan", "").replace("inf", "Inf") for value in distinct]
+    return np.array(words, dtype=object)[place]

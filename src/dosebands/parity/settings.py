@@ -7,21 +7,32 @@ import numpy as np
 from dosebands.data import for_r
 from dosebands.fit.fitted import Data
 from dosebands.fit.seeds import seed_for
-from dosebands.gps.base import is_guarded
+from dosebands.gps.base import is_guarded, is_shared
 from dosebands.gps.suiting import suited_to
+from dosebands.predict.distribution import Threshold
 from dosebands.predict.result import Result
 
 
-def source(result: Result, data: Data) -> str:
-    fit, rows = result.fit, result.rows
+def source(
+    result: Result, data: Data, levels: tuple[float, ...], threshold: Threshold | None
+) -> str:
+    fit, rows, kind = result.fit, result.rows, result.fit.schema.outcome_type
     settings, schema, folds = fit.settings, fit.schema, range(data.folds)
+    gps = suited_to(settings.gps, data.design_rows())[0]
     values = {
         "level": settings.confidence_level,
         "side": settings.side,
         "dose_scale": settings.dose_scale or "none",
         "dose_classes": len(schema.dose.levels or ()),
         "outcome_scale": settings.outcome_scale or "none",
-        "outcome_bounds": settings.bounds,
+        "outcome_bounds": fit.bounds,
+        "kind": kind.kind,
+        "whole": kind.whole,
+        "horizon": kind.horizon,
+        "survey": settings.weights is not None,
+        "levels": levels or None,
+        "threshold": threshold and threshold.value,
+        "above": threshold and threshold.above,
         "trim": fit.plan.trim,
         "gamma": result.gamma or 1.0,
         "adjust": result.gamma is not None,
@@ -30,7 +41,10 @@ def source(result: Result, data: Data) -> str:
         "gps_seeds": [seed_for(settings.random_state, "gps", fold) for fold in folds],
         "covariate_terms": for_r.terms(schema, None, with_dose=False),
         "outcome_model": for_r.told(settings.outcome_model, schema),
-        "gps": for_r.told(suited_to(settings.gps, data.design_rows())[0], schema),
+        "trial": for_r.told(settings.outcome_model.trial(), schema),
+        "has_units": fit.learners[0].model.has_units,
+        "gps": for_r.told(gps, schema),
+        "one_gps": is_shared(gps),
         "guard": is_guarded(settings.gps),
         "assignment": for_r.told(settings.assignment, schema),
     }

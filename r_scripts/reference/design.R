@@ -1,0 +1,49 @@
+# The study's design: `design` is how much of the population a row stands for.
+
+# Evenly spaced positions: all of them, or `most`.
+thinned <- function(count, most = 30000) {
+  if (count <= most) seq_len(count) else ((seq_len(most) - 1) * count) %/% most + 1
+}
+
+unit_of <- function(rows) if (is.null(rows$cluster)) seq_len(nrow(rows)) - 1 else rows$cluster
+
+# A part that cannot take weights is given rows drawn by their weights.
+fair_rows <- function(rows, spec = NULL) {
+  if (all(rows$design == rows$design[1]) || isTRUE(spec$takes_weights)) {
+    return(rows)
+  }
+  places <- (seq_len(nrow(rows)) - 1 + 0.4142) / nrow(rows)
+  rows <- rows[findInterval(places, cumsum(rows$design) / sum(rows$design), left.open = TRUE) + 1, ]
+  rows$design <- 1
+  rows
+}
+
+within_limits <- function(rows) rows$dose >= rows$lowest & rows$dose <= rows$highest
+
+# What sampling, lost outcomes and censoring multiply a weight by, for `rows` and for `questions`.
+design_factors <- function(data, shared, fits, s) {
+  usual <- if (s$survey) max(data$design) else weighted.mean(data$design, data$design)
+  inverse <- function(chance) 1 / pmax(chance, 0.02)
+  lost <- function(new) 1
+  if (anyNA(shared$y)) {
+    some <- shared[thinned(nrow(shared)), ]
+    x <- bart_design(some)
+    seen <- smooth_fit(x, 1 * !is.na(some$y), some$design, "chance", ncol(x), s$dose_classes > 0)
+    lost <- function(new) inverse(plogis(surface_at(seen$surface, bart_design(new))))
+  }
+  followed <- function(fit, new, time) {
+    if (is.null(fit$leaving)) rep(1, nrow(new)) else inverse(fit$leaving$lasting(new, time))
+  }
+  list(
+    rows = function(rows, k) rows$design / usual * lost(rows) * followed(fits[[k]], rows, rows$y),
+    questions = function(new) {
+      sampled <- if (s$survey) ifelse(new$design > 0, new$design / usual, 1) else 1
+      sampled * lost(new) * average(lapply(fits, followed, new, s$horizon))
+    }
+  )
+}
+
+# What the rest of a new cluster weighs, as a share of the whole.
+cluster_mates <- function(cluster) {
+  if (is.null(cluster)) 0 else (1 - mean(1 / table(cluster))) / length(unique(cluster))
+}

@@ -1,0 +1,101 @@
+# The mean, quantiles and risks, from the calibration rows' signed scores.
+
+robust_level <- function(level, s) level / (level + (1 - level) / s$gamma^2)
+
+# The `scores`, the `value` that a score proposes on a fold's scale, and the `mean` by smearing.
+signed_scores <- function(rows, fits, s) {
+  gaps <- function(p) abs(p[, 2:3, drop = FALSE] - p[, 1])
+  least <- if (s$has_units) 0 else 0.1 * mean(gaps(rows$predicted)[, 2])
+  unit <- function(p, above) {
+    both <- if (least == 0) p[, 4:5, drop = FALSE] else pmax(gaps(p), least)
+    both[, 1] * (!above) + both[, 2] * above
+  }
+  value <- function(p, score) p[, 1] + score * unit(p, score > 0)
+  gap <- rows$scaled - rows$predicted[, 1]
+  scores <- gap / unit(rows$predicted, gap > 0)
+
+  edges <- c(0, 0.02, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.85, 0.92, 0.96, 0.985, 0.995, 1)
+  share <- (rows$population / sum(rows$population))[order(scores)]
+  sums <- approx(c(0, cumsum(share)), c(0, cumsum(sort(scores) * share)), edges, rule = 2)$y
+  nodes <- diff(sums) / diff(edges)
+  scaled <- any(vapply(fits, function(fit) fit$scale$name != "none", NA))
+  rescaled <- scaled && min(rows$target) >= 0 && any(rows$target != 0)
+  lowest <- if (rescaled || s$kind == "time") 0 else -Inf
+  smeared <- function(p, scale) {
+    each <- lapply(nodes, function(node) clip(scale$back(value(p, node)), lowest, s$horizon))
+    Reduce(`+`, Map(`*`, each, diff(edges)))
+  }
+  factor <- 1
+  if (rescaled && s$kind != "time") {
+    total <- sum(vapply(seq_along(fits), function(k) {
+      own <- rows[rows$calibrates == k, ]
+      sum(own$population * smeared(own$predicted, fits[[k]]$scale))
+    }, 0))
+    if (is.finite(total) && total > 0) factor <- sum(rows$population * rows$target) / total
+  }
+  list(scores = scores, value = value, mean = function(p, scale) factor * smeared(p, scale))
+}
+
+# Calls `f(proposals, weights, own)` for each question.
+by_question <- function(model, asked, otherwise, f) {
+  by_dose(model, asked, otherwise, function(alike, calibration, weights, own) {
+    do.call(rbind, lapply(seq_along(alike), function(j) {
+      proposed <- proposals(model, asked, alike[j], calibration, function(p, of_fold) {
+        model$signed$value(p, calibration$signed[of_fold])
+      })
+      f(proposed, weights, own[j])
+    }))
+  })
+}
+
+predict_quantiles <- function(model, asked, bands, s) {
+  levels <- s$levels
+  open <- ifelse(levels >= 0.5, Inf, -Inf)
+  fan <- by_question(model, asked, open, function(proposed, weights, own) {
+    total <- sum(weights)
+    outward <- robust_level(pmax(levels, 1 - levels), s) * (total + own) * (1 - 1e-12)
+    outward[levels == 0.5] <- total / 2 * (1 - 1e-12)
+    needed <- ifelse(levels < 0.5, total - outward, outward)
+    place <- findInterval(needed, cumsum(weights[order(proposed)]), left.open = TRUE) + 1
+    ifelse(outward > total | total == 0, open, sort(proposed)[place])
+  })
+  inner <- abs(levels - 0.5) <= s$level - 0.5 + 1e-12
+  for (i in seq_len(nrow(fan))) {
+    v <- clip(if (s$whole) round(fan[i, ]) else fan[i, ], s$outcome_bounds[1], s$outcome_bounds[2])
+    v <- pmin(v, s$horizon)
+    v[inner] <- clip(v[inner], bands$lower[i], bands$upper[i])
+    v[open > 0] <- cummax(v[open > 0])
+    fan[i, ] <- ifelse(is.infinite(fan[i, ]) | bands$unbounded[i], open, rev(cummin(rev(v))))
+  }
+  setNames(data.frame(fan), sprintf("quantile_%.15g", levels))
+}
+
+# P(Y <= value), and the least and the most that the question's own weight leaves open.
+share_under <- function(model, asked, bands, value, s) {
+  if (value < s$outcome_bounds[1] || value >= s$outcome_bounds[2]) {
+    return(matrix(1 * (value >= s$outcome_bounds[2]), nrow(bands), 3))
+  }
+  bound <- if (s$kind == "count") floor(value) + 0.5 else value
+  found <- by_question(model, asked, rep(NA, 3), function(proposed, weights, own) {
+    under <- sum(weights[proposed <= bound])
+    c(under / sum(weights), c(under, under + own) / (sum(weights) + own))
+  })
+  least <- ifelse(value >= bands$upper & bands$upper < s$horizon, s$level, 0)
+  clip(found, least, ifelse(value < bands$lower, 1 - s$level, 1))
+}
+
+predict_risk <- function(model, asked, bands, s) {
+  turned <- function(chances) 1 - chances[, c(1, 3, 2), drop = FALSE]
+  under <- if (s$kind == "binary") {
+    turned(calibrated_chances(model, asked))
+  } else {
+    share_under(model, asked, bands, s$threshold, s)
+  }
+  found <- clip(if (s$above) turned(under) else under, 0, 1)
+  odds <- function(p, by) p / (p + (1 - p) * by)
+  data.frame(
+    risk = ifelse(bands$unbounded, NA, found[, 1]),
+    risk_lower = ifelse(bands$unbounded, 0, odds(found[, 2], s$gamma^2)),
+    risk_upper = ifelse(bands$unbounded, 1, odds(found[, 3], 1 / s$gamma^2))
+  )
+}
