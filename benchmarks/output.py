@@ -16,11 +16,16 @@ import dosebands as db
 RESULTS = Path(__file__).parent / "results"
 
 
-def publish(name: str, table: pd.DataFrame) -> None:
+def publish(name: str, table: pd.DataFrame | Iterable[dict[str, Any]]) -> None:
+    """Print each row as soon as it is there, and then save them all."""
+    rows = []
+    for row in table.to_dict("records") if isinstance(table, pd.DataFrame) else table:
+        for cells in [row.values()] if rows else [row, ["---"] * len(row), row.values()]:
+            print(f"| {' | '.join(map(_cell, cells))} |", flush=True)
+        rows.append(row)
+    print(flush=True)
     RESULTS.mkdir(exist_ok=True)
-    table.to_csv(RESULTS / f"{name}.csv", index=False)
-    rows = [list(table.columns), ["---"] * table.shape[1], *table.astype(object).to_numpy()]
-    print("\n".join(f"| {' | '.join(map(_cell, row))} |" for row in rows) + "\n", flush=True)
+    pd.DataFrame(rows).to_csv(RESULTS / f"{name}.csv", index=False)
 
 
 def _cell(value: object) -> str:

@@ -1,4 +1,4 @@
-# Overlap, average curves and the NMES data, through causaldrf. It evaluates its own call, so it
+# Overlap and average curves, through causaldrf. It evaluates its own call, so it
 # gets symbols for the outcome and the dose, and values for all else.
 
 causaldrf_call <- function(name, x, data, ...) {
@@ -48,11 +48,4 @@ curve_fit <- function(method, x, dose, y, grid, bandwidth) {
     kernel = estimate("nw_est", grid_val = grid, bandw = bandwidth),
     local_linear = estimate("iw_est", grid_val = grid, bandw = bandwidth)
   )))
-}
-
-nmes_table <- function() {
-  if (!nzchar(system.file(package = "causaldrf"))) need("causaldrf")
-  found <- new.env()
-  utils::data("nmes_data", package = "causaldrf", envir = found)
-  describe_table(found$nmes_data)
 }

@@ -14,6 +14,17 @@ read_table <- function(path, name) {
   describe_table(found[[chosen]])
 }
 
+# A data set of an installed package, which need not be loaded for that.
+package_table <- function(package, name) {
+  if (!nzchar(system.file(package = package))) need(package)
+  found <- new.env()
+  # Some packages keep several tables in one file, and list each as "table (file)".
+  items <- utils::data(package = package)$results[, "Item"]
+  item <- items[sub(" .*", "", items) == name]
+  utils::data(list = sub(".*[(](.*)[)]", "\\1", item), package = package, envir = found)
+  describe_table(found[[name]])
+}
+
 describe_table <- function(table) {
   columns <- lapply(table, describe_column)
   names(columns) <- sprintf("c%d", seq_along(columns))

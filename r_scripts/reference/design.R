@@ -18,6 +18,13 @@ fair_rows <- function(rows, spec = NULL) {
   rows
 }
 
+# Calls one of the smooth model's functions on the rows' covariates and dose.
+on_rows <- function(fit, rows, s, ...) {
+  x <- bart_design(rows)
+  classes <- s$dose_classes > 0
+  fit(x = x, weights = rows$design, dose = ncol(x), classes = classes, cluster = rows$cluster, ...)
+}
+
 within_limits <- function(rows) rows$dose >= rows$lowest & rows$dose <= rows$highest
 
 # What sampling, lost outcomes and censoring multiply a weight by, for `rows` and for `questions`.
@@ -27,8 +34,7 @@ design_factors <- function(data, shared, fits, s) {
   lost <- function(new) 1
   if (anyNA(shared$y)) {
     some <- shared[thinned(nrow(shared)), ]
-    x <- bart_design(some)
-    seen <- smooth_fit(x, 1 * !is.na(some$y), some$design, "chance", ncol(x), s$dose_classes > 0)
+    seen <- on_rows(smooth_fit, some, s, y = 1 * !is.na(some$y), family = "chance")
     lost <- function(new) inverse(plogis(surface_at(seen$surface, bart_design(new))))
   }
   followed <- function(fit, new, time) {

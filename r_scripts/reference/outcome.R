@@ -37,11 +37,10 @@ fold_scale <- function(rows, s, seed) {
     return(outcome_scale(if (name == "auto") choose_scale(rows, s, seed) else name, rows$y))
   }
   some <- rows[thinned(nrow(rows), 2000), ]
-  x <- bart_design(some)
   unit <- if (s$kind == "time") {
     s$horizon / 50
   } else if (min(rows$y) >= 0 && length(unique(some$y)) >= 3 && nrow(some) >= 30) {
-    steady_unit(x, some$y, some$design, ncol(x), s$dose_classes > 0)$unit
+    on_rows(steady_unit, some, s, y = some$y)$unit
   } else {
     0
   }

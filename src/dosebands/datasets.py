@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from dosebands import checks, rbridge
+from dosebands import checks
 from dosebands.arrays import Array, log_normal
-from dosebands.rbridge.tables import to_frame
+from dosebands.rbridge.tables import from_package
 
 __all__ = ["NMES_COVARIATES", "Simulation", "nmes", "scenario", "truncated"]
 
@@ -36,7 +36,7 @@ def nmes() -> pd.DataFrame:
     the outcome `TOTALEXP` in 1987 dollars, and the index R's row names. `HSQACCWT` is a survey
     weight, not a covariate. `educate` and `SREGION` hold the same values.
     """
-    frame = to_frame(rbridge.call("nmes_table"))
+    frame = from_package("causaldrf", "nmes_data")
     return frame.astype(dict.fromkeys(["AGESMOKE", "LASTAGE", "MALE"], int))
 
 

@@ -10,6 +10,7 @@ from dosebands.predict.flags import WORDS, has
 from dosebands.predict.result import Result
 from dosebands.predict.windows import Goal
 from dosebands.summary import Summary
+from dosebands.wording import short
 
 
 class Shown:
@@ -26,11 +27,11 @@ class Shown:
 
     def __repr__(self) -> str:
         with pd.option_context("display.max_colwidth", 40):
-            table = self.to_frame().to_string(max_rows=10, index=False, float_format=_short)
+            table = self.to_frame().to_string(max_rows=10, index=False, float_format=short)
         return "\n".join([self._title(), table, *self._result.notes])
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(max_rows=10, index=False, float_format=_short)
+        table = self.to_frame().to_html(max_rows=10, index=False, float_format=short)
         notes = "".join(f"<p>{escape(note)}</p>" for note in self._result.notes)
         return f"<p>{escape(self._title())}</p>{table}{notes}"
 
@@ -59,7 +60,3 @@ class Shown:
         from dosebands.report.page import write_report
 
         write_report(self._result, self._diagnostics, path, goal)
-
-
-def _short(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -23,3 +23,8 @@ def percent(share: float) -> str:
     if share < 0.001 or share > 0.99:
         return "under 0.1%" if share < 0.001 else "over 99%"
     return f"{readable(100 * share, 2)}%"
+
+
+def short(value: float) -> str:
+    """For a printed table."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -32,9 +32,12 @@ rank_score <- function(ranks, t) {
 }
 
 # The log of the residuals' mean size, kept within what the rows themselves were given.
-spread_fit <- function(x, residual, weights, dose = 0, variables = smooth_variables(x, 0, FALSE)) {
+spread_fit <- function(x, residual, weights, cluster, dose = 0,
+                       variables = smooth_variables(x, 0, FALSE)) {
   size <- pmax(abs(residual), 1e-9 * max(abs(residual)), 1e-150)
-  fit <- smooth_fit(x, size, weights, "spread", dose, pairs = 3, variables = variables)
+  fit <- smooth_fit(
+    x, size, weights, "spread", dose, pairs = 3, variables = variables, cluster = cluster
+  )
   limits <- c(max(min(fit$fitted), stats::median(fit$fitted) - 3), max(fit$fitted))
   c(fit, list(limits = limits, size = exp(pmin(pmax(fit$left_out, limits[1]), limits[2]))))
 }
@@ -44,10 +47,10 @@ spread_at <- function(fit, x) {
 }
 
 # `standard` stands for the residuals over their spread, in few enough values for flexmix.
-ranked_fit <- function(x, score, weights) {
-  centre <- smooth_fit(x, score, weights, "mean", pairs = 4)
+ranked_fit <- function(x, score, weights, cluster = NULL) {
+  centre <- smooth_fit(x, score, weights, "mean", pairs = 4, cluster = cluster)
   residual <- score - centre$left_out
-  spread <- spread_fit(cbind(x, centre$fitted), residual, weights)
+  spread <- spread_fit(cbind(x, centre$fitted), residual, weights, cluster)
   count <- min(length(score), 1000)
   list(
     centre = centre, spread = spread, sd = sqrt(sum(weights * residual^2) / sum(weights)),
@@ -58,7 +61,7 @@ ranked_fit <- function(x, score, weights) {
 fit_ranked <- function(rows, spec, s, seed) {
   ranks <- ranks_fit(rows$t)
   rows <- rows[thinned(nrow(rows)), ]
-  fit <- ranked_fit(covariates(rows), rank_score(ranks, rows$t), rows$design)
+  fit <- ranked_fit(covariates(rows), rank_score(ranks, rows$t), rows$design, rows$cluster)
   mixture <- list(own_terms = TRUE, terms = list(), max_components = spec$components, starts = 2)
   noise <- fit_mixture(data.frame(t = fit$standard), mixture, list(dose_classes = 0), seed)$density
   density <- function(new) {

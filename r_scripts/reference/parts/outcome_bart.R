@@ -49,7 +49,8 @@ fit_scaled_bart <- function(rows, y, spec, levels, seed) {
     scaled <- data.frame(target = residual, size) / mean(size)
     (through_zero + coef(fit_rq(target ~ size, tau, scaled)) * c(mean(size), 1)) / 2
   })
-  function(new) centre$at(new) + cbind(0, cbind(1, pmax(spread$at(new), least)) %*% lines)
+  at <- function(new) centre$at(new) + cbind(0, cbind(1, pmax(spread$at(new), least)) %*% lines)
+  structure(at, miss = mean(abs(residual)))
 }
 
 fit_bart <- function(rows, y, spec, levels, s, seed) {

@@ -2,17 +2,20 @@
 
 # How outcomes lie around `centre`: a spread, and within it the 10%, 50% and 90% points. Those may
 # move too, as they do when many outcomes are 0.
-around_fit <- function(x, centre, residual, weights, dose, classes, levels) {
+around_fit <- function(x, centre, residual, weights, dose, classes, levels, cluster = NULL) {
   x <- cbind(x, centre)
   variables <- smooth_variables(x, dose, classes)
-  spread <- spread_fit(x, residual, weights, dose, variables)
+  spread <- spread_fit(x, residual, weights, cluster, dose, variables)
   standard <- residual / spread$size
   points <- lapply(list(low = 0.1, middle = 0.5, high = 0.9), function(level) {
     at <- weighted_quantile(standard, weights, level + c(-0.06, 0, 0.06))
     # One Newton step of a quantile regression is a regression of this on the variables.
     step <- at[2] + (level - (standard <= at[2])) * (at[3] - at[1]) / 0.12
     if (length(step) < 300) step[] <- at[2]
-    c(smooth_fit(x, step, weights, "plain", dose, pairs = 0, variables = variables), plain = at[2])
+    fit <- smooth_fit(
+      x, step, weights, "plain", dose, pairs = 0, variables = variables, cluster = cluster
+    )
+    c(fit, plain = at[2])
   })
   middle <- points$middle$fitted
   least <- 0.4 * pmax(abs(c(points$low$plain, points$high$plain) - points$middle$plain), 0.25)
@@ -69,10 +72,9 @@ fit_smooth_bart <- function(rows, y, spec, levels, s, seed) {
   kept <- thinned(nrow(rows))
   rows <- rows[kept, ]
   y <- y[kept]
-  x <- bart_design(rows)
   link <- if (spec$binary) plogis else identity
   family <- if (spec$binary) "chance" else "mean"
-  fit <- smooth_fit(x, y, rows$design, family, ncol(x), s$dose_classes > 0, pairs = spec$pairs)
+  fit <- on_rows(smooth_fit, rows, s, y = y, family = family, pairs = spec$pairs)
   trees <- smooth_bart_trees(rows, y, y - link(fit$left_out), fit$deeper, spec, seed)
   centre <- function(new) {
     trees$smooth * link(surface_at(fit$surface, bart_design(new))) + trees$at(new)
@@ -81,9 +83,10 @@ fit_smooth_bart <- function(rows, y, spec, levels, s, seed) {
     return(function(new) matrix(pmin(pmax(centre(new), 0), 1), nrow(new), 3))
   }
   left_out <- trees$smooth * fit$left_out + trees$left_out
-  classes <- s$dose_classes > 0
-  around <- around_fit(x, centre(rows), y - left_out, rows$design, ncol(x), classes, levels)
-  function(new) {
+  around <- on_rows(
+    around_fit, rows, s, centre = centre(rows), residual = y - left_out, levels = levels
+  )
+  smooth <- function(new) {
     at <- centre(new)
     sources <- cbind(bart_design(new), at)
     size <- spread_at(around$spread, sources)
@@ -94,15 +97,30 @@ fit_smooth_bart <- function(rows, y, spec, levels, s, seed) {
     ends <- lapply(around$reach, function(reach) middle + reach * if (reach > 0) above else below)
     cbind(middle, ends[[1]], ends[[2]], below, above)
   }
+  miss <- mean(abs(y - left_out))
+  small <- nrow(rows) >= 40 && nrow(rows) <= 500 && miss > 1e-6 * sd(y)
+  if (small) with_trees(smooth, miss, rows, y, spec$small, levels, seed) else smooth
+}
+
+# In a small study, the answers are averaged with those of BART alone.
+with_trees <- function(smooth, miss, rows, y, sampler, levels, seed) {
+  trees <- fit_scaled_bart(rows, y, sampler, c(0.1, 0.5, 0.9, levels), seed)
+  share <- min(0.9, 1 / (1 + (attr(trees, "miss") / miss)^8))
+  function(new) {
+    p <- trees(new)
+    theirs <- cbind(p[, c(3, 5, 6), drop = FALSE], pmax(p[, 3:4, drop = FALSE] - p[, 2:3], 0))
+    (1 - share) * smooth(new) + share * theirs
+  }
 }
 
 # The default outcome scale: the one on which a smooth model with normal noise is likeliest.
 # It returns the unit of an asinh scale, or 0 for the outcome's own.
-steady_unit <- function(x, y, weights, dose, classes) {
+steady_unit <- function(x, y, weights, dose, classes, cluster = NULL) {
   units <- c(0, stats::median(y[y > 0]) / c(1, 6))
   likelihood <- vapply(units, function(unit) {
     scaled <- if (unit == 0) y else asinh(y / unit)
-    centre <- smooth_fit(x, scaled, weights, "mean", dose, classes, pairs = 0)$left_out
+    fit <- smooth_fit(x, scaled, weights, "mean", dose, classes, pairs = 0, cluster = cluster)
+    centre <- fit$left_out
     sd <- max(sqrt(mean((scaled - centre)^2)), 1e-9 * stats::sd(scaled))
     slope <- if (unit == 0) 0 else -log(y^2 + unit^2) / 2
     # A zero has a probability and no density, or ever smaller units would win.

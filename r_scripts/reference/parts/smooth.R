@@ -105,7 +105,7 @@ more_terms <- function(fit, variables, probes, residual, dose, pairs) {
 # "chance" (a logit) or "hazard" (Cox's model: `y` is the event and `time` its time).
 # `left_out` is about each row's fit without that row.
 smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = NULL, pairs = 8,
-                       variables = smooth_variables(x, dose, classes)) {
+                       variables = smooth_variables(x, dose, classes), cluster = NULL) {
   weights <- weights * sum(weights) / sum(weights^2)
   centre <- sum(weights * y) / sum(weights)
   start <- switch(family,
@@ -126,7 +126,7 @@ smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = 
     term = integer(),
     first = if (squares) 1 else 10, least = if (squares) 1e-6 else 0.02
   )
-  probes <- search_probes(variables)
+  probes <- search_probes(variables, cluster)
   terms <- first_terms(variables, dose)
   for (round in 0:(pairs + 1)) {
     fit <- with_terms(fit, terms, variables)

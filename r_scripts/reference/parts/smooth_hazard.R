@@ -1,7 +1,7 @@
 # Cox's model on the smooth terms: for the event itself, and for leaving the study before it.
 
-hazard_fit <- function(x, time, event, weights, dose, classes) {
-  fit <- smooth_fit(x, event, weights, "hazard", dose, classes, time, pairs = 3)
+hazard_fit <- function(x, time, event, weights, dose, classes, cluster = NULL) {
+  fit <- smooth_fit(x, event, weights, "hazard", dose, classes, time, pairs = 3, cluster = cluster)
   cumulative <- cumulative_hazard(time, event, exp(pmin(pmax(fit$fitted, -8), 8)), weights)
   rises <- diff(c(0, cumulative)) > 0
   c(fit, list(times = sort(unique(time))[rises], cumulative = cumulative[rises]))
@@ -10,8 +10,7 @@ hazard_fit <- function(x, time, event, weights, dose, classes) {
 # Each gives the chance of lasting until just before `time`, or draws a time after it.
 fit_hazard <- function(rows, event, s) {
   kept <- thinned(nrow(rows))
-  x <- bart_design(rows[kept, ])
-  fit <- hazard_fit(x, rows$y[kept], event[kept], rows$design[kept], ncol(x), s$dose_classes > 0)
+  fit <- on_rows(hazard_fit, rows[kept, ], s, time = rows$y[kept], event = event[kept])
   risk <- function(new) exp(pmin(pmax(surface_at(fit$surface, bart_design(new)), -8), 8))
   lasting <- function(new, time) {
     exp(-risk(new) * c(0, fit$cumulative)[findInterval(time, fit$times, left.open = TRUE) + 1])

@@ -1,20 +1,31 @@
 # Which curves and interactions the residuals still call for, by score tests.
 
 # Each variable's first three columns, at unit size and without their outliers.
-search_probes <- function(variables) {
+search_probes <- function(variables, cluster) {
   probes <- lapply(variables, function(each) {
     columns <- each$columns[, seq_len(min(ncol(each$columns), max(3, each$straight))), drop = FALSE]
     columns <- pmin(pmax(t(t(columns) / sqrt(colMeans(columns^2))), -4), 4)
     t(t(columns) - colMeans(columns))
   })
-  list(columns = do.call(cbind, probes), owner = rep(seq_along(probes), vapply(probes, ncol, 0)))
+  owner <- rep(seq_along(probes), vapply(probes, ncol, 0))
+  list(columns = do.call(cbind, probes), owner = owner, cluster = cluster)
+}
+
+# The variance of each column's sum, judged between clusters. Without it, what sets a few sites
+# apart would pass for a curve in the covariates that their rows share.
+between_clusters <- function(scores, cluster) {
+  count <- length(unique(cluster))
+  colSums(rowsum(t(t(scores) - colMeans(scores)), cluster)^2) * count / max(count - 1, 1)
 }
 
 surprise <- function(statistic, df) -stats::pchisq(statistic, df, lower.tail = FALSE, log.p = TRUE)
 
 wanted_curves <- function(variables, probes, residual, curved) {
-  squares <- drop(crossprod(probes$columns, residual))^2 /
-    (drop(crossprod(probes$columns^2, residual^2)) + 1e-300)
+  noise <- drop(crossprod(probes$columns^2, residual^2))
+  if (!is.null(probes$cluster)) {
+    noise <- pmax(noise, between_clusters(probes$columns * residual, probes$cluster))
+  }
+  squares <- drop(crossprod(probes$columns, residual))^2 / (noise + 1e-300)
   open <- which(!curved & vapply(variables, function(v) ncol(v$columns) > v$straight, NA))
   found <- vapply(open, function(i) {
     own <- squares[probes$owner == i][-1]
@@ -30,6 +41,10 @@ wanted_pair <- function(variables, probes, residual, leading, terms, room) {
   columns <- probes$columns[, used, drop = FALSE]
   owner <- probes$owner[used]
   noise <- crossprod(columns^2 * abs(residual))
+  for (k in seq_len(ncol(columns) * !is.null(probes$cluster))) {
+    scores <- columns * (columns[, k] * residual)
+    noise[, k] <- pmax(noise[, k], between_clusters(scores, probes$cluster))
+  }
   squares <- crossprod(columns * residual, columns)^2 / (noise + 1e-9 * max(noise) + 1e-300)
   first <- !duplicated(owner)
   df <- outer(table(owner), table(owner))

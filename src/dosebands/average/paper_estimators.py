@@ -1,17 +1,21 @@
-"""Average dose-response curves, and their bootstrap."""
+"""The average curves of the paper's appendix, and their bootstrap."""
 
 import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from dosebands import rbridge
-from dosebands.arrays import Array
+from dosebands import parallel, rbridge
+from dosebands.arrays import Array, pieces
 from dosebands.data.basis import Basis, Features, least_squares
 from dosebands.data.reading import Sample
-from dosebands.errors import InputError, RError, RSetupError, RWarning
+from dosebands.errors import InputError, RError, RSetupError, RWarning, warn
 from dosebands.fit.seeds import seed_for
+from dosebands.gps import Normal
 from dosebands.gps.base import check_spread
+from dosebands.gps.suiting import suited_to
+from dosebands.progress import progress
 
 METHODS = {
     "hirano_imbens": "Hirano–Imbens",
@@ -23,6 +27,8 @@ METHODS = {
     "local_linear": "local linear",
 }
 
+# These keep over a tenth of the confounding in the simplest linear world: see docs/curve.md.
+BIASED = ("hirano_imbens", "gam", "spline", "kernel")
 _SUBCLASSES = 5
 
 
@@ -76,3 +82,39 @@ def _subclassified(propensity: Array, dose: Array, y: Array, grid: Array) -> Arr
             return np.full(len(grid), np.nan)
         curve += inside.mean() * np.polynomial.Polynomial.fit(dose[inside], y[inside], 2)(grid)
     return curve
+
+
+def check_dose(sample: Sample) -> None:
+    rows = sample.rows
+    if suited_to(Normal(), rows)[1]:
+        warn(
+            "Many doses share one value, which the normal GPS behind these estimators cannot "
+            "describe, so the curve may be biased. Use the default method."
+        )
+
+
+def bootstrap(estimator: Estimator, draws: int, n_jobs: int | None) -> pd.DataFrame:
+    """Draws by doses."""
+    batches = [range(some.start, some.stop) for some in pieces(draws, 20)]
+    found = [np.zeros((0, len(estimator.grid)))]
+    with progress("Bootstrapping", draws) as advance:
+        for batch in parallel.run(estimator.resampled, batches, n_jobs, prefer="processes"):
+            found.append(batch)
+            advance(len(batch))
+    curves = pd.DataFrame(np.vstack(found)).replace([-np.inf, np.inf], np.nan)
+    failed = int(curves.isna().any(axis=1).sum())
+    if failed:
+        warn(
+            f"{failed} of {draws} resamples gave no estimate at some dose, so the interval may be "
+            "too narrow there. Try another method, or a larger bandwidth."
+        )
+    return curves
+
+
+def percentiles(curves: pd.DataFrame, level: float) -> dict[str, Array]:
+    return {
+        "lower": curves.quantile((1 - level) / 2).to_numpy(),
+        "upper": curves.quantile((1 + level) / 2).to_numpy(),
+        "se": curves.std().to_numpy(),
+        "draws": curves.count().to_numpy(),
+    }

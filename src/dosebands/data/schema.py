@@ -164,6 +164,10 @@ class Rows:
         return self.carrying("weight", 1.0)
 
     @property
+    def cluster(self) -> Array | None:
+        return (self.carried or {}).get("cluster")
+
+    @property
     def unit(self) -> Array:
         """A number for each row's cluster, or for the row itself if there are none."""
         return self.carrying("cluster", np.arange(len(self)))

@@ -51,6 +51,8 @@ class Diagnostics:
     coverage: pd.DataFrame | None = None
     doses_given: pd.DataFrame | None = None
     labels: tuple[tuple[str, str], ...] = ()
+    classes: tuple[str, ...] = ()
+    title: str | None = None
 
     def plot(self) -> Any:
         """Draw balance, who gets which dose, and coverage by dose and group. Returns the Axes."""
@@ -135,7 +137,9 @@ def in_words(diagnostics: Diagnostics, schema: Schema) -> Diagnostics:
     labels.update(
         {schema.encoded_name(j): schema.encoded_name(j, True) for j in range(len(schema.encoded))}
     )
-    return replace(diagnostics, labels=(*labels.items(), ("", schema.label(schema.dose.name))))
+    pairs = (*labels.items(), ("", schema.label(schema.dose.name)))
+    classes = tuple(map(str, schema.dose.levels or ()))
+    return replace(diagnostics, labels=pairs, classes=classes, title=schema.title)
 
 
 def _along_dose(fit: Fit, rows: Rows, design: Array) -> pd.DataFrame:

@@ -77,18 +77,22 @@ def log_factors(weighting: Weighting, sample: Sample, fold: Array | None) -> Arr
     return sum((each.log_rows(sample, fold) for each in weighting.factors), np.zeros(len(sample)))
 
 
+def own_log_gps(weighting: Weighting, rows: Rows, fold: Array) -> Array:
+    """Each study row's log GPS at its own dose, by its own fold's fit."""
+    found = np.empty(rows.shape)
+    for number, gps in enumerate(weighting.gps):
+        own = fold % len(weighting.gps) == number
+        found[own] = gps.log_density(rows[own])
+    return np.where(np.isneginf(found), LOG_TINY, found)
+
+
 def calibration_weights(
     settings: Settings, data: Data, weighting: Weighting, row: Array
 ) -> dict[str, Any]:
     """The fields of `Calibration` that depend on the GPS and the assignment."""
     sample, fold = data.sample[row], data.fold[row]
     rows = sample.rows
-    fitted = np.empty(rows.shape)
-    for number, gps in enumerate(weighting.gps):
-        own = fold % len(weighting.gps) == number
-        fitted[own] = gps.log_density(rows[own])
-    fitted[np.isneginf(fitted)] = LOG_TINY
-    log_gps = fitted
+    log_gps = fitted = own_log_gps(weighting, rows, fold)
     if is_guarded(settings.gps):
         log_gps = np.maximum(fitted, _log_floor(data, weighting, rows, settings.confidence_level))
     counted = weighting.assignment.supports(rows, fitted) & rows.allowed

@@ -123,14 +123,14 @@ def reweighted(old: Fit, settings: Settings) -> Fit:
 
 def fit_weighting(settings: Settings, data: Data) -> Weighting:
     rows = data.design_rows()
-    gps = fit_gps(settings, data, may_share=True)
+    gps = fit_gps(settings, data)
     return Weighting(gps, settings.assignment.fit(fair_rows(settings.assignment, rows)[0], gps[0]))
 
 
-def fit_gps(settings: Settings, data: Data, may_share: bool) -> tuple[FittedGps, ...]:
+def fit_gps(settings: Settings, data: Data) -> tuple[FittedGps, ...]:
     """One for each fold, or one for all."""
     spec, notes = suited_to(settings.gps, data.design_rows())
-    once, fits = may_share and is_shared(spec), []
+    once, fits = is_shared(spec), []
     for fold in range(1 if once else data.folds):
         rows = fair_rows(spec, data.design_rows() if once else data.training(fold).rows)[0]
         seed = seed_for(settings.random_state, "gps", fold)

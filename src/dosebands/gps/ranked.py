@@ -67,7 +67,9 @@ class Ranked(WithOffset):
         ranks = Ranks.fit(rows.dose[:, 0])
         rows = rows[thinned(len(rows))]
         score = ranks.score(rows.dose[:, 0])
-        found = rbridge.call("ranked_fit", x=rows.x, score=score, weights=rows.weight)
+        found = rbridge.call(
+            "ranked_fit", x=rows.x, score=score, weights=rows.weight, cluster=rows.cluster
+        )
         rank_sd, standard = float(found["sd"][0]), found["standard"]
         check_spread(linear_sd(rows, rows.dose[:, 0]), rows)
         noise = rbridge.call(

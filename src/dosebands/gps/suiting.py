@@ -42,6 +42,6 @@ def suited_to(spec: GpsModel, rows: Rows) -> tuple[GpsModel, list[str]]:
     if isinstance(spec, PointMass) or not (few or len(masses)):
         return spec, []
     return spec, [
-        f"Many doses share one value, which {type(spec).__name__}() cannot describe, so the "
-        "weights may be wrong. Use the default GPS, PointMass() or Classes()."
+        f"Many doses share one value, which the {type(spec).__name__} GPS cannot describe, so the "
+        "weights may be wrong. Use the default GPS."
     ]

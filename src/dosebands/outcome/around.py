@@ -28,7 +28,7 @@ class Around:
     reach: Array
 
     @classmethod
-    def fit(cls, rows: Rows, centre: Array, residual: Array, levels: tuple[float, float]) -> "Around":
+    def fit(cls, rows: Rows, centre: Array, residual: Array, levels: tuple[float, ...]) -> "Around":
         """Each `residual` is from about what the row's fit would be without it."""
         given = design(rows)
         found = rbridge.call("around_fit", centre=centre, residual=residual, levels=levels, **given)

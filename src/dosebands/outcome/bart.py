@@ -35,7 +35,7 @@ class _DrawQuantiles(FittedOutcome):
 
     forest: Forest
     noise: Array
-    levels: tuple[float, float]
+    levels: tuple[float, ...]
 
     @cached_property
     def _mean(self) -> Forest:

@@ -19,7 +19,7 @@ class Task:
 
     y: Array
     scale: Scale
-    levels: tuple[float, float]
+    levels: tuple[float, ...]
     seed: int
     threads: int
     binary: bool = False

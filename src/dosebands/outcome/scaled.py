@@ -30,13 +30,18 @@ class _MeanAndSpread(FittedOutcome):
     floor: float
     lines: Array
 
+    @property
+    def miss(self) -> float:
+        """The mean absolute residual, each row left out."""
+        return self.floor / _LEAST_SPREAD
+
     def predict(self, rows: Rows) -> Array:
         mean = self.mean.predict(rows.x, rows.dose)
         spread = np.maximum(self.spread.predict(rows.x, rows.dose), self.floor)
         return np.stack([mean, *(mean + a + b * spread for a, b in self.lines)])
 
 
-def fit_scaled(sampler: Sampler, rows: Rows, task: Task, size: str) -> FittedOutcome:
+def fit_scaled(sampler: Sampler, rows: Rows, task: Task, size: str) -> _MeanAndSpread:
     sampler = replace(sampler, cuts=sampler.cuts or _CUTS)
     for_mean = _with_k(sampler, rows, task)
     mean, sigma, left_out = fit_mean(for_mean, rows, task)

@@ -11,6 +11,7 @@ from dosebands.arrays import Array
 from dosebands.data.schema import Rows, Schema
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
+from dosebands.outcome import blend
 from dosebands.outcome.around import Around
 from dosebands.outcome.base import FittedOutcome, Task
 from dosebands.outcome.scaled import fit_mean
@@ -20,6 +21,7 @@ from dosebands.stored import stored
 
 _MOST_TREE_ROWS = 8000
 _LEAST_ROWS = 10
+_SMALL = 40, 500
 # Trees that leave less than this share of the error have real work to do, and get a long run.
 _WORTH_A_LONG_RUN = 0.9
 # So do they if three variables act together by five standard errors, which a short run can miss.
@@ -29,10 +31,13 @@ _DEEPER = 25
 @stored("outcome.smooth_bart")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _SmoothAndTrees(FittedOutcome):
-    """The fit is `surface` plus `share` times `trees`. A `chance` has a logit surface."""
+    """The fit is `smooth` times `surface` plus `share` times `trees`. A `chance` has a logit
+    surface.
+    """
 
     surface: Surface | None
     trees: Forest | None
+    smooth: float
     share: float
     around: Around | None = None
     chance: bool = False
@@ -46,7 +51,7 @@ class _SmoothAndTrees(FittedOutcome):
         centre = np.zeros(rows.shape)
         if self.surface is not None:
             smooth = self.surface.at(rows.x, rows.dose)
-            centre += expit(smooth) if self.chance else smooth
+            centre += self.smooth * (expit(smooth) if self.chance else smooth)
         if self.trees is not None:
             centre += self.share * self.trees.predict(rows.x, rows.dose)
         return centre
@@ -59,13 +64,13 @@ class _SmoothAndTrees(FittedOutcome):
 
 @dataclass(frozen=True, eq=False)
 class _Trees:
-    """`left_out` is what they add for each training row. Without `smooth` they stand alone."""
+    """`left_out` is what they add for each training row. `smooth` is the other stage's share."""
 
     forest: Forest | None = None
     share: float = 0.0
     left_out: Array | float = 0.0
     loss: float = np.inf
-    smooth: bool = True
+    smooth: float = 1.0
 
 
 @stored("outcome.SmoothBart")
@@ -75,7 +80,8 @@ class SmoothBart:
 
     The dose has a curve of its own, so a weak effect is not lost among many covariates. The trees
     count for as much as they earn on training rows that they have not seen. The spread follows the
-    person and the dose, on each side of the median. The estimate is that median.
+    person and the dose, on each side of the median. The estimate is that median. With up
+    to 500 training rows, the result is averaged with that of BART alone.
 
     Args:
         interactions: The most pairs of variables that get a smooth surface.
@@ -120,13 +126,16 @@ class SmoothBart:
             "leaves",
             surface=checked(found, given["x"]) if trees.smooth else None,
             trees=trees.forest if trees.share else None,
+            smooth=trees.smooth,
             share=trees.share,
         )
         if task.binary:
             return replace(fitted, chance=True)
         residual = task.y - smooth * trees.smooth - trees.left_out
         around = Around.fit(rows, fitted.centre(rows)[:, 0], residual, task.levels)
-        return replace(fitted, around=around)
+        fitted, miss = replace(fitted, around=around), float(np.abs(residual).mean())
+        small = _SMALL[0] <= len(rows) <= _SMALL[1] and miss > 1e-6 * task.y.std() > 0
+        return blend.with_trees(fitted, miss, rows, task) if small else fitted
 
     def _trees(self, rows: Rows, task: Task, residual: Array, deeper: bool) -> _Trees:
         held = rows.unit % 4 == 3
@@ -144,12 +153,18 @@ class SmoothBart:
         if not useful and min(after, alone) > _WORTH_A_LONG_RUN * short.loss:
             return short
         smooth = after < _WORTH_A_LONG_RUN * alone
-        forest, _, left_out = fit_mean(self._long, rows, replace(task, y=residual) if smooth else task)
-        return _Trees(forest, 1.0, left_out, smooth=smooth)
+        forest, _, left_out = fit_mean(
+            self._long, rows, replace(task, y=residual) if smooth else task
+        )
+        return _Trees(forest, 1.0, left_out, smooth=float(smooth))
 
-    def _attempt(self, sampler: Sampler, rows: Rows, target: Array, held: Array, task: Task) -> _Trees:
+    def _attempt(
+        self, sampler: Sampler, rows: Rows, target: Array, held: Array, task: Task
+    ) -> _Trees:
         some = np.flatnonzero(~held)[thinned(int((~held).sum()), _MOST_TREE_ROWS)]
-        forest = fit_forest(sampler, rows[some], target[some], task.seed, task.threads)[0].averaged()
+        forest = fit_forest(sampler, rows[some], target[some], task.seed, task.threads)[
+            0
+        ].averaged()
         guess = forest.predict(rows.x, rows.dose)[:, 0]
         found = rbridge.call(
             "trees_share", residual=target[held], guess=guess[held], weights=rows.weight[held]
@@ -165,4 +180,5 @@ class SmoothBart:
             "short": self._short.settings(),
             "middling": self._middling.settings(),
             "long": self._long.settings(),
+            "small": blend.SAMPLER.settings(),
         }

@@ -80,11 +80,14 @@ class Result:
             return f"chance of {schema.label(kind.event.name)} by {outcome} {value}"
         return f"chance of {outcome} {'above' if threshold.above else 'at or below'} {value}"
 
+    @property
+    def id_label(self) -> str:
+        """Rows need not be people, so they go by the index's name."""
+        return "Row" if self.ids.name is None else self.rows.schema.label(self.ids.name)
+
     def name(self, identifier: Any) -> str:
-        """What to call somebody: rows need not be people."""
-        if self.ids.name is not None:
-            return f"{self.rows.schema.label(self.ids.name)} {identifier}"
-        return identifier if isinstance(identifier, str) else f"Row {identifier}"
+        plain = isinstance(identifier, str) and not identifier.isdecimal() and self.ids.name is None
+        return identifier if plain else f"{self.id_label} {identifier}"
 
     @property
     def starts(self) -> Array:

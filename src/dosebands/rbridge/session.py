@@ -58,7 +58,8 @@ class _Session:
         if value.typeof == kinds.STRSXP:
             return [str(item) for item in value]
         dtype = float if value.typeof == kinds.REALSXP else np.int32
-        return np.array(value.memoryview(), dtype) if len(value) else np.zeros(0, dtype)
+        # Not by memoryview(): in rpy2 3.5.9 each call drops a reference to None, until Python dies.
+        return np.array(value).astype(dtype) if len(value) else np.zeros(0, dtype)
 
 
 _session: _Session | None = None

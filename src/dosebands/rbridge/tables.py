@@ -6,6 +6,11 @@ import numpy as np
 import pandas as pd
 
 from dosebands.errors import InputError
+from dosebands.rbridge.session import call
+
+
+def from_package(package: str, name: str) -> pd.DataFrame:
+    return to_frame(call("package_table", package=package, name=name))
 
 
 def to_frame(table: dict[str, Any]) -> pd.DataFrame:

@@ -27,6 +27,8 @@ def plot_bands(
     chosen = _chosen(result, ids, _MOST_ROWS if single_doses else _PANELS if ax is None else 1)
     shown = result.of_people(chosen)
     table = shown.frame().assign(x=shown.positions, flags=shown.answers.flags)
+    table = table.join(pd.DataFrame(shown.answers.fan).add_prefix("fan"))
+    table["clears"] = goal is not None and shown.clears(goal)
     tables = [table.iloc[a:b] for a, b in zip(shown.starts[:-1], shown.starts[1:])]
     tables = [table] if single_doses else tables
     if len(tables) > (_MOST_PANELS if ax is None else 1):
@@ -36,27 +38,31 @@ def plot_bands(
         )
     axes = [ax] if ax is not None else _new_axes(len(tables))
     windows = shown.windows(goal) if goal is not None and shown.rows.grid else None
-    limits, keys = _limits(table, goal), {}
+    limits, keys = _limits(table, goal, result), {}
     for number, (each, rows) in enumerate(zip(axes, tables)):
         style.tidy(each)
         each.set_ylim(limits)
+        if result.threshold is not None:
+            style.as_percent(each.yaxis)
         label = style.literal(result.along)
         if result.along is None:
-            label = style.dose_axis(each, result.fit.schema, table["x"].min(), table["x"].max())
+            label = style.dose_axis(each, result.rows.schema, table["x"].min(), table["x"].max())
         keys.update(panel.draw(each, rows, shown, joined=not single_doses))
         if goal is not None:
             window = None if windows is None else windows.iloc[number]
             keys.update(panel.draw_goal(each, rows, goal, window))
-        each.set_title(_title(rows, single_doses, len(result.people)), fontsize=10, loc="left")
+        each.set_title(_title(rows, single_doses, result), fontsize=10, loc="left")
         if not single_doses and not rows["in_overlap"].all():
             each.text(
-                0.04, 0.97, "outside the overlap", va="top", transform=each.transAxes, **_NOTE
+                0.04, 0.97, "unlike most in the study", va="top", transform=each.transAxes, **_NOTE
             )
         if ax is not None or number >= len(axes) - min(3, len(axes)):
             each.set_xlabel(label)
         if ax is not None or number % 3 == 0:
-            each.set_ylabel(textwrap.fill(style.literal(result.quantity), 32))
+            each.set_ylabel(style.wrapped(result.quantity, 32))
     _legend(axes[0], keys, own_figure=ax is None, panels=len(axes))
+    if ax is None and result.rows.schema.title:
+        axes[0].figure.suptitle(style.wrapped(result.rows.schema.title, 60 + 8 * len(axes)))
     return axes[0] if len(axes) == 1 else np.array(axes)
 
 
@@ -82,10 +88,11 @@ def _new_axes(count: int) -> list[Axes]:
     return list(grid.flat[:count])
 
 
-def _limits(table: pd.DataFrame, goal: Goal | None) -> tuple[float, float]:
-    values = table[["estimate", "lower", "upper"]].to_numpy().ravel()
-    values = values[np.isfinite(values)]
-    if len(values) >= 50:
+def _limits(table: pd.DataFrame, goal: Goal | None, result: Result) -> tuple[float, float]:
+    drawn = table.filter(regex="^fan" if result.levels else "^(estimate|lower|upper)$")
+    values = drawn[~table["unbounded"]].to_numpy().ravel()
+    values = np.append(values[np.isfinite(values)], [0.0] * (result.threshold is not None))
+    if len(values) >= 50 and result.threshold is None:
         # A band soars just before it turns unbounded. Such ends are marked at the edge instead.
         low, high = np.quantile(values, [0.02, 0.98])
         values = np.clip(values, low - (high - low) / 4, high + (high - low) / 4)
@@ -96,11 +103,10 @@ def _limits(table: pd.DataFrame, goal: Goal | None) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _title(rows: pd.DataFrame, single_doses: bool, everybody: int) -> str:
+def _title(rows: pd.DataFrame, single_doses: bool, result: Result) -> str:
     if single_doses:
-        return f"{len(rows):,} of {everybody:,} rows, each at its own dose"
-    name = textwrap.shorten(style.literal(rows["id"].iloc[0]), 40, placeholder="…")
-    return f"Person {name}"
+        return f"{len(rows):,} of {len(result.people):,} rows, each at its own dose"
+    return style.literal(textwrap.shorten(result.name(rows["id"].iloc[0]), 40, placeholder="…"))
 
 
 def _legend(ax: Axes, keys: dict[str, Any], own_figure: bool, panels: int) -> None:

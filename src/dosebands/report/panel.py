@@ -6,83 +6,150 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from dosebands.arrays import Array
-from dosebands.predict.flags import UNBOUNDED, Flag, has
+from dosebands.predict.flags import REFUSED, UNBOUNDED, Flag, has
 from dosebands.predict.result import Result
 from dosebands.predict.windows import Goal
-from dosebands.report.style import COLOURS, GREY
+from dosebands.report.style import COLOURS, GREY, PALE
 
 _UNBOUNDED = "unbounded: the data cannot tell"
+_REFUSED = "doses out of range for them"
 _CAUTION = Flag.OUTSIDE_DOSES | Flag.OUTSIDE_ASSIGNMENT | Flag.FEW_EFFECTIVE | Flag.CROSSED
 
 
 def draw(ax: Axes, rows: pd.DataFrame, result: Result, joined: bool) -> dict[str, Any]:
+    """`rows` has the frame's columns, and `x`, `flags` and any quantiles as `fan0`, `fan1`..."""
+    keys, horizon = {}, result.fit.schema.outcome_type.horizon
     if result.along is None:
         # No line may join a point mass or a class to its neighbours: nothing lies between.
         masses = np.isin(rows["x"], result.fit.weighting.gps[0].masses)
-        apart = masses | (not joined) | (len(rows) == 1)
-        return _series(ax, rows, apart, result, COLOURS[0], f"{result.kind} band", GREY)
-    keys = {}
-    for arm, colour in zip(pd.unique(result.extra["arm"]), cycle(COLOURS)):
+        rows = rows.assign(apart=masses | (not joined) | (len(rows) == 1))
+        keys.update(_series(ax, rows, result, COLOURS[0], "", GREY))
+    for arm, colour in zip(pd.unique(result.extra.get("arm", np.zeros(0))), cycle(COLOURS)):
         path = rows[rows["arm"] == arm]
         if len(path):
-            apart = np.full(len(path), len(path) == 1)
-            found = _series(ax, path, apart, result, colour, f"{arm}: {result.kind} band", colour)
-            keys.update(found)
-    keys.pop("estimate")
-    return {**keys, "estimate": Line2D([], [], color=GREY, linestyle="--", lw=1)}
+            path = path.assign(apart=len(path) == 1)
+            keys.update(_series(ax, path, result, colour, f"{arm}: ", colour))
+    if result.along is not None and keys.pop("estimate", None):
+        keys["estimate"] = Line2D([], [], color=GREY, linestyle="--", lw=1)
+    if result.threshold is None and horizon <= ax.get_ylim()[1]:
+        keys["the horizon: then or later"] = ax.axhline(horizon, color=GREY, lw=0.8, linestyle="-.")
+    return keys
 
 
 def _series(
-    ax: Axes, rows: pd.DataFrame, apart: Array, result: Result, colour: str, name: str, hatch: str
+    ax: Axes, rows: pd.DataFrame, result: Result, colour: str, arm: str, hatch: str
 ) -> dict[str, Any]:
-    order = np.argsort(rows["x"].to_numpy(), kind="stable")
-    x, estimate, lower, upper, flags = (
-        rows[column].to_numpy()[order] for column in ("x", "estimate", "lower", "upper", "flags")
+    rows = rows.sort_values("x", kind="stable")
+    ax.update_datalim(np.column_stack([rows["x"], rows["x"]]), updatey=False)
+    ax.margins(x=0.06 if rows["apart"].any() else 0.01)
+    keys, within = {}, np.flatnonzero(~has(rows["flags"].to_numpy(), REFUSED))
+    if len(within):
+        shown = rows.iloc[within[0] : within[-1] + 1]
+        keys = (
+            _fan(ax, shown, result, colour)
+            if result.levels
+            else _band(ax, shown, result, colour, arm)
+        )
+        keys.update(_marks(ax, shown, colour, ends=not result.levels))
+    return {**keys, **_gaps(ax, rows, hatch)}
+
+
+def _shade(ax: Axes, rows: pd.DataFrame, low: Any, high: Any, colour: str, alpha: float) -> Array:
+    """Fill between two ends, or draw bars where a dose stands alone. Returns where those are."""
+    x, given, (floor, ceiling) = rows["x"].to_numpy(), ~rows["unbounded"].to_numpy(), ax.get_ylim()
+    drawn = given & ~rows["apart"].to_numpy()
+    low, high = np.where(np.isinf(low), floor, low), np.where(np.isinf(high), ceiling, high)
+    ax.fill_between(x, low, high, where=drawn, color=colour, alpha=alpha, lw=0)
+    bars = given & (~drawn | _alone(drawn))
+    ax.vlines(x[bars], low[bars], high[bars], color=colour, alpha=1.5 * alpha, lw=5)
+    return bars
+
+
+def _line(ax: Axes, rows: pd.DataFrame, name: str, bars: Array, mark: str, **look: Any) -> Line2D:
+    x, y = rows["x"].to_numpy(), rows[name].to_numpy()
+    ax.plot(x, np.where(rows["unbounded"] | bars, np.nan, y), **look)
+    ax.plot(x[bars], y[bars], mark, color=look["color"], ms=3.5 if mark == "o" else 8)
+    return Line2D([], [], marker=mark if bars.any() else "", ms=3.5, **look)
+
+
+def _band(ax: Axes, rows: pd.DataFrame, result: Result, colour: str, arm: str) -> dict[str, Any]:
+    bars, shade = _shade(ax, rows, rows["lower"], rows["upper"], colour, 0.16), to_rgba(
+        colour, 0.16
     )
-    apart, unbounded, (floor, ceiling) = apart[order], has(flags, UNBOUNDED), ax.get_ylim()
-    drawn = ~apart & ~unbounded
-    bottom, top = np.where(np.isinf(lower), floor, lower), np.where(np.isinf(upper), ceiling, upper)
-    keys = {name: ax.fill_between(x, bottom, top, where=drawn, color=colour, alpha=0.16, lw=0)}
-    for side, end in (("lower", lower), ("upper", upper)):
-        if result.side in ("both", side):
-            ax.plot(x, np.where(drawn, end, np.nan), color=colour, lw=1.5)
-            edge = (apart | _alone(drawn)) & ~unbounded
-            ax.plot(x[edge], end[edge], "_", color=colour, markersize=8, markeredgewidth=1.5)
-    bars = (apart | _alone(drawn)) & ~unbounded
-    ax.vlines(x[bars], bottom[bars], top[bars], color=colour, alpha=0.35, lw=4)
-    (keys["estimate"],) = ax.plot(x, np.where(apart, np.nan, estimate), "--", color=colour, lw=1)
-    ax.plot(x[apart], estimate[apart], "o", color=colour, markersize=3)
+    if result.threshold is not None:
+        risk = _line(ax, rows, "estimate", bars, "o", color=colour, lw=1.8)
+        return {"risk": risk, "what calibration leaves open": Patch(color=shade, lw=0)}
+    for side in ("lower", "upper") if result.side == "both" else (result.side,):
+        _line(ax, rows, side, bars, "_", color=colour, lw=1.5)
+    return {
+        f"{arm}{result.kind} band": Patch(facecolor=shade, edgecolor=colour, lw=1.2),
+        "estimate": _line(ax, rows, "estimate", bars, "o", color=colour, lw=1, linestyle="--"),
+    }
+
+
+def _fan(ax: Axes, rows: pd.DataFrame, result: Result, colour: str) -> dict[str, Any]:
+    """Levels are paired from the outside in, and one that is left over is a line."""
+    keys, words, bars = (
+        {},
+        [f"{100 * level:g}%" for level in result.levels],
+        rows["apart"].to_numpy(),
+    )
+    for low, high in zip(range(len(words) // 2), reversed(range(len(words)))):
+        bars = _shade(ax, rows, rows[f"fan{low}"], rows[f"fan{high}"], colour, 0.18)
+        shade = to_rgba(colour, 1 - 0.82 ** (low + 1))
+        keys[f"{words[low]} to {words[high]} quantile"] = Patch(color=shade, lw=0)
+    if len(words) % 2:
+        middle = len(words) // 2
+        name = "median" if words[middle] == "50%" else f"{words[middle]} quantile"
+        keys[name] = _line(ax, rows, f"fan{middle}", bars, "o", color=colour, lw=1.6)
+    return keys
+
+
+def _gaps(ax: Axes, rows: pd.DataFrame, hatch: str) -> dict[str, Any]:
+    keys, (x, apart, flags) = dict[str, Any](), (
+        rows[n].to_numpy() for n in ("x", "apart", "flags")
+    )
+    unbounded, refused = has(flags, UNBOUNDED), has(flags, REFUSED)
     if (unbounded & apart).any():
         lone = x[unbounded & apart]
-        keys["unbounded here"] = ax.vlines(lone, floor, ceiling, color=GREY, lw=1.2, linestyles=":")
+        keys["no answer at this dose"] = ax.vlines(lone, *ax.get_ylim(), color=GREY, linestyles=":")
     for start, stop in _stretches(unbounded & ~apart):
         # It reaches to the nearest bounded doses: nothing is known in between either.
         span = x[max(0, start - 1)], x[min(len(x) - 1, stop)]
-        keys[_UNBOUNDED] = ax.axvspan(
-            *span, facecolor="none", edgecolor=hatch, hatch="////", alpha=0.45, lw=0
-        )
+        if refused[start:stop].any():
+            keys[_REFUSED] = ax.axvspan(*span, color=PALE, lw=0, zorder=0)
+        else:
+            look: dict[str, Any] = {"facecolor": "none", "edgecolor": hatch, "alpha": 0.45, "lw": 0}
+            keys[_UNBOUNDED] = ax.axvspan(*span, hatch="////", **look)
+    return keys
+
+
+def _marks(ax: Axes, rows: pd.DataFrame, colour: str, ends: bool) -> dict[str, Any]:
+    keys, (floor, ceiling), given = {}, ax.get_ylim(), rows[~rows["unbounded"]]
+    values = (given[["lower", "upper"]] if ends else given.filter(regex="^fan")).to_numpy()
+    over, under = (np.isfinite(values) & far for far in (values > ceiling, values < floor))
     marks = (
-        ("flagged: see the table's reason", has(flags, _CAUTION), 0.94, "x", GREY),
         (
-            "bounded, but above the scale",
-            np.isfinite(upper) & (upper > ceiling),
-            0.985,
-            "^",
-            colour,
+            "read with care: see the table",
+            has(given["flags"].to_numpy(), _CAUTION),
+            0.94,
+            "x",
+            GREY,
         ),
-        ("bounded, but below the scale", np.isfinite(lower) & (lower < floor), 0.015, "v", colour),
+        ("bounded, but above the scale", over.any(axis=1), 0.985, "^", colour),
+        ("bounded, but below the scale", under.any(axis=1), 0.015, "v", colour),
     )
     for label, where, height, shape, tint in marks:
-        marked = x[where & ~unbounded]
-        if len(marked):
-            place = marked, np.full(len(marked), height)
+        if where.any():
+            place = given["x"].to_numpy()[where], np.full(where.sum(), height)
             (keys[label],) = ax.plot(
                 *place, shape, color=tint, ms=4, transform=ax.get_xaxis_transform()
             )
-    ax.margins(x=0.06 if apart.any() else 0.01)
     return keys
 
 
@@ -93,7 +160,7 @@ def draw_goal(ax: Axes, rows: pd.DataFrame, goal: Goal, window: Any) -> dict[str
     if window is None:
         return keys
     rows = rows.sort_values("x")
-    x, clears = rows["x"].to_numpy(), goal.margin(*rows[["lower", "upper"]].to_numpy().T) >= 0
+    x, clears = rows["x"].to_numpy(), rows["clears"].to_numpy()
     for start, stop in _stretches(clears):
         (keys["doses whose band clears the goal"],) = ax.plot(
             x[[start, stop - 1]],

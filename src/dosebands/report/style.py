@@ -1,5 +1,6 @@
 """The look that all plots share."""
 
+import textwrap
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from dosebands.data.schema import Schema
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-GREY = "#666666"
+GREY, PALE = "#666666", "#eeeeee"
 
 _PLAIN = ticker.FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
 
@@ -22,6 +23,14 @@ _PLAIN = ticker.FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "�
 def literal(text: Any) -> str:
     """Users' text, safe from being read as a formula."""
     return str(text).replace("$", r"\$")
+
+
+def wrapped(text: Any, width: int) -> str:
+    return literal(textwrap.fill(str(text), width, max_lines=3, placeholder="…"))
+
+
+def as_percent(axis: Any) -> None:
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
 
 
 def tidy(ax: Axes) -> None:
@@ -41,8 +50,10 @@ def dose_axis(ax: Axes, schema: Schema, low: float, high: float) -> str:
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3) if high > 30 * low else (1, 2, 5)))
         ax.xaxis.set_major_formatter(_PLAIN)
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
-        return f"{literal(schema.dose.name)} (log scale)"
-    return literal(schema.dose.name)
+        return f"{literal(schema.label(schema.dose.name))} (log scale)"
+    else:
+        ax.xaxis.set_major_formatter(_PLAIN)
+    return literal(schema.label(schema.dose.name))
 
 
 def save(figure: Figure, path: str | PathLike[str]) -> None:

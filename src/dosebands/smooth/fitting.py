@@ -21,13 +21,14 @@ def thinned(count: int, most: int = MOST_ROWS) -> Array:
     return np.arange(count) if count <= most else np.arange(most) * count // most
 
 
-def design(rows: Rows, with_dose: bool = True) -> dict[str, Any]:
+def design(rows: Rows) -> dict[str, Any]:
     """The rows as the R functions take them."""
     return {
-        "x": np.column_stack([rows.x, rows.dose]) if with_dose else rows.x,
+        "x": np.column_stack([rows.x, rows.dose]),
         "weights": rows.weight,
-        "dose": (rows.x.shape[1] + 1) * with_dose,
+        "dose": rows.x.shape[1] + 1,
         "classes": rows.schema.dose.levels is not None,
+        "cluster": rows.cluster,
     }
 
 

@@ -3,12 +3,26 @@
 
 const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"];
 
-function show(value) {
+// To three figures, as a reader would write it.
+function show(value, figures = 3) {
   if (Number.isNaN(value)) return "–";
   if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞";
-  const digits = Math.abs(value) >= 1e4 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
-  return value.toLocaleString("en", digits);
+  return value.toLocaleString("en", { maximumSignificantDigits: figures }).replace("-", "−");
 }
+
+// A value that somebody stated, such as a dose or a year of birth, keeps its whole part.
+function stated(value) {
+  if (Number.isInteger(value) && Math.abs(value) < 1e4) return String(value);
+  return show(value, Math.min(15, Math.max(5, Math.ceil(Math.log10(Math.abs(value) + 1)) || 0)));
+}
+
+function percent(share) {
+  if (Number.isNaN(share)) return "–";
+  return share < 0.001 ? "under 0.1%" : share > 0.99 ? "over 99%" : `${show(100 * share, 2)}%`;
+}
+
+const tickText = (value) => show(value, 10);
+const percentTick = (share) => `${show(100 * share)}%`;
 
 function add(parent, tag, attributes = {}, text = "") {
   const inSvg = tag === "svg" || parent instanceof SVGElement;
@@ -44,7 +58,7 @@ function ticks(low, high, count, log) {
 }
 
 // Empties `box`, draws axes in it, and returns the means to draw on them.
-function chart(box, { xs, ys, xName, yName = "", height = 200, log = false, classes = null, yLabel = show }) {
+function chart(box, { xs, ys, xName, yName = "", height = 200, log = false, classes = null, yLabel = tickText }) {
   box.replaceChildren();
   const width = box.clientWidth, [x0, x1] = range(xs, 0), [y0, y1] = range(ys, 0.06);
   const yTicks = ticks(y0, y1, height / 45);
@@ -60,7 +74,7 @@ function chart(box, { xs, ys, xName, yName = "", height = 200, log = false, clas
     add(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, yLabel(tick));
   }
   for (const tick of classes ? new Set(xs) : ticks(x0, x1, width / 70, logged)) {
-    add(svg, "text", { x: x(tick), y: bottom + 17, "text-anchor": "middle" }, classes ? classes[tick] : show(tick));
+    add(svg, "text", { x: x(tick), y: bottom + 17, "text-anchor": "middle" }, classes ? classes[tick] : tickText(tick));
   }
   add(svg, "line", { x1: left, x2: width, y1: bottom, y2: bottom, stroke: "#9aa4b1" });
   add(svg, "text", { x: (left + width) / 2, y: height - 5, "text-anchor": "middle" }, xName + (logged ? " (log scale)" : ""));

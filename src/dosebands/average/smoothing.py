@@ -1,0 +1,39 @@
+"""Weighted local polynomials of a row's pseudo-outcome on its dose's normal score."""
+
+import numpy as np
+
+from dosebands.arrays import Array
+
+_BANDWIDTHS = 0.7 * 0.8 ** np.arange(9)
+_BINS = 200
+
+
+def local_quadratic(
+    score: Array, weight: Array, at: float, bandwidth: float
+) -> tuple[Array, Array]:
+    """A local quadratic at `at`: each row's share in its three coefficients, and the row's terms.
+
+    It is the local line less an estimate of that line's bias (Takatsu and Westling 2025).
+    """
+    near = (score - at) / bandwidth
+    x = np.stack([np.ones(len(near)), near, near**2])
+    weighted = x * weight * np.exp(-0.5 * (near**2 - (near**2).min()))
+    solved = np.linalg.pinv(weighted @ x.T, rcond=1e-10, hermitian=True) @ weighted
+    return solved, x
+
+
+def chosen_bandwidth(score: Array, value: Array, weight: Array) -> float:
+    """The best for a local line, by leaving rows out. For a quadratic that undersmooths."""
+    edges = np.linspace(score.min(), score.max(), _BINS)
+    place = np.rint((score - edges[0]) / (edges[1] - edges[0])).astype(int)
+    mass, sums = (np.bincount(place, each, _BINS) for each in (weight, weight * value))
+    judged, losses = weight * (np.abs(score) < 2), []
+    for bandwidth in _BANDWIDTHS:
+        near = (edges[None] - edges[:, None]) / bandwidth
+        kernel = np.exp(-0.5 * near**2)
+        s0, s1, s2 = ((kernel * near**power) @ mass for power in range(3))
+        size = np.maximum(s0 * s2 - s1**2, 1e-12 * s0**2 + 1e-300)
+        fitted = (s2 * (kernel @ sums) - s1 * ((kernel * near) @ sums)) / size
+        leverage = np.minimum(weight * (s2 / size)[place], 0.99)
+        losses.append(judged @ ((value - fitted[place]) / (1 - leverage)) ** 2)
+    return float(_BANDWIDTHS[np.argmin(losses)])

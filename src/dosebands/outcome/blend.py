@@ -1,0 +1,45 @@
+"""Two models' answers, averaged. A small study cannot choose between them, and does better so."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from dosebands.arrays import Array
+from dosebands.data.schema import Rows
+from dosebands.forest.fitting import Sampler
+from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.outcome.scaled import fit_scaled
+from dosebands.stored import stored
+
+SAMPLER = Sampler(chains=2, draws=100, burn=200)
+# A model that misses by a tenth more than the other gets a third of the say.
+_POWER = 8
+
+
+@stored("outcome.blend")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Blend(FittedOutcome):
+    """`trees` has this `share`. It gives the 10%, 50% and 90% points, and the two quantiles."""
+
+    smooth: FittedOutcome
+    trees: FittedOutcome
+    share: float
+    has_units: ClassVar[bool] = True
+
+    def predict(self, rows: Rows) -> Array:
+        return self.with_units(rows)[:3]
+
+    def with_units(self, rows: Rows) -> Array:
+        _, under, middle, over, low, high = self.trees.predict(rows)
+        theirs = [middle, low, high, np.maximum(middle - under, 0), np.maximum(over - middle, 0)]
+        return (1 - self.share) * self.smooth.with_units(rows) + self.share * np.stack(theirs)
+
+
+def with_trees(smooth: FittedOutcome, miss: float, rows: Rows, task: Task) -> FittedOutcome:
+    """`miss` is the smooth model's mean absolute residual, each row left out."""
+    levels: tuple[float, ...] = (0.1, 0.5, 0.9, *task.levels)
+    trees = fit_scaled(SAMPLER, rows, replace(task, levels=levels), "")
+    share = min(0.9, 1 / (1 + (trees.miss / miss) ** _POWER))
+    words = f"{smooth.description}, averaged with BART alone as the study is small"
+    return _Blend(description=words, smooth=smooth, trees=trees, share=share)

@@ -1,0 +1,121 @@
+"""The diagnostics as pictures: balance, who gets which dose, and coverage."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+from xml.etree import ElementTree
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dosebands.diagnose.diagnostics import Diagnostics
+from dosebands.report import style
+
+_BLUE, _MOST_COVARIATES, _MOST_GROUPS = style.COLOURS[0], 12, 20
+_NOT_KEPT = "This model does not hold these figures.\nFit it again, on 60 rows or more."
+
+
+def plot_checks(found: Diagnostics) -> Any:
+    figure, axes = plt.subplots(1, 3, figsize=(14.5, 5.2), layout="constrained")
+    for ax, draw in zip(axes, _PANELS):
+        draw(ax, found)
+    if found.title:
+        figure.suptitle(style.wrapped(found.title, 120))
+    return axes
+
+
+def as_svg(found: Diagnostics) -> list[str]:
+    """Each panel as markup for a page. Its words stay text."""
+    pictures = []
+    for draw in _PANELS:
+        figure, stream = Figure((4.9, 4.9), layout="constrained"), io.StringIO()
+        draw(figure.subplots(), found)
+        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dosebands"}):
+            figure.savefig(
+                stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+            )
+        root = ElementTree.fromstring(stream.getvalue())
+        root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img"}
+        pictures.append(ElementTree.tostring(_plain(root), encoding="unicode"))
+    return pictures
+
+
+def _plain(node: ElementTree.Element) -> ElementTree.Element:
+    """Without namespaces, and without groups that only have a name, which pictures would share."""
+    node.tag = node.tag.rpartition("}")[2]
+    node.attrib = {name.rpartition("}")[2]: value for name, value in node.attrib.items()}
+    node[:] = [
+        inner
+        for child in map(_plain, list(node))
+        for inner in (child if child.tag == "g" and set(child.attrib) <= {"id"} else [child])
+    ]
+    return node
+
+
+def _frame(ax: Axes, title: str, across: str, names: list[str]) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_yticks(range(len(names)), [style.wrapped(name, 30) for name in names], fontsize=8)
+    ax.set_ylim(max(1, len(names)) - 0.4, -0.6)
+    ax.tick_params(axis="x", labelsize=9)
+    ax.set_title(title, fontsize=10, loc="left", fontweight="bold")
+    ax.set_xlabel(style.wrapped(across, 40), fontsize=9)
+    if names:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), fontsize=8, frameon=False)
+
+
+def _nothing(ax: Axes, title: str, words: str) -> None:
+    ax.text(0.5, 0.5, words, ha="center", transform=ax.transAxes, fontsize=9)
+    ax.set_title(title, fontsize=10, loc="left", fontweight="bold")
+    ax.set_axis_off()
+
+
+def _balance(ax: Axes, found: Diagnostics) -> None:
+    table, words = found.balance, dict(found.labels)
+    if not len(table):
+        return _nothing(ax, "Balance", "There are no covariates.")
+    table = table.loc[table[["before", "after"]].abs().max(axis=1).nlargest(_MOST_COVARIATES).index]
+    place = np.arange(len(table))
+    ax.axvspan(-0.1, 0.1, color=style.PALE, lw=0, label="within 0.1, the usual limit")
+    ax.plot(table["before"], place, "o", color=style.GREY, mfc="white", label="before weighting")
+    ax.plot(table["after"], place, "o", color=_BLUE, label="after weighting")
+    if "expected" in table:
+        label = "left by dose ranges alone"
+        ax.plot(table["expected"], place, "|", color=style.COLOURS[1], ms=11, mew=1.5, label=label)
+    names = [words.get(name, name) for name in table["covariate"]]
+    _frame(ax, "Balance", f"correlation with {words.get('', 'the dose')}", names)
+
+
+def _doses(ax: Axes, found: Diagnostics) -> None:
+    title, table = "Who gets which dose", found.doses_given
+    if table is None:
+        return _nothing(ax, title, _NOT_KEPT)
+    place, ends = np.arange(len(table)), table.iloc[:, 1:].to_numpy().T
+    ax.hlines(place, ends[0], ends[4], color=_BLUE, lw=1.5, label="95% of them")
+    ax.hlines(place, ends[1], ends[3], color=_BLUE, lw=12, alpha=0.35, label="the middle half")
+    ax.plot(ends[2], place, "o", color=_BLUE, label="median")
+    if found.classes:
+        ax.set_xticks(range(len(found.classes)), map(style.literal, found.classes))
+    _frame(ax, title, dict(found.labels).get("", "dose"), list(table["expected"]))
+    ax.set_ylabel("people, by the dose expected of them", fontsize=9)
+
+
+def _coverage(ax: Axes, found: Diagnostics) -> None:
+    title, words = "Coverage by dose and group", dict(found.labels)
+    if found.coverage is None:
+        return _nothing(ax, title, _NOT_KEPT)
+    table, level = found.coverage[:_MOST_GROUPS], found.figures["confidence_level"]
+    chance = 1.96 * np.sqrt(level * (1 - level) / table["effective_n"].clip(lower=1))
+    place, ends = np.arange(len(table)), (level - chance, (level + chance).clip(upper=1))
+    ax.hlines(place, *ends, color="#dddddd", lw=7, label="what chance allows")
+    ax.axvline(level, color=style.GREY, lw=0.8, label="the promise")
+    ax.plot(table["coverage"], place, "o", color=_BLUE, label="covered, among the answered")
+    ax.plot(table["answered"], place, "x", color=style.COLOURS[1], label="share answered")
+    style.as_percent(ax.xaxis)
+    names = [f"{words.get(by, by)}: {each}" for by, each in zip(table["by"], table["level"])]
+    _frame(ax, title, "share of the study’s rows", names)
+
+
+_PANELS: tuple[Callable[[Axes, Diagnostics], None], ...] = (_balance, _doses, _coverage)

@@ -1,0 +1,91 @@
+"""The calculator's form: a field for each thing that the model must know of a person."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from dosebands.data import columns, filling
+from dosebands.data.schema import Schema
+from dosebands.errors import InputError
+from dosebands.fit.fitted import Fit
+from dosebands.wording import readable
+
+
+@dataclass(frozen=True)
+class Field:
+    """A number within about `span`, or one of `choices`. `key` is its name in a request."""
+
+    key: str
+    label: str
+    column: Any = None
+    choices: tuple[Any, ...] | None = None
+    span: tuple[float, float] | None = None
+    optional: bool = False
+
+    @property
+    def words(self) -> list[str]:
+        return [columns.label(choice) for choice in self.choices or ()]
+
+    @property
+    def hint(self) -> str:
+        span = "" if self.span is None else "{} to {} in the study".format(*map(_end, self.span))
+        return ", ".join(filter(None, [span, "optional" * self.optional]))
+
+    def read(self, typed: Any) -> Any:
+        """The value, or None if there is none yet."""
+        text = "" if typed is None else str(typed).strip().replace("−", "-")
+        if not text:
+            return None
+        if self.choices is not None:
+            if text not in self.words:
+                raise InputError("Choose one from the list.")
+            return self.choices[self.words.index(text)]
+        try:
+            value = math.nan if "_" in text else float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise InputError("Type a number, such as 12.5, with no commas or units.")
+        low, high = self.span or (-math.inf, math.inf)
+        if not low - (high - low) / 4 <= value <= high + (high - low) / 4:
+            raise InputError("That is too far from those in the study. Check it.")
+        return value
+
+
+def _end(value: float) -> str:
+    return f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e4 else readable(value)
+
+
+def of_person(fit: Fit, schema: Schema) -> list[Field]:
+    rows = None if fit.data is None else fit.data.sample.rows
+    seen = schema.seen or (() if rows is None else filling.ranges(rows))
+    found = []
+    for j, each in enumerate(schema.covariates):
+        choices, span = each.levels, seen[j] if seen and each.levels is None else None
+        if span == (0, 1) and rows is not None and not (rows.values[:, j] % 1 > 0).any():
+            choices, span = (0, 1), None
+        optional = schema.fills is not None
+        found.append(Field(f"x{j}", schema.label(each.name), each.name, choices, span, optional))
+    limits = [name for role, name in schema.carried if role != "weight"]
+    for j, name in enumerate(name for name in dict.fromkeys(limits) if name not in schema.names):
+        found.append(
+            Field(f"limit{j}", schema.label(name), name, optional=schema.fills is not None)
+        )
+    return found
+
+
+def of_question(fit: Fit, schema: Schema) -> list[Field]:
+    """The dose to read, and a threshold for a risk."""
+    dose = schema.dose
+    gps, kind, outcome = (
+        fit.weighting.gps[0],
+        schema.outcome_type.kind,
+        schema.label(schema.outcome),
+    )
+    choices = None if gps.continuous else tuple(dose.show(gps.masses).tolist())
+    span = fit.dose_range if gps.continuous else None
+    found = [Field("dose", schema.label(dose.name), None, choices, span, True)]
+    if kind != "binary" and (fit.residuals is not None or fit.data is not None):
+        words = f"Risk by {outcome}" if kind == "time" else f"Chance of {outcome} above"
+        found.append(Field("threshold", words, optional=True))
+    return found

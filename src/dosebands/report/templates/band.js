@@ -1,0 +1,150 @@
+// One person's band, risk or fan: drawn, and put into words. `data` is from band_data.py.
+
+const byId = (id) => document.getElementById(id);
+const doseText = (data, dose) => (data.classes ? data.classes[dose] : stated(dose));
+const doseAxis = (data) => ({ xName: data.names.dose, log: data.logDose, classes: data.classes });
+const levelText = (level) => `${show(100 * level, 6)}%`;
+
+function intervalsOf(data, who) {
+  const found = [], onPaths = data.arms.length > 0, count = data.levels.length;
+  for (let i = data.starts[who]; i < data.starts[who + 1]; i++) {
+    const dose = data.doses[data.grid ? i % data.perRow : i], flags = data.flags[i];
+    const [estimate, lower, upper, effective] = ["estimate", "lower", "upper", "effective_n"].map((name) => Number(data[name][i]));
+    found.push({
+      dose, x: onPaths ? data.steps[i] : dose, arm: data.arms[i], estimate, lower, upper, effective,
+      fan: Array.from(data.fan.slice(i * count, (i + 1) * count), Number),
+      open: (flags & data.unboundedFlags) > 0,
+      refused: (flags & data.refusedFlags) > 0,
+      apart: !onPaths && data.masses.includes(dose),
+      reason: data.reasons.filter(([bit]) => flags & bit).map(([, words]) => words.replace("unbounded: ", "")).join("; "),
+    });
+  }
+  return found.sort((a, b) => a.x - b.x);
+}
+
+// Each point's values in words, with as many figures as tell its two ends apart.
+function valueText(data, point) {
+  if (data.risk) return percent;
+  const closeness = Math.max(Math.abs(point.lower), Math.abs(point.upper)) / (point.upper - point.lower);
+  const figures = 3 + (Number.isFinite(closeness) ? Math.min(4, Math.max(0, Math.floor(Math.log10(closeness)))) : 0);
+  return (value) => (data.horizon && Number.isFinite(value) && value >= data.horizon * (1 - 1e-6) ? `${stated(data.horizon)} or later` : show(value, figures));
+}
+
+function inWords(data, point) {
+  const path = data.arms.length ? `${point.arm}, ${data.names.along} ${stated(point.x)}, ` : "At ";
+  const where = `${path}${data.names.dose} ${doseText(data, point.dose)}`, text = valueText(data, point);
+  if (point.open) return `${where}: the data cannot tell (${point.reason}).`;
+  const [low, middle, high] = [point.lower, point.estimate, point.upper].map((value) => text(value));
+  const ends = { both: `between ${low} and ${high}`, upper: `at most ${high}`, lower: `at least ${low}` };
+  let said = `${data.names.y} ${ends[data.side]}, and typically about ${middle}`;
+  if (data.risk) said = `the ${data.names.y} is ${/^\d/.test(middle) ? "about " : ""}${middle}`;
+  if (data.levels.length) said = `${data.names.y} ${data.levels.map((level, j) => `${text(point.fan[j])} (${levelText(level)} quantile)`).join(", ")}`;
+  return `${where}: ${said}.${point.reason ? ` Note: ${point.reason}.` : ""}`;
+}
+
+// Shades the doses with no answer, and returns the runs of those that have one.
+function answeredRuns(plot, series, key) {
+  const runs = [];
+  series.forEach((point, i) => {
+    const before = series[i - 1], after = series[i + 1];
+    if (point.open) {
+      const reach = (other, way) => (other && !point.apart ? plot.x(other.x) : plot.x(point.x) + 8 * way);
+      const [from, to] = [reach(before, -1), reach(after, 1)];
+      const fill = point.refused ? "#eeeeee" : "url(#hatch)";
+      add(plot.svg, "rect", { class: "open", x: from, width: to - from, y: plot.top, height: plot.bottom - plot.top, fill });
+      if (point.refused) key("doses out of range for them", "background:#eeeeee");
+      else key("the data cannot tell", "background:repeating-linear-gradient(135deg,#b4bcc6 0 1.5px,#fff 0 5px)");
+    } else if (before && !before.open && !before.apart && !point.apart) runs.at(-1).push(point);
+    else runs.push([point]);
+  });
+  return runs;
+}
+
+function drawSeries(data, plot, series, colour, key) {
+  const runs = answeredRuns(plot, series, key), levels = data.levels, middle = Math.floor(levels.length / 2);
+  const edge = (run, value) => run.map((point) => [point.x, value(point)]);
+  const shade = (low, high) => runs.forEach((run) => {
+    const points = plot.points([...edge(run, high), ...edge(run, low).reverse()]);
+    add(plot.svg, "polygon", { points, fill: colour, stroke: colour, "stroke-width": run.length > 1 ? 0 : 10, opacity: 0.17 });
+  });
+  const line = (value, look, dots = true) => runs.forEach((run) => {
+    plot.line(edge(run, value), colour, look);
+    if (dots && run.length === 1) add(plot.svg, "circle", { cx: plot.x(run[0].x), cy: plot.y(value(run[0])), r: 3, fill: colour });
+  });
+  const lineKey = (words, dash) => key(words + (runs.some((run) => run.length === 1) ? " (a dot at a single dose)" : ""), `height:.3rem;border-top:2px ${dash} ${colour}`);
+  if (levels.length) {
+    for (let low = 0, high = levels.length - 1; low < high; low++, high--) {
+      shade((point) => point.fan[low], (point) => point.fan[high]);
+      key(`${levelText(levels[low])} to ${levelText(levels[high])} quantile`, `background:${colour};opacity:${1 - 0.83 ** (low + 1)}`);
+    }
+    if (levels.length % 2) line((point) => point.fan[middle]), lineKey(`${levelText(levels[middle])} quantile`, "solid");
+    return;
+  }
+  shade((point) => point.lower, (point) => point.upper);
+  if (data.risk) {
+    line((point) => point.estimate);
+    lineKey("risk", "solid");
+    key("what calibration leaves open", `background:${colour}2b`);
+    return;
+  }
+  for (const end of ["lower", "upper"]) if (["both", end].includes(data.side)) line((point) => point[end], {}, false);
+  key(series[0]?.arm ?? data.names.band, `background:${colour}2b;border-top:2px solid ${colour}`);
+  line((point) => point.estimate, { "stroke-width": 1.3, "stroke-dasharray": "5 4" });
+  lineKey(data.arms.length ? `${series[0]?.arm}: typical` : "typical", "dashed");
+}
+
+// Draws into #band and #key. `onStop(points)` hears which dose is being read, first at `start`.
+function drawBand(data, points, start, onStop) {
+  const values = (point) => (data.levels.length ? point.fan : [point.estimate, point.lower, point.upper]);
+  const ys = [...points.filter((point) => !point.open).flatMap(values), ...(data.goal ?? []), ...(data.risk ? [0] : [])];
+  const axis = data.arms.length ? { xName: data.names.along } : doseAxis(data), stops = [...new Set(points.map((point) => point.x))];
+  const box = byId("band"), yLabel = data.risk ? percentTick : tickText;
+  const plot = chart(box, { ...axis, xs: stops, ys, yName: data.names.y, yLabel, height: innerWidth < 600 ? 290 : 360 });
+  const hatch = add(add(plot.svg, "defs"), "pattern", { id: "hatch", width: 7, height: 7, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" });
+  add(hatch, "rect", { width: 1.5, height: 7, fill: "#b4bcc6" });
+  const keys = new Map(), key = (words, style) => keys.set(words, style);
+  (data.arms.length ? [...new Set(data.arms)] : [undefined]).forEach((arm, i) => {
+    const series = points.filter((point) => point.arm === arm);
+    if (series.length) drawSeries(data, plot, series, COLOURS[i % COLOURS.length], key);
+  });
+  for (const goal of data.goal ?? []) {
+    plot.line([[stops[0], goal], [stops.at(-1), goal]], "#1c2430", { "stroke-width": 1, "stroke-dasharray": "2 3" });
+    key("goal", "height:.3rem;border-top:2px dotted #1c2430");
+  }
+  const cursor = add(plot.svg, "line", { y1: plot.top, y2: plot.bottom, stroke: "#1c2430" });
+  key("the dose being read", "width:0;border-left:1px solid #1c2430");
+  byId("key").replaceChildren();
+  for (const [words, style] of keys) add(byId("key"), "li", {}, words).prepend(add(byId("key"), "i", { style }));
+
+  let stop;
+  const moveTo = (wanted) => {
+    stop = Math.min(Math.max(wanted, 0), stops.length - 1);
+    for (const end of ["x1", "x2"]) cursor.setAttribute(end, plot.x(stops[stop]));
+    onStop(points.filter((point) => point.x === stops[stop]));
+  };
+  plot.svg.onpointermove = plot.svg.onpointerdown = (event) => {
+    const gaps = stops.map((each) => Math.abs(plot.x(each) - event.clientX + plot.svg.getBoundingClientRect().left));
+    moveTo(gaps.indexOf(Math.min(...gaps)));
+  };
+  box.onkeydown = (event) => moveTo(stop + ({ ArrowLeft: -1, ArrowRight: 1 }[event.key] ?? 0));
+  const answered = points.filter((point) => !point.open), shown = answered.length ? answered : points;
+  moveTo(stops.indexOf(stops.includes(start) ? start : shown[Math.floor(shown.length / 2)].x));
+}
+
+function fillTable(data, points) {
+  const cell = (value) => (point) => (point.open ? "–" : valueText(data, point)(value(point)));
+  const ends = ["Lower", "Upper"].filter((end) => ["both", end.toLowerCase()].includes(data.side));
+  const columns = [
+    ...(data.arms.length ? [["Arm", (point) => point.arm], [data.names.along, (point) => stated(point.x)]] : []),
+    [data.names.dose, (point) => doseText(data, point.dose)],
+    ...(data.levels.length
+      ? data.levels.map((level, j) => [levelText(level), cell((point) => point.fan[j])])
+      : [[data.risk ? "Risk" : "Typical", cell((point) => point.estimate)], ...ends.map((end) => [end, cell((point) => point[end.toLowerCase()])])]),
+    ["Rows behind it", (point) => show(Math.round(point.effective))], ["Note", (point) => point.reason],
+  ];
+  byId("values").replaceChildren();
+  for (const point of [null, ...points]) {
+    const row = add(byId("values"), "tr");
+    for (const [name, text] of columns) add(row, point ? "td" : "th", {}, point ? text(point) : name);
+  }
+}
