@@ -19,13 +19,18 @@ dependencies:
   - scipy>=1.10
   - scikit-learn>=1.2
   - distributed>=2022.12
+  - flask>=2.2
+  - waitress>=2.1
+  - pyarrow>=10
+  - pyreadstat>=1.2
   - r-base
-  - r-dbarts
+  - r-dbarts<1.1 # which drops bart2
   - r-flexmix
   - r-quantreg
   - r-nnet
   - r-mgcv
   - r-survey
+  - r-survival
   - pip
   - pip:
       - .

@@ -11,7 +11,6 @@ import numpy as np
 import dosebands as db
 from benchmarks import output
 from dosebands.conformal.scoring import pinball
-from dosebands.rbridge.tables import from_package
 
 # The package, the outcome, the dose and the covariates.
 _STUDIES = {
@@ -30,7 +29,7 @@ _STUDIES = {
 
 def run(name: str, seed: int) -> list[dict[str, Any]]:
     package, outcome, dose, covariates = _STUDIES[name]
-    data = from_package(package, name)[[outcome, dose, *covariates.split()]].dropna()[:510]
+    data = db.datasets.from_r(package, name)[[outcome, dose, *covariates.split()]].dropna()[:510]
     test = data.sample(frac=0.2, random_state=seed)
     y, rows = test[outcome].to_numpy(), []
     for label, part in (("default", db.outcome.SmoothBart()), ("Bart", db.outcome.Bart())):

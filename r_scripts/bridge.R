@@ -20,6 +20,7 @@ guarded_call <- function(.name, ...) {
       message = function(condition) invokeRestart("muffleMessage")
     ),
     missing_package = function(condition) reply$missing <<- condition$packages,
+    unsuitable = function(condition) reply$unsuitable <<- conditionMessage(condition),
     error = function(condition) reply$error <<- conditionMessage(condition)
   )
   reply

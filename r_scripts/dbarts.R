@@ -2,9 +2,19 @@
 
 held <- new.env()
 
+need_bart2 <- function() {
+  need("dbarts")
+  if (!"bart2" %in% getNamespaceExports("dbarts")) {
+    stop(errorCondition(paste0(
+      "dbarts ", getNamespaceVersion("dbarts"), " has no bart2, which dosebands calls. Upgrade ",
+      "dosebands, or in R run: remotes::install_version(\"dbarts\", \"0.9-34\")"
+    ), class = "unsuitable"))
+  }
+}
+
 bart_fit <- function(key, x, y, check_x, trees, chains, draws, burn, cuts, k, power, base,
                      sigdf, sigquant, seed, threads) {
-  need("dbarts")
+  need_bart2()
   # dbarts would switch to a probit model for an outcome of zeros and ones.
   shift <- if (all(y %in% c(0, 1))) 2 else 0
   sent <- y + shift
@@ -49,12 +59,15 @@ bart_saved_trees <- function(key) {
   list(nodes = unlist(lapply(sampler$state, methods::slot, "savedTrees")))
 }
 
-# Public but slow: it counts the training rows in every node.
-bart_public_trees <- function(key) {
-  nodes <- held[[key]]$fit$getTrees()
+# Public. It counts rows in every node, which is slow unless, from 0.9-34 on, it can be given one.
+bart_public_trees <- function(key, one_row) {
+  sampler <- held[[key]]$fit
+  quick <- "newdata" %in% names(formals(sampler$getTrees))
+  nodes <- if (quick) sampler$getTrees(newdata = one_row) else sampler$getTrees()
   chain <- if (is.null(nodes$chain)) rep(1, nrow(nodes)) else nodes$chain
   nodes <- nodes[order(chain, nodes$sample, nodes$tree), ]
-  list(variable = as.integer(pmax(nodes$var - 1, -1)), value = as.numeric(nodes$value))
+  variable <- as.integer(pmax(nodes$var - 1, -1))
+  list(variable = variable, value = as.numeric(nodes$value), quick = quick)
 }
 
 bart_release <- function(key) {
@@ -63,6 +76,6 @@ bart_release <- function(key) {
 }
 
 bart_arguments <- function() {
-  need("dbarts")
+  need_bart2()
   list(names = names(formals(dbarts::bart2)))
 }

@@ -10,7 +10,8 @@ SOURCE = ROOT / "src" / "dosebands"
 # A module may import from its own package and from earlier lines. See docs/architecture.md.
 LAYERS = """
     errors version arrays stored summary progress wording
-    checks parallel atomic finding
+    checks atomic finding extras
+    parallel
     conformal rbridge
     data sharing
     forest smooth

@@ -12,7 +12,7 @@ from dosebands import checks
 from dosebands.arrays import Array, log_normal
 from dosebands.rbridge.tables import from_package
 
-__all__ = ["NMES_COVARIATES", "Simulation", "nmes", "scenario", "truncated"]
+__all__ = ["NMES_COVARIATES", "Simulation", "from_r", "nmes", "scenario", "truncated"]
 
 NMES_COVARIATES = (
     "LASTAGE",
@@ -26,6 +26,19 @@ NMES_COVARIATES = (
     "beltuse",
 )
 
+_NMES_LABELS = {
+    "TOTALEXP": "Yearly medical costs ($)",
+    "packyears": "Pack-years",
+    "LASTAGE": "Age",
+    "AGESMOKE": "Age on starting to smoke",
+    "MALE": "Male",
+    "RACE3": "Race",
+    "marital": "Marital status",
+    "educate": "Education",
+    "SREGION": "Region",
+    "POVSTALB": "Income class",
+    "beltuse": "Seat belt use",
+}
 _NOISE_SD = 3.0
 
 
@@ -37,7 +50,14 @@ def nmes() -> pd.DataFrame:
     weight, not a covariate. `educate` and `SREGION` hold the same values.
     """
     frame = from_package("causaldrf", "nmes_data")
-    return frame.astype(dict.fromkeys(["AGESMOKE", "LASTAGE", "MALE"], int))
+    frame = frame.astype(dict.fromkeys(["AGESMOKE", "LASTAGE", "MALE"], int))
+    frame.attrs["labels"] = dict(_NMES_LABELS)
+    return frame
+
+
+def from_r(package: str, name: str) -> pd.DataFrame:
+    """A data set of an installed R package, such as `from_r("survival", "flchain")`."""
+    return from_package(package, name)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import joblib
 
 from dosebands.arrays import pieces
 from dosebands.errors import DoseBandsError, InputError, warn
+from dosebands.extras import require
 
 T = TypeVar("T")
 
@@ -79,12 +80,9 @@ def cluster(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
+    distributed = require("distributed", "A Dask scheduler")
     try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError("A scheduler needs Dask: run `pip install distributed`.") from error
-    try:
-        client = Client(address, timeout=10)
+        client = distributed.Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address!r}. Start one with `dask scheduler` and "

@@ -105,7 +105,7 @@ fit_smooth_bart <- function(rows, y, spec, levels, s, seed) {
 # In a small study, the answers are averaged with those of BART alone.
 with_trees <- function(smooth, miss, rows, y, sampler, levels, seed) {
   trees <- fit_scaled_bart(rows, y, sampler, c(0.1, 0.5, 0.9, levels), seed)
-  share <- min(0.9, 1 / (1 + (attr(trees, "miss") / miss)^8))
+  share <- min(0.9, 2 / (2 + (attr(trees, "miss") / miss)^8))
   function(new) {
     p <- trees(new)
     theirs <- cbind(p[, c(3, 5, 6), drop = FALSE], pmax(p[, 3:4, drop = FALSE] - p[, 2:3], 0))

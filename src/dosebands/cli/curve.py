@@ -7,29 +7,38 @@ import click
 from dosebands.cli.common import options as shared
 from dosebands.cli.common import output
 from dosebands.cli.common.options import FILE
+from dosebands.errors import InputError, warn
+from dosebands.wording import readable
 
-_METHODS = "hirano_imbens msm subclassification gam spline kernel local_linear".split()
+_METHODS = (
+    "doubly_robust hirano_imbens msm subclassification gam spline kernel local_linear".split()
+)
 
 
 @click.command("curve")
 @click.argument("data", type=FILE)
 @shared.columns
-@click.option("--method", type=click.Choice(_METHODS), help="[default: hirano_imbens]")
-@click.option("--bootstrap", type=int, help="Resamples, or 0 for no interval. [default: 200]")
-@click.option("--features", metavar="A,B^2", help="The terms of the GPS's mean.")
-@click.option("--bandwidth", type=float, help="For the kernel methods.")
+@click.option("--method", type=click.Choice(_METHODS), help="[default: doubly_robust]")
+@click.option("--bootstrap", type=int, help="Resamples, or 0 for no interval.")
+@click.option("--features", metavar="A,B^2", help="The terms of a normal GPS's mean.")
+@click.option("--bandwidth", type=float, help="For the default and the kernel methods.")
+@click.option("--contrast", metavar="A,B", help="Also say what going from dose A to B changes.")
 @shared.doses
 @shared.out
 @shared.plot
 @shared.reading
 @shared.cores
 def command(**options: Any) -> None:
-    """The average dose-response curve of DATA, with a bootstrap interval."""
+    """The average dose-response curve of DATA, with its confidence intervals."""
     from dosebands import average_curve, parallel
     from dosebands.cli.common import answers, inputs
 
     answers.check(options)
-    given = inputs.arguments(options)
+    given, pair = inputs.arguments(options), inputs.numbers(options["contrast"], "--contrast")
+    if pair is not None and len(pair) != 2:
+        raise InputError("--contrast takes two doses, such as 10,20.")
+    if options["scheduler"] and options["method"] in (None, "doubly_robust"):
+        warn("--scheduler has no effect: only the paper's methods resample on a cluster.")
     data = inputs.read(options["data"], options, inputs.named_columns(given))
     given.update(
         {n: options[n] for n in ("method", "bootstrap", "bandwidth") if options[n] is not None}
@@ -39,6 +48,12 @@ def command(**options: Any) -> None:
     )
     with parallel.cluster(options["scheduler"]):
         found = average_curve(data, **given)
+        change: Any = pair and found.contrast(*pair)
     output.table([found.to_frame()], options["out"])
+    for note in found._estimated.notes:
+        output.say(note)
+    if pair:
+        estimate, lower, upper = map(readable, change.iloc[:3])
+        output.say(f"The change {change.name} is {estimate} (interval {lower} to {upper}).")
     if options["plot"]:
         output.picture(found.plot(), options["plot"])

@@ -22,5 +22,5 @@ def command(**options: Any) -> None:
 
     answers.check(options)
     model, by = inputs.loaded(options), inputs.names(options["by"])
-    held_out = inputs.read(options["data"], options, [*inputs.model_columns(model), *by])
+    held_out = inputs.for_model(options["data"], options, model, *by)
     output.table([model.evaluate(held_out, by)], options["out"])

@@ -14,13 +14,13 @@ from dosebands.cli.common.options import FILE
 @shared.questions
 @click.option("--assignment", metavar="SPEC", help="Reweight the model for another assignment.")
 @click.option("--gps", metavar="SPEC", help="Reweight the model with another GPS. May need R.")
+@shared.words
 @shared.reading
 @shared.cores
 def command(**options: Any) -> None:
-    """Give bands from a saved MODEL. Needs no R."""
+    """Give bands, quantiles or risks from a saved MODEL. Needs no R."""
     from dosebands.cli.common import answers, inputs
 
     answers.check(options)
     model = inputs.loaded(options)
-    wanted = [*inputs.model_columns(model), options["along"], options["arm"]]
-    answers.give(model, inputs.read(options["people"], options, wanted), options)
+    answers.give(model, inputs.for_model(options["people"], options, model), options)

@@ -104,12 +104,23 @@ def _places(*levels: Any) -> tuple[dict[str, float], dict[str, float]]:
     return exact, {key: float(code) for code, key in enumerate(keys) if shared[key] == 1}
 
 
+def value_codes(column: pd.Series) -> dict[str, Any]:
+    """The code behind each label, if `read_table` found any."""
+    return dict(column.attrs.get("codes", {}).get(column.name, {}))
+
+
 def to_codes(column: pd.Series, levels: Sequence[Any]) -> Array:
     """Each value's place in `levels`, NaN where it is missing."""
     exact, loose = _places(*levels)
     codes, found = pd.factorize(column.to_numpy(dtype=object))
     places = [exact.get(label(value)) for value in found]
     if None in places:
+        # A file shows a code as its label only if all of the column's codes have one.
+        codes_of = value_codes(column)
+        twins = {**codes_of, **{code: words for words, code in codes_of.items()}}
+        places = [
+            exact.get(label(twins.get(v, v))) if p is None else p for v, p in zip(found, places)
+        ]
         others = [value for value, place in zip(found, places) if place is None]
         places = [_loosely(v, loose) if p is None else p for v, p in zip(found, places)]
         unseen = [value for value, place in zip(found, places) if place is None]
@@ -120,10 +131,11 @@ def to_codes(column: pd.Series, levels: Sequence[Any]) -> Array:
                 "includes it."
             )
         meant = [levels[int(_loosely(value, loose) or 0)] for value in others]
-        warn(
-            f"In column {column.name!r}, {listing(others)} was read as {listing(meant)}. To keep "
-            "such spellings apart, fit with the column as a pandas category, or recode it."
-        )
+        if others:
+            warn(
+                f"In column {column.name!r}, {listing(others)} was read as {listing(meant)}. To "
+                "keep such spellings apart, fit with the column as a pandas category, or recode it."
+            )
     return np.array([*places, np.nan], dtype=float)[codes]
 
 
@@ -139,6 +151,8 @@ def to_numbers(column: pd.Series) -> Array:
     """The column as floats, NaN where it is missing. A word among numbers is reported by row."""
     refuse_dates(column)
     values, words = parse(column)
+    if words.any() and (codes := value_codes(column)):
+        values, words = parse(column.astype(object).map(lambda each: codes.get(each, each)))
     if words.any():
         found = [f"{value!r} in row {row}" for row, value in column[words].iloc[:5].items()]
         more = f", and {words.sum() - 5:,} more" if words.sum() > 5 else ""

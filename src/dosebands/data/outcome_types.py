@@ -46,6 +46,9 @@ def _two_words(column: pd.Series) -> tuple[Any, ...] | None:
     for pair in _PAIRS:
         if set(found) <= set(pair):
             return tuple(found.get(word, word) for word in pair)
+    codes = columns.value_codes(column)
+    if {codes.get(level) for level in found.values()} == {0, 1}:
+        return tuple(sorted(found.values(), key=codes.__getitem__))
     if len(found) == 2:
         raise InputError(
             f"Column {column.name!r} holds {listing(found.values())}, and which of them is the "

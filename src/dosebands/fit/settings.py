@@ -16,7 +16,7 @@ from dosebands.data.outcome_types import KINDS
 from dosebands.data.reading import MISSING_RULES
 from dosebands.data.scales import DOSE_SCALES, OUTCOME_SCALES
 from dosebands.errors import InputError
-from dosebands.gps import GpsModel, Normal, Ranked
+from dosebands.gps import Flexible, GpsModel, Normal, Ranked
 from dosebands.outcome import Bart, OutcomeModel, Sklearn, SmoothBart
 from dosebands.stored import stored
 
@@ -165,6 +165,8 @@ class Settings:
     def _check_parts(self) -> None:
         if hasattr(self.outcome_model, "get_params"):
             self.outcome_model = Sklearn(self.outcome_model)
+        if hasattr(self.gps, "get_params"):
+            self.gps = Flexible(self.gps)
         if hasattr(self.assignment, "dist"):
             self.assignment = Distribution(self.assignment)
         examples = {"outcome_model": SmoothBart(), "gps": Ranked(), "assignment": Nearby()}

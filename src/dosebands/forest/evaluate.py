@@ -99,26 +99,26 @@ class Forest:
         return self.centre + self.spread * sums
 
     @cached_property
-    def _matrix(self) -> sparse.csr_matrix:
+    def _matrix(self) -> sparse.csr_array:
         shape = (self.draws, len(self.regions.box))
-        return sparse.csr_matrix((self.leaves, self.leaf_regions, self.starts), shape=shape)
+        return sparse.csr_array((self.leaves, self.leaf_regions, self.starts), shape=shape)
 
     @cached_property
-    def _used(self) -> tuple[Array, sparse.csr_matrix]:
+    def _used(self) -> tuple[Array, sparse.csr_array]:
         """The regions that have a leaf, and the matrix of draws by those."""
         used = np.flatnonzero(np.bincount(self.leaf_regions))
         return used, self._matrix if len(used) == len(self.regions.box) else self._matrix[:, used]
 
     @cached_property
-    def _parts(self) -> tuple[sparse.csr_matrix, sparse.coo_matrix]:
+    def _parts(self) -> tuple[sparse.csr_array, sparse.coo_array]:
         """The leaves that ignore the dose, as draws by boxes, and the others, by regions."""
         every = self._matrix.tocoo()
         moves = (np.isfinite(self.regions.above) | np.isfinite(self.regions.up_to))[every.col]
         place = (every.row[~moves], self.regions.box[every.col[~moves]])
         shape = (self.draws, len(self.regions.tests))
         moving = (every.data[moves], (every.row[moves], every.col[moves]))
-        fixed = sparse.csr_matrix((every.data[~moves], place), shape=shape)
-        return fixed, sparse.coo_matrix(moving, shape=every.shape)
+        fixed = sparse.csr_array((every.data[~moves], place), shape=shape)
+        return fixed, sparse.coo_array(moving, shape=every.shape)
 
     def _holding(self, x: Array, dose: Array) -> Iterator[tuple[slice, Array]]:
         own = np.broadcast_to(dose[:, 0], len(x))
@@ -145,7 +145,7 @@ class _Grid:
     """A forest along sorted doses: for one person, a start and then a step at each dose."""
 
     def __init__(
-        self, regions: Regions, fixed: sparse.csr_matrix, moving: sparse.coo_matrix, doses: Array
+        self, regions: Regions, fixed: sparse.csr_array, moving: sparse.coo_array, doses: Array
     ) -> None:
         self.doses, self.fixed, self.draws = doses.copy(), fixed, fixed.shape[0]
         # Doses between the same two cuts are one cell to the forest.
@@ -160,10 +160,10 @@ class _Grid:
         row = np.concatenate([enter, leave]) * self.draws + np.tile(moving.row, 2)
         entries = (np.concatenate([moving.data, -moving.data]), (row, np.tile(box, 2)))
         shape = ((len(cells) + 1) * self.draws, len(self.boxes))
-        self.steps = sparse.csr_matrix(entries, shape=shape)
+        self.steps = sparse.csr_array(entries, shape=shape)
 
     @cached_property
-    def _cell_steps(self) -> list[sparse.csr_matrix]:
+    def _cell_steps(self) -> list[sparse.csr_array]:
         return [self.steps[rows] for rows in pieces(len(self.columns) * self.draws, self.draws)]
 
     def walk(self, inside: Array) -> Iterator[tuple[Array, Array]]:

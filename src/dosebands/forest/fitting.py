@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -69,7 +70,7 @@ def fit_forest(
     # An interrupt skips the release: that would wait for a sampler that cannot be stopped.
     fit = rbridge.call("bart_fit", key=key, x=design, y=y, check_x=design[some], **settings)
     export = _Export(key, sampler.trees, rows[some], y, fit["check"])
-    forest = export.checked(_saved_nodes) or export.slowly()
+    forest = export.checked(_saved_nodes) or export.checked(partial(_public_nodes, design[:1]))
     rbridge.call("bart_release", key=key)
     agreement.require("dbarts", forest is not None)
     assert forest is not None
@@ -101,15 +102,6 @@ class _Export:
         ours = forest.centre + forest.spread * sums.T
         return forest if agreement.agrees(ours, self.expected) else None
 
-    def slowly(self) -> Forest | None:
-        warn(
-            "This version of dbarts stores its trees in a way that dosebands does not know. "
-            "They are read through getTrees() instead: the numbers are the same, but the fit "
-            "can take minutes longer. Install dbarts 0.9-34 or a newer dosebands.",
-            RWarning,
-        )
-        return self.checked(_public_nodes)
-
 
 def _saved_nodes(key: str) -> tuple[Array, Array]:
     nodes = rbridge.call("bart_saved_trees", key=key)["nodes"].reshape(-1, 3)
@@ -119,8 +111,14 @@ def _saved_nodes(key: str) -> tuple[Array, Array]:
     return nodes[:, 0].astype(np.int64), value
 
 
-def _public_nodes(key: str) -> tuple[Array, Array]:
-    nodes = rbridge.call("bart_public_trees", key=key)
+def _public_nodes(one_row: Array, key: str) -> tuple[Array, Array]:
+    nodes = rbridge.call("bart_public_trees", key=key, one_row=one_row)
+    if not nodes["quick"][0]:
+        warn(
+            "This version of dbarts gives up its trees only slowly. The numbers are the same, but "
+            "a fit can take minutes longer. Install dbarts 0.9-34 or later.",
+            RWarning,
+        )
     return nodes["variable"].astype(np.int64), nodes["value"]
 
 

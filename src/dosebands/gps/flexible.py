@@ -24,7 +24,7 @@ class _FlexibleDensity(FittedGps):
     residuals: SmoothDensity
 
     def log_plain(self, rows: Rows) -> Array:
-        return self.residuals.log_density(rows.dose - _predict(self.mean, rows.x)[:, None])
+        return self.residuals.log_density(rows.dose - _predict(self.mean, rows)[:, None])
 
 
 @stored("gps.Flexible")
@@ -52,7 +52,7 @@ class Flexible(WithOffset):
         residuals, fold = np.empty(len(rows)), np.arange(len(rows)) % _FOLDS
         for held in (fold == each for each in range(_FOLDS)):
             part = _fit(model.trial() if is_bart else model, rows[~held], seed, threads)
-            residuals[held] = dose[held] - _predict(part, rows.x[held])
+            residuals[held] = dose[held] - _predict(part, rows[held])
         sd = float(residuals.std(ddof=1))
         check_spread(sd, rows)
         name = "BART" if is_bart else type(model).__name__
@@ -75,10 +75,10 @@ def _fit(model: Any, rows: Rows, seed: int, threads: int) -> Any:
     if isinstance(model, Sampler):
         forest, _ = fit_forest(model, rows, rows.dose[:, 0], seed, threads, with_dose=False)
         return forest.averaged()
-    return estimators.fit_copy(model, rows.x, rows.dose[:, 0], seed)
+    return estimators.fit_copy(model, rows, rows.dose[:, 0], seed, False)
 
 
-def _predict(mean: Any, x: Array) -> Array:
+def _predict(mean: Any, rows: Rows) -> Array:
     if isinstance(mean, Forest):
-        return mean.predict(x, np.zeros((1, 1)))[:, 0]
-    return estimators.predict(mean, x)
+        return mean.predict(rows.x, np.zeros((1, 1)))[:, 0]
+    return estimators.predict(mean, rows, False)

@@ -13,7 +13,7 @@ from dosebands.outcome.scaled import fit_scaled
 from dosebands.stored import stored
 
 SAMPLER = Sampler(chains=2, draws=100, burn=200)
-# A model that misses by a tenth more than the other gets a third of the say.
+# Trees start with two votes to one, and lose that lead if they miss by a tenth more.
 _POWER = 8
 
 
@@ -40,6 +40,6 @@ def with_trees(smooth: FittedOutcome, miss: float, rows: Rows, task: Task) -> Fi
     """`miss` is the smooth model's mean absolute residual, each row left out."""
     levels: tuple[float, ...] = (0.1, 0.5, 0.9, *task.levels)
     trees = fit_scaled(SAMPLER, rows, replace(task, levels=levels), "")
-    share = min(0.9, 1 / (1 + (trees.miss / miss) ** _POWER))
+    share = min(0.9, 2 / (2 + (trees.miss / miss) ** _POWER))
     words = f"{smooth.description}, averaged with BART alone as the study is small"
     return _Blend(description=words, smooth=smooth, trees=trees, share=share)

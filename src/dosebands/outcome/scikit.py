@@ -7,7 +7,6 @@ import numpy as np
 
 from dosebands.arrays import Array
 from dosebands.data import estimators
-from dosebands.data.basis import dose_columns
 from dosebands.data.schema import Rows
 from dosebands.errors import InputError, suggestion
 from dosebands.outcome.base import FittedOutcome, Task
@@ -21,15 +20,18 @@ class _Estimators(FittedOutcome):
     place: Array
 
     def predict(self, rows: Rows) -> Array:
-        x = _design(rows.pairs())
-        values = np.stack([estimators.predict(each, x) for each in self.fitted])
+        pairs = rows.pairs()
+        values = np.stack([estimators.predict(each, pairs, True) for each in self.fitted])
         return values[self.place].reshape(3, *rows.shape)
 
 
 @stored("outcome.Sklearn")
 @dataclass(frozen=True)
 class Sklearn:
-    """A scikit-learn regressor of the outcome on the encoded covariates and then the dose.
+    """A scikit-learn regressor of the outcome on the covariates and then the dose.
+
+    It gets a frame with the columns' names, and the dose on its `dose_scale`. Categories come as
+    indicators, unless the estimator asks for such a column by name.
 
     Args:
         estimator: Left untouched: copies are fitted, seeded by the model if it has no seed.
@@ -52,11 +54,11 @@ class Sklearn:
         name, parameter = type(self.estimator).__name__, self._level_parameter()
         levels, place = np.unique([0.5, *task.levels], return_inverse=True)
         settings = [{parameter: float(level)} for level in levels] if parameter else [{}]
-        x = _design(rows)
         return _Estimators(
             description=f"{name} {'quantiles' if parameter else 'mean'}",
             fitted=tuple(
-                estimators.fit_copy(self.estimator, x, task.y, task.seed, **s) for s in settings
+                estimators.fit_copy(self.estimator, rows, task.y, task.seed, True, **s)
+                for s in settings
             ),
             place=place if parameter else np.zeros(3, dtype=int),
         )
@@ -77,7 +79,3 @@ class Sklearn:
             if known.get(f"{step}loss", known.get(f"{step}objective")) == "quantile":
                 return key
         return None
-
-
-def _design(rows: Rows) -> Array:
-    return np.column_stack([rows.x, *dose_columns(rows)])

@@ -86,7 +86,7 @@ class Asker:
         effects.refuse_times(self.fit)
         rows, ids = self.on_grid(people, doses)
         level = robust_level((1 + self.fit.settings.confidence_level) / 2, self.gamma)
-        start = self.fit.schema.read_doses([reference])
+        start = self._snapped(self.fit.schema.read_doses([reference]))
         answers = effects.between_doses(self.fit, rows, start, level, self.n_jobs)
         notes = effects.notes(answers.estimate, answers)
         return replace(self._result(rows, ids, answers), reference=reference, notes=notes)
@@ -102,7 +102,7 @@ class Asker:
                 "out."
             )
             sample = sample[sample.seen]
-        start = sample.rows.schema.read_doses([reference])
+        start = self._snapped(sample.rows.schema.read_doses([reference]))
         level = robust_level(settings.confidence_level, self.gamma)
         answers = effects.of_observed(settings, fit.plan, sample, start, folds, level)
         some = self._read(frame.iloc[sample.position[:1000]], None)[0]
@@ -143,7 +143,16 @@ class Asker:
         return self.words or self.fit.schema
 
     def _read(self, frame: pd.DataFrame, doses: Array | None) -> tuple[Rows, Array]:
-        return read_people(self.fit.schema, frame, self.missing, doses)
+        rows, kept = read_people(self.fit.schema, frame, self.missing, doses)
+        return replace(rows, given=self._snapped(rows.given)), kept
+
+    def _snapped(self, doses: Array) -> Array:
+        """0.2 is the class that a file holds as a 4-byte 0.2, and 0.3 is 0.1 + 0.2."""
+        masses = self.fit.weighting.gps[0].masses
+        for mass in masses:
+            near = (np.abs(doses - mass) <= 1e-7 * abs(mass)) & ~np.isin(doses, masses)
+            doses = np.where(near, mass, doses)
+        return doses
 
     def _worked(self, rows: Rows, ids: pd.Index, work: Work) -> Result:
         checks.number("gamma", self.gamma, least=1)

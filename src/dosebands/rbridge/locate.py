@@ -1,6 +1,7 @@
 """Where R and our R scripts are, and what to run when something is missing. Starts no R."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dosebands.errors import RSetupError
+from dosebands.extras import install_command, under_conda
 
 PACKAGES = ("dbarts", "flexmix", "causaldrf", "quantreg", "nnet")
 
@@ -25,11 +27,9 @@ def bridged_scripts() -> list[Path]:
     return sorted(path for path in found if path.name not in ("install.R", "versions.R"))
 
 
-def under_conda() -> bool:
-    return (Path(sys.prefix) / "conda-meta").is_dir()
-
-
 def install_r_command() -> str:
+    if sys.platform == "win32":
+        return "wsl --install, and then install dosebands inside WSL (Windows itself is untested)"
     if under_conda():
         return "conda install -c conda-forge r-base"
     if sys.platform == "darwin":
@@ -59,14 +59,48 @@ def r_home() -> Path:
     raise RSetupError(f"R was not found, and fitting needs it. Run: {install_r_command()}")
 
 
-def explain_start_failure(error: BaseException) -> RSetupError:
-    """Turn a failure to load rpy2 into the command that mends it."""
-    pip = f"{sys.executable} -m pip install"
-    if "undefined symbol" in str(error) or "symbol not found" in str(error).lower():
-        return RSetupError(f"This rpy2 is too new for this R ({error}). Run: {pip} 'rpy2<3.6'")
-    if isinstance(error, ModuleNotFoundError):
-        command = "conda install -c conda-forge rpy2" if under_conda() else f"{pip} rpy2"
-        return RSetupError(f"rpy2 is not installed, and fitting needs it. Run: {command}")
-    return RSetupError(
-        f"rpy2 could not start R ({error}). Run: {pip} --force-reinstall --no-cache-dir rpy2"
-    )
+def r_version() -> tuple[int, ...]:
+    """Read from R's own files, or () if they do not say."""
+    try:
+        text = (r_home() / "library" / "base" / "DESCRIPTION").read_text(errors="replace")
+    except (OSError, RSetupError):
+        return ()
+    found = re.search(r"^Version: (\d+)\.(\d+)", text, re.MULTILINE)
+    return tuple(map(int, found.groups())) if found else ()
+
+
+def rpy2_remedy(version: tuple[int, ...]) -> str:
+    """rpy2 3.6 is three packages, whose files would be left over a 3.5 and break it."""
+    if under_conda():
+        return "conda install -c conda-forge --force-reinstall rpy2 r-base"
+    wanted = "'rpy2>=3.6.7'" if version >= (4, 5) else "'rpy2<3.6'" if version else "rpy2"
+    remove = f"{sys.executable} -m pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects"
+    return f"{remove} && {install_command(wanted, '--no-cache-dir')}"
+
+
+def explain_start_failure(
+    error: BaseException, version: tuple[int, ...] | None = None
+) -> RSetupError:
+    """Turn a failure to load rpy2 into the command that mends it, for this `version` of R."""
+    version, said = r_version() if version is None else version, str(error)
+    if sys.platform == "win32":
+        return RSetupError(f"rpy2 could not start R ({said}). Run: {install_r_command()}")
+    if isinstance(error, ModuleNotFoundError) and re.search(r"'rpy2'|\brpy2 halted", said):
+        wanted = "'rpy2<3.6'" if () < version < (4, 5) and not under_conda() else "rpy2"
+        return RSetupError(
+            f"rpy2 is not installed, and fitting needs it. Run: {install_command(wanted)}"
+        )
+    if "cannot open shared object" in said or "Library not loaded" in said:
+        name = "DYLD_LIBRARY_PATH" if sys.platform == "darwin" else "LD_LIBRARY_PATH"
+        return RSetupError(
+            f"R's libraries are not on the library path ({said}), which must be set before Python "
+            f'starts. Run: export {name}="$({sys.executable} -m rpy2.situation '
+            f'LD_LIBRARY_PATH):${name}"'
+        )
+    cause = "rpy2 could not start R"
+    if "undefined symbol" in said or "symbol not found" in said.lower():
+        age = "too old for" if version >= (4, 6) else "too new for" if () < version < (4, 5) else ""
+        cause = f"This rpy2 is {age or 'not built for'} this R"
+    elif "_rinterface_cffi" in said:
+        cause = "rpy2 is installed, but its compiled link to R is missing or from another version"
+    return RSetupError(f"{cause} ({said}). Run: {rpy2_remedy(version)}")

@@ -113,6 +113,8 @@ def call(function: str, **arguments: Any) -> dict[str, Any]:
         warn(f"R warned in {function}: {message}", RWarning)
     if reply["missing"]:
         raise locate.missing_packages(reply["missing"])
+    if "unsuitable" in reply:
+        raise RSetupError(reply["unsuitable"][0])
     if reply["error"]:
         raise RError(f"R failed in {function}: {reply['error'][0]}")
     return reply["value"]

@@ -25,7 +25,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
         if text is None:
             text = raw.decode(encoding or find_encoding(raw))
     except (UnicodeError, LookupError) as error:
-        raise InputError(f"it cannot be decoded ({error}). Name its code page with --encoding.")
+        raise InputError(f"it cannot be decoded ({error}). Name its code page with encoding=.")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(
@@ -47,7 +47,10 @@ def _as_utf8(raw: bytes) -> str | None:
     if len(re.findall(r"[^\x00-\x7f]", text)) < 5 * len(stray):
         return None
     line = text.count("\n", 0, stray[0]) + 1
-    warn(f"Some bytes are not UTF-8 (the first is in line {line}), and were read as cp1252.")
+    warn(
+        f"Some bytes are not UTF-8 (the first is in line {line}), and were read as cp1252. If "
+        "text looks wrong, pass encoding=."
+    )
     return _STRAY.sub(lambda found: bytes([ord(found[0]) & 0xFF]).decode("cp1252"), text)
 
 
@@ -72,7 +75,7 @@ def _guess(raw: bytes) -> str:
     # Lone accents among ASCII are too little for a detector, and nearly always Western.
     found = from_bytes(raw).best() if re.search(rb"[\x80-\xff]{3}", raw) else None
     name = found.encoding if found else "cp1252"
-    warn(f"The file is not UTF-8, and was read as {name}. If text looks wrong, pass --encoding.")
+    warn(f"The file is not UTF-8, and was read as {name}. If text looks wrong, pass encoding=.")
     return name
 
 

@@ -13,9 +13,12 @@ from typing import Any
 
 import pandas as pd
 
-from dosebands import checks
 from dosebands.errors import InputError, RSetupError
-from dosebands.tables import binary, delimited, layout, numbers
+from dosebands.extras import require
+from dosebands.tables import delimited, excel, numbers, r_files, readstat, sas, stata
+from dosebands.tables.choices import Choices
+from dosebands.tables.labelled import Labelled
+from dosebands.tables.layout import find_table
 
 MOST_BYTES = 1 << 30
 
@@ -24,8 +27,7 @@ _R_DATA = (b"RDX", b"RDA", b"X\n\0\0")
 _R_NAMES = (".rds", ".rdata", ".rda")
 _OTHERS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"$FL": "an SPSS file",
-    b"PAR1": "a Parquet file",
+    b"**COMPRESSED**": "a SAS CPORT file, which only SAS can read",
     b"%PDF": "a PDF",
 }
 
@@ -38,27 +40,35 @@ def read_table(
     separator: str | None = None,
     decimal: str | None = None,
     text: Collection[str] = (),
+    missing_words: Collection[str] | None = None,
+    percents: str | None = None,
+    layout: str | None = None,
 ) -> pd.DataFrame:
-    """Read CSV or TSV (also gzipped), xlsx, dta, sas7bdat, xpt, rds or RData. "-" is stdin.
+    """Read a CSV or TSV (also gzipped), Excel, Stata, SAS, SPSS, Parquet or R file. "-" is stdin.
 
-    Rows are numbered from 1. R's formats can run code as they load: open only those you trust.
+    Rows are numbered from 1. The file's own labels and title go into the frame's `attrs`, where
+    `fit` finds them. R's formats can run code as they load: open only those you trust.
 
     Args:
-        table: The sheet of a workbook, or the data frame of an RData file.
-        encoding, separator, decimal: Found by themselves unless the file is ambiguous.
-        text: Columns to keep as typed, such as identifiers with leading zeros.
+        table: The sheet of a workbook, or the data set of an RData or SAS transport file.
+        encoding: The code page, if it is not found by itself.
+        separator: The character between cells, if it is not found by itself.
+        decimal: The decimal mark, "." or ",", if it is not found by itself.
+        text: Columns to keep as typed, such as codes and identifiers.
+        missing_words: The only cells, besides empty ones, that mean missing, such as `["-9"]`.
+        percents: "points" reads 12% as 12, which is the default, and "shares" as 0.12.
+        layout: "plain" takes the first row for the header and all others for data.
     """
-    checks.one_of("decimal", decimal, (None, ".", ","))
+    given = table, encoding, separator, decimal, text, missing_words, percents, layout
+    return read(path, Choices(*given))
+
+
+def read(path: str | PathLike[str], choices: Choices) -> pd.DataFrame:
     name = "standard input" if str(path) == "-" else str(path)
     try:
         raw = _unpacked(_contents(path))
-        frame = _typed(raw, name.lower(), table, encoding)
-        if frame is None:
-            if raw.startswith(b"PK\x03\x04"):
-                cells, separator = binary.xlsx_cells(raw, table), ","
-            else:
-                cells, separator = delimited.split(delimited.decode(raw, encoding), separator)
-            frame = numbers.convert(layout.find_table(cells), decimal, separator, text)
+        typed = _typed(raw, name.lower(), choices)
+        frame = _untyped(raw, choices) if typed is None else typed.shown()
     except RSetupError:
         raise
     except InputError as error:
@@ -70,7 +80,8 @@ def read_table(
             f"Cannot read {name}: it is damaged or cut short ({type(error).__name__}: {error}). "
             "Save or download it again."
         ) from error
-    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1), axis=0)
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
+    return frame
 
 
 def _contents(path: str | PathLike[str]) -> bytes:
@@ -109,32 +120,46 @@ def _unpacked(raw: bytes) -> bytes:
     return raw
 
 
-def _typed(raw: bytes, name: str, table: str | None, encoding: str | None) -> pd.DataFrame | None:
-    """The frame, for the formats that record their columns' types."""
+def _untyped(raw: bytes, choices: Choices) -> pd.DataFrame:
+    guesses = "decimal", "missing_words", "percents", "layout"
+    if raw.startswith(b"PK\x03\x04"):
+        choices.only("a workbook", "table", *guesses)
+        cells, separator = excel.cells(raw, choices.table), ","
+    else:
+        choices.only("a text file", "encoding", "separator", *guesses)
+        cells, separator = delimited.split(
+            delimited.decode(raw, choices.encoding), choices.separator
+        )
+    return numbers.convert(find_table(cells, choices.layout == "plain"), choices, separator)
+
+
+def _typed(raw: bytes, name: str, choices: Choices) -> Labelled | None:
+    """For the formats that record their columns' types."""
     for mark, kind in _OTHERS.items():
         if raw.startswith(mark):
             raise InputError(f"it is {kind}. Save it as CSV or xlsx.")
     if name.endswith(_R_NAMES):
-        frame = binary.r_data(raw, table)
-    elif raw.startswith(_R_DATA) and b"\0" in raw[:20]:
+        return r_files.read(raw, choices)
+    if raw.startswith(_R_DATA) and b"\0" in raw[:20]:
         # The name must say so too, so that a file that calls itself CSV never reaches R's loader.
         raise InputError(
             "it is an R data file. If you trust it, give it the ending .rds or .RData."
         )
-    elif raw.startswith(b"<stata_dta>") or (name.endswith(".dta") and b"\0" in raw[:8]):
-        frame = binary.stata(raw)
-    elif raw.startswith(b"HEADER RECORD*******LIB"):
-        frame = binary.sas(raw, "xport", encoding)
-    elif raw[12:16] == b"\xc2\xea\x81\x60":
-        frame = binary.sas(raw, "sas7bdat", encoding)
-    else:
-        return None
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype == object or str(dtype) == "str":
-            cells = frame.iloc[:, position]
-            frame.isetitem(position, cells.map(_tidy).astype(object))
-    return frame
+    if raw.startswith(b"<stata_dta>") or (name.endswith(".dta") and b"\0" in raw[:8]):
+        return stata.read(raw, choices)
+    if raw.startswith(b"HEADER RECORD*******LIB"):
+        return sas.transport(raw, choices)
+    if raw[12:16] == b"\xc2\xea\x81\x60":
+        return sas.data_set(raw, choices)
+    if raw.startswith((b"$FL2", b"$FL3")):
+        return readstat.spss(raw, choices)
+    return _parquet(raw, choices) if raw.startswith(b"PAR1") and b"\0" in raw else None
 
 
-def _tidy(cell: Any) -> Any:
-    return (layout.tidy(cell) or None) if isinstance(cell, str) else cell
+def _parquet(raw: bytes, choices: Choices) -> Labelled:
+    choices.only("a Parquet file")
+    require("pyarrow", "a Parquet file")
+    frame = pd.read_parquet(io.BytesIO(raw), engine="pyarrow")
+    # A named index is data, which the rows' numbers must not replace.
+    named = frame.reset_index() if any(frame.index.names) else frame
+    return Labelled(named, frame.attrs.get("labels", {}), title=frame.attrs.get("title"))

@@ -16,7 +16,18 @@ from dosebands.errors import InputError
 _EXCEL_ROWS = 1_048_575
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?")
-_READ_ONLY = (".xls", ".dta", ".sas7bdat", ".xpt", ".rds", ".rdata", ".parquet", ".json", ".html")
+_READ_ONLY = (
+    ".xls",
+    ".dta",
+    ".sas7bdat",
+    ".xpt",
+    ".sav",
+    ".rds",
+    ".rdata",
+    ".parquet",
+    ".json",
+    ".html",
+)
 
 
 def check_table_name(path: Path) -> None:

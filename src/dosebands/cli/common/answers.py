@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -9,50 +10,82 @@ from dosebands import parallel
 from dosebands.bands import Bands
 from dosebands.cli.common import inputs, output
 from dosebands.cli.common.inputs import Options
-from dosebands.errors import InputError
+from dosebands.errors import InputError, warn
 from dosebands.model import ConformalDoseResponse
 from dosebands.parity import export
 from dosebands.predict.windows import CAVEAT
+from dosebands.quantiles import Quantiles
+from dosebands.risks import Risks
 
 
 def check(options: Options) -> None:
     """Refuse options that cannot go together, before a fit that may be long."""
     sources = [options.get(name) for name in ("data", "model", "people", "calibration")]
-    targets = ("out", "windows", "plot", "report", "save")
-    output.guard(sources, {f"--{name}": options.get(name) for name in targets})
+    targets = ("out", "windows", "dose_range", "plot", "report", "save")
+    output.guard(sources, {f"--{name.replace('_', '-')}": options.get(name) for name in targets})
     given = [name for name in ("doses", "own_doses", "along") if options.get(name)]
     if len(given) > 1:
         raise InputError("Give only one of --doses, --own-doses and --along.")
-    on_grid = given in ([], ["doses"])
-    if "adjust" in options and options["reference"] and not (on_grid and options["adjust"]):
+    on_grid, adjust = given in ([], ["doses"]), options.get("adjust", True)
+    if "adjust" in options and options["reference"] and not (on_grid and adjust):
         raise InputError(
             "--reference goes with --doses. For each row's observed outcome against a reference, "
             "use `dosebands effects`."
         )
+    instead = [f"--{name}" for name in ("risk", "levels") if options.get(name)]
+    others = options.get("reference") or options.get("windows") or not (on_grid and adjust)
+    if len(instead) > 1 or instead and others or options.get("levels") and _goal(options):
+        raise InputError(
+            f"{instead[0]} asks about each person at --doses, and goes with no other kind of "
+            "question. Leave out the other."
+        )
     if options.get("windows") and not (_goal(options) and on_grid):
         raise InputError("--windows needs --below or --above, and each person at several --doses.")
+    _warn_if_idle(options)
     if options.get("export_r"):
-        if options["reference"]:
+        if options.get("reference"):
             raise InputError("--export-r repeats bands, not effects. Leave out --reference.")
         export.check_folder(options["export_r"], [Path(path) for path in sources if path])
+
+
+def _warn_if_idle(options: Options) -> None:
+    if options.get("arm") and not options["along"]:
+        warn("--arm has no effect without --along.")
+    drawn = any(options.get(name) for name in ("windows", "plot", "report", "risk"))
+    if _goal(options) and not (drawn or _with_gamma(options)):
+        warn("Here --below and --above have no effect without --windows, --plot or --report.")
 
 
 def _goal(options: Options) -> Options:
     return {name: options[name] for name in ("below", "above") if options.get(name) is not None}
 
 
+def _with_gamma(options: Options) -> bool:
+    return bool(_goal(options) and not options.get("reference") and options.get("adjust", True))
+
+
 def give(model: ConformalDoseResponse, people: pd.DataFrame, options: Options) -> None:
-    doses, how = inputs.doses(options["doses"]), {n: options[n] for n in ("gamma", "adjust")}
+    doses, gamma = inputs.doses(options["doses"]), options["gamma"]
+    how = {"gamma": gamma, "adjust": options.get("adjust", True)}
+    levels = inputs.numbers(options.get("levels"), "--levels")
     with parallel.cluster(options["scheduler"]):
         if options["export_r"]:
-            own = bool(options["own_doses"] or options["along"])
-            model.export_r(options["export_r"], people, doses, own_doses=own, **how)
+            own = bool(options.get("own_doses") or options.get("along"))
+            more = {"levels": levels, **(_goal(options) if options["risk"] else {})}
+            model.export_r(options["export_r"], people, doses, own_doses=own, **how, **more)
             output.say(f"Wrote {options['export_r']}; run `Rscript reference.R` there.")
-        if options["reference"]:
-            reference, gamma = options["reference"], options["gamma"]
+        if options.get("dose_range"):
+            output.table([model.dose_range(people, gamma=gamma)], options["dose_range"])
+        if options["risk"]:
+            _write_whole(model.predict_risk(people, doses, gamma=gamma, **_goal(options)), options)
+        elif levels is not None:
+            _write_whole(model.predict_quantiles(people, doses, levels, gamma=gamma), options)
+        elif options["reference"]:
+            reference = options["reference"]
             write([model.predict_effects(people, doses, reference=reference, gamma=gamma)], options)
         elif options["along"]:
-            write([model.predict_paths(people, options["along"], options["arm"], **how)], options)
+            arm = options["arm"] or "arm"
+            write([model.predict_paths(people, options["along"], arm, **how)], options)
         elif options["own_doses"]:
             write([model.predict_interval(people, **how)], options)
         elif options["report"]:
@@ -61,12 +94,26 @@ def give(model: ConformalDoseResponse, people: pd.DataFrame, options: Options) -
             write(model.iter_bands(people, doses, **how), options)
 
 
+def _write_whole(found: Risks | Quantiles, options: Options) -> None:
+    output.table([found.to_frame()], options["out"])
+    output.say(found.summary())
+    _draw(found, options, {})
+
+
+def _draw(found: Any, options: Options, goal: Options) -> None:
+    if options["plot"]:
+        output.picture(found.plot(**goal), options["plot"])
+    if options["report"]:
+        found.report(options["report"], **goal)
+        output.say(f"Wrote {options['report']}")
+
+
 def write(pieces: Iterable[Bands], options: Options) -> None:
     """Stream the table. The plot and the report are of the first piece."""
     first: list[Bands] = []
     goal, windows = _goal(options), []
     counts = pd.Series(dtype=float)
-    with_gamma = goal and not options["reference"] and options.get("adjust", True)
+    with_gamma = _with_gamma(options)
 
     def frames() -> Iterator[pd.DataFrame]:
         nonlocal counts
@@ -89,8 +136,6 @@ def write(pieces: Iterable[Bands], options: Options) -> None:
     if windows:
         output.table(windows, options["windows"])
         output.say(CAVEAT)
-    if options["plot"]:
-        output.picture(first[0].plot(**goal), options["plot"])
-    if options["report"]:
-        first[0].report(options["report"], **goal)
-        output.say(f"Wrote {options['report']}")
+    for note in first[0]._result.notes:
+        output.say(note)
+    _draw(first[0], options, goal)

@@ -10,11 +10,12 @@ from pathlib import Path
 import click
 
 from dosebands.errors import DoseBandsError, RSetupError
+from dosebands.extras import install_command, under_conda
 from dosebands.rbridge import locate
 from dosebands.version import __version__
 
 _NEEDED = "numpy pandas scipy rpy2 matplotlib click rich jinja2 joblib openpyxl charset-normalizer"
-_OPTIONAL = ("scikit-learn", "distributed")
+_OPTIONAL = "rpy2-rinterface scikit-learn distributed flask waitress pyreadstat pyarrow".split()
 
 
 def examine(install: bool) -> bool:
@@ -22,12 +23,9 @@ def examine(install: bool) -> bool:
     versions = {"dosebands": __version__, "Python": platform.python_version()}
     versions.update({name: _version(name) for name in _NEEDED.split()})
     absent = [name for name, version in versions.items() if not version]
-    tool = (
-        "conda install -c conda-forge"
-        if locate.under_conda()
-        else f"{sys.executable} -m pip install"
-    )
-    problems = [f"Python lacks {', '.join(absent)}. Run: {tool} {' '.join(absent)}"] * bool(absent)
+    older = () < locate.r_version() < (4, 5) and not under_conda()
+    command = install_command(*("'rpy2<3.6'" if older and n == "rpy2" else n for n in absent))
+    problems = [f"Python lacks {', '.join(absent)}. Run: {command}"] * bool(absent)
     versions.update({name: _version(name) or "not installed (optional)" for name in _OPTIONAL})
     try:
         _examine_r(versions, problems, install)
@@ -53,7 +51,7 @@ def _examine_r(versions: dict[str, str], problems: list[str], install: bool) -> 
     rscript = str(home / "bin" / "Rscript")
     if install:
         subprocess.run([rscript, str(locate.scripts() / "install.R")], check=False)
-    asked = [rscript, str(locate.scripts() / "versions.R"), *locate.PACKAGES]
+    asked = [rscript, str(locate.scripts() / "versions.R"), *locate.PACKAGES, "haven"]
     said = subprocess.run(asked, capture_output=True, text=True, check=False)
     found = dict(
         line.split("\t")[1:] for line in said.stdout.splitlines() if line[:8] == "version\t"
@@ -63,14 +61,20 @@ def _examine_r(versions: dict[str, str], problems: list[str], install: bool) -> 
             f"R does not run ({said.stderr.strip()}). Run: {locate.install_r_command()}"
         )
     versions.update(found, R=f"{found['R']} ({home})")
+    versions["haven"] = found.get("haven") or "not installed (optional)"
     absent = [name for name in locate.PACKAGES if not found.get(name)]
     if absent:
         problems.append(str(locate.missing_packages(absent)))
     own = Path(sys.prefix) / "lib" / "R"
-    if locate.under_conda() and own.is_dir() and own.resolve() != home.resolve():
+    if under_conda() and own.is_dir() and own.resolve() != home.resolve():
         problems.append(f"R_HOME hides this environment's own R in {own}. Run: unset R_HOME")
-    if _numbers(versions["rpy2"]) >= (3, 6, 7) and _numbers(found["R"]) < (4, 5):
-        problems.append(str(locate.explain_start_failure(OSError("undefined symbol: R_getVar"))))
+    rpy2, r = _numbers(versions["rpy2"]), _numbers(found["R"])
+    left_over = () < rpy2 < (3, 6) and _numbers(versions["rpy2-rinterface"])
+    if rpy2 >= (3, 6, 7) and r < (4, 5) or () < rpy2 < (3, 6, 7) and r >= (4, 6) or left_over:
+        pair = f"rpy2-rinterface {versions['rpy2-rinterface']}" if left_over else f"R {found['R']}"
+        problems.append(
+            f"rpy2 {versions['rpy2']} does not go with {pair}. Run: {locate.rpy2_remedy(r)}"
+        )
 
 
 def _numbers(version: str) -> tuple[int, ...]:
@@ -84,13 +88,14 @@ def _tiny_fit() -> list[str]:
     parts: list[outcome.OutcomeModel] = [
         outcome.Bart(trees=10, draws=20, burn=20),
         outcome.LinearQuantile(),
+        outcome.SmoothBart(),
     ]
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "(?!This version of dbarts)")
             for part in parts:
                 model = ConformalDoseResponse("Y", "T", outcome_model=part)
-                model.fit(data).predict_interval(data)
+                model.fit(data, folds=None).predict_interval(data)
     except DoseBandsError as error:
         return [str(error)]
     return []

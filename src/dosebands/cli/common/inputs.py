@@ -12,10 +12,12 @@ import pandas as pd
 from dosebands.cli.common import specs
 from dosebands.cli.common.output import say, worded
 from dosebands.data.columns import require_columns
+from dosebands.data.schema import Schema
 from dosebands.errors import InputError, warn
 from dosebands.fit.settings import Settings
 from dosebands.model import ConformalDoseResponse, load
-from dosebands.tables.reading import read_table
+from dosebands.tables import reading
+from dosebands.tables.choices import Choices, same_name
 
 Options = dict[str, Any]
 
@@ -41,19 +43,27 @@ def doses(text: str | None) -> Any:
         raise InputError(f"--doses {text} must be FROM:TO:COUNT, such as 0:10:21.") from error
 
 
-def read(path: Path, options: Options, wanted: Iterable[Any], *, main: bool = True) -> pd.DataFrame:
+def read(
+    path: Path,
+    options: Options,
+    wanted: Iterable[Any],
+    study: Schema | None = None,
+    main: bool = True,
+) -> pd.DataFrame:
     """The file, with headers respelt as `wanted` where only case or spacing differs.
 
-    --table speaks of the `main` file only.
+    A `study` says which columns are categories. --table speaks of the `main` file only.
     """
-    identifier = options["id_column"]
-    settings = {name: options[name] for name in ("encoding", "separator", "decimal")}
-    table = options["table"] if main else None
-    frame = read_table(path, table=table, text=[identifier] if identifier else (), **settings)
+    identifier, wanted = options["id_column"], [name for name in wanted if name is not None]
+    frame = reading.read(path, _choices(options, study, main))
+    if main:
+        options["usual_mark"] = frame.attrs.get("decimal")
     for name in [*wanted, *([identifier] if identifier else [])]:
-        alike = [column for column in frame.columns if _folded(column) == _folded(name)]
+        alike = [column for column in frame.columns if same_name(column, name)]
         if name not in frame.columns and len(alike) == 1:
             frame = frame.rename(columns={alike[0]: name})
+            for kept in (frame.attrs.get(key, {}) for key in ("labels", "codes")):
+                kept.update({name: kept[alike[0]]} if alike[0] in kept else {})
     if identifier is None:
         return frame
     if identifier not in frame.columns and (options.get("people") not in (None, path)):
@@ -64,17 +74,39 @@ def read(path: Path, options: Options, wanted: Iterable[Any], *, main: bool = Tr
     ids = pd.Index(frame[identifier].to_numpy(dtype=object))
     if ids.inferred_type == "floating" and (frame[identifier] % 1 == 0).all():
         ids = ids.astype("int64")  # Stata, SAS and R keep whole numbers as floats
-    frame = frame.set_axis(ids, axis=0)
-    return frame if identifier in list(wanted) else frame.drop(columns=identifier)
+    frame.index = ids.rename(identifier)
+    return frame if identifier in wanted else frame.drop(columns=identifier)
 
 
-def _folded(name: Any) -> str:
-    return " ".join(str(name).replace("_", " ").casefold().split())
+def _choices(options: Options, study: Schema | None, main: bool) -> Choices:
+    plain = {n: options[n] for n in ("encoding", "separator", "decimal", "percents", "layout")}
+    text = [options["id_column"], options.get("cluster")]
+    variables = [] if study is None else [study.dose, *study.covariates]
+    return Choices(
+        table=options["table"] if main else None,
+        text=[*filter(None, text), *names(options.get("categorical"))],
+        missing_words=None if options["missing_words"] is None else names(options["missing_words"]),
+        known={each.name: each.levels for each in variables if each.levels},
+        usual_mark=options.get("usual_mark"),
+        **plain,
+    )
+
+
+def for_model(
+    path: Path, options: Options, model: ConformalDoseResponse, *more: Any
+) -> pd.DataFrame:
+    """People or held-out rows, read as the study was."""
+    schema = model._asker().fit.schema
+    wanted = [schema.outcome, schema.dose.name, *schema.names, *model.reserved.values()]
+    wanted += [*model.limit_columns.values(), options.get("along"), options.get("arm") or "arm"]
+    return read(path, options, [*wanted, *more], schema, main="model" in options)
 
 
 def arguments(options: Options) -> Options:
     """The library's arguments among `options`. Those not given keep the library's defaults."""
-    given = {f.name: options[f.name] for f in fields(Settings) if options.get(f.name) is not None}
+    given = {
+        f.name: options[f.name] for f in fields(Settings) if options.get(f.name) not in (None, ())
+    }
     for name, value in given.items():
         if name in _SPECS:
             given[name] = specs.build(value, _SPECS[name])
@@ -84,7 +116,38 @@ def arguments(options: Options) -> Options:
             given[name] = None
         elif name == "outcome_bounds":
             given[name] = _bounds(value)
+        elif name == "dose_limits":
+            given[name] = tuple(map(_limit, next(csv.reader([value]), [])))
+        elif name == "labels":
+            given[name] = _labels(value)
     return given
+
+
+def _limit(text: str) -> Any:
+    try:
+        return None if text.strip().lower() in ("", "none") else float(text)
+    except ValueError:
+        return text.strip()
+
+
+def _labels(texts: Iterable[str]) -> dict[str, str]:
+    found = {}
+    for text in texts:
+        several = all("=" in each for each in names(text))
+        for name, sign, words in (
+            each.partition("=") for each in (names(text) if several else [text])
+        ):
+            if not sign:
+                raise InputError(f'--labels {text} must be COLUMN=WORDS, such as "y=Cost ($)".')
+            found[name.strip()] = words.strip()
+    return found
+
+
+def numbers(text: str | None, flag: str) -> list[float] | None:
+    try:
+        return None if text is None else [float(each) for each in names(text)]
+    except ValueError as error:
+        raise InputError(f"{flag} {text} must be numbers, such as 0.1,0.5,0.9.") from error
 
 
 def _bounds(text: str) -> tuple[float | None, ...]:
@@ -97,7 +160,10 @@ def _bounds(text: str) -> tuple[float | None, ...]:
 
 
 def named_columns(given: Options) -> list[Any]:
-    single = [given[key] for key in ("outcome", "dose") if key in given]
+    single = [
+        given[key] for key in ("outcome", "dose", "event", "weights", "cluster") if key in given
+    ]
+    single += [end for end in given.get("dose_limits", ()) if isinstance(end, str)]
     return [*single, *(name for key in _LISTS for name in given.get(key, ()))]
 
 
@@ -117,10 +183,19 @@ def loaded(options: Options) -> ConformalDoseResponse:
     model = load(options["model"])
     changes = {name: specs.build(options[name], name) for name in _SPECS if options.get(name)}
     model = model.reweight(**changes) if changes else model
-    model.n_jobs, model.missing = options["n_jobs"], options["missing"] or model.missing
+    model.n_jobs, model.missing = options.get("n_jobs"), options.get("missing") or model.missing
+    if model.missing == "impute" and model._state()[0].schema.fills is None:
+        raise InputError(
+            "This model has learnt nothing to fill gaps with. Fit with --missing impute."
+        )
+    model.labels = {**(model.labels or {}), **_labels(options.get("labels", ()))}
+    model.title = options.get("title") or model.title
     return model
 
 
-def model_columns(model: ConformalDoseResponse) -> list[Any]:
-    schema = model._asker().fit.schema
-    return [schema.outcome, schema.dose.name, *schema.names]
+def fitted_with_people(options: Options) -> tuple[ConformalDoseResponse, pd.DataFrame]:
+    model, data = fitted(options)
+    if options["people"] is not None:
+        return model, for_model(options["people"], options, model)
+    say("These answers are for the study's own rows, read as new people like them.")
+    return model, data

@@ -25,13 +25,24 @@ def _choice(*words: str) -> click.Choice:
 
 reading = _together(
     option("--id", "id_column", metavar="COLUMN", help="Identifies people. [default: row number]"),
-    option("--missing", type=_choice("error", "drop"), help="Incomplete rows. [default: error]"),
-    option("--table", metavar="NAME", help="The sheet of a workbook, or frame of an RData file."),
+    option(
+        "--missing",
+        type=_choice("error", "impute", "drop"),
+        help="Rows with gaps. [default: error]",
+    ),
+    option("--table", metavar="NAME", help="The sheet or data set, in a file of several."),
     option("--encoding", metavar="NAME", help="The code page, if it is not found by itself."),
     option("--separator", metavar="CHAR", help="Between cells, if it is not found by itself."),
     option("--decimal", type=_choice(".", ","), help="The decimal mark, if it is ambiguous."),
+    option("--missing-words", metavar="NA,-9", help="The only cells that mean missing."),
+    option("--percents", type=_choice("points", "shares"), help="Read 12% as 12 or as 0.12."),
+    option("--layout", type=_choice("plain"), help="Skip no title, units, total or footnote."),
 )
 
+words = _together(
+    option("--labels", metavar="COLUMN=WORDS", multiple=True, help="What readers see. Repeat it."),
+    option("--title", help="The study's name, for plots and reports."),
+)
 columns = _together(
     option("--outcome", required=True, metavar="COLUMN", help="The outcome."),
     option("--dose", required=True, metavar="COLUMN", help="The dose."),
@@ -40,27 +51,43 @@ columns = _together(
     option("--dose-scale", type=_choice("none", "log", "log1p"), help="[default: none]"),
     option("--confidence", "confidence_level", type=float, help="[default: 0.9; curve: 0.95]"),
     option("--seed", "random_state", type=int, help="For the split and every fit. [default: 0]"),
+    option("--outcome-model", metavar="SPEC", help='Such as "Bart(trees=200)" or LinearQuantile.'),
+    option("--gps", metavar="SPEC", help='Such as Normal or "Mixture(max_components=3)".'),
+    option(
+        "--event", metavar="COLUMN", help="1 where the outcome is an event's time, 0 if censored."
+    ),
+    option("--horizon", type=float, help="With --event, the time up to which answers speak."),
+    option("--weights", metavar="COLUMN", help="Survey weights."),
+    option("--cluster", metavar="COLUMN", help="Says which rows share a site, family or person."),
+    words,
 )
 
 model = _together(
     columns,
     option("--side", type=_choice("both", "upper", "lower"), help="[default: both]"),
-    option("--outcome-model", metavar="SPEC", help='Such as "Bart(trees=200)" or LinearQuantile.'),
-    option("--gps", metavar="SPEC", help='Such as Normal or "Mixture(max_components=3)".'),
+    option("--recipe", type=_choice("paper"), help="The paper's parts and its half split."),
+    option(
+        "--dose-limits", metavar="LOW,HIGH", help='Numbers or columns, such as "0,most" or "0,".'
+    ),
+    option(
+        "--outcome-kind", type=_choice("auto", "number", "binary", "count"), help="[default: auto]"
+    ),
     option("--assignment", metavar="SPEC", help='Such as Marginal or "Normal(mean=1, sd=0.5)".'),
     option(
-        "--outcome-scale", type=_choice("auto", "none", "log1p", "asinh"), help="[default: auto]"
+        "--outcome-scale",
+        type=_choice("steady", "auto", "none", "log1p", "asinh"),
+        help="[default: steady]",
     ),
     option("--outcome-bounds", metavar="LOW,HIGH", help='Such as "0,100" or "0,".'),
     option("--groups", metavar="A,B", help="Give the guarantee within each group."),
     option("--calibration", type=FILE, help="Held-out rows of your own, instead of a split."),
-    option("--calibration-share", type=float, help="The share that calibrates. [default: 0.5]"),
-    option("--folds", type=int, help="Use CV+ with this many folds, for a small study."),
+    option("--calibration-share", type=float, help="Split once, and calibrate on this share."),
+    option("--folds", type=int, help="The folds of the cross-fit. [default: 5]"),
     option("--trim", is_flag=True, help="Leave out the rows outside the overlap."),
 )
 
 out = option("--out", type=FILE, help="A .csv, .tsv or .xlsx file. [default: standard output]")
-doses = option("--doses", metavar="1,2,5", help="Or FROM:TO:COUNT. [default: 25 across the data]")
+doses = option("--doses", metavar="1,2,5", help="Or FROM:TO:COUNT. [default: round numbers]")
 plot = option("--plot", type=FILE, help="Draw a .png, .pdf or .svg.")
 report = option("--report", type=FILE, help="Write one offline HTML page.")
 gamma = option("--gamma", type=float, default=1.0, help="Allow for hidden confounding this strong.")
@@ -69,21 +96,28 @@ cores = _together(
     n_jobs, option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")
 )
 
+export_r = option(
+    "--export-r", type=FILE, metavar="FOLDER", help="Write what plain R needs to repeat this."
+)
+people = option("--people", type=FILE, help="Whom to predict for. [default: every row of DATA]")
 questions = _together(
     doses,
     option("--own-doses", is_flag=True, help="Each row at the dose in its own dose column."),
     option("--along", metavar="COLUMN", help="The rows are paths, with their steps in COLUMN."),
-    option("--arm", metavar="COLUMN", default="arm", help="Names each path. [default: arm]"),
+    option("--arm", metavar="COLUMN", help="Names each path. [default: arm]"),
     option("--reference", metavar="DOSE", help="Give effects: Y(dose) - Y(DOSE)."),
     gamma,
     option("--adjust/--no-adjust", default=True, help="--no-adjust skips calibration, to compare."),
     option("--below", type=float, help="The outcome should stay at or under this."),
     option("--above", type=float, help="The outcome should stay at or over this."),
+    option("--levels", metavar="0.1,0.5,0.9", help="Give these quantiles instead of a band."),
+    option(
+        "--risk", is_flag=True, help="Give the chance of --above, --below or the event instead."
+    ),
     out,
+    option("--dose-range", type=FILE, help="Write each person's lowest and highest dose."),
     option("--windows", type=FILE, help="Write each person's window for --below or --above."),
     plot,
     report,
-    option(
-        "--export-r", type=FILE, metavar="FOLDER", help="Write what plain R needs to repeat this."
-    ),
+    export_r,
 )

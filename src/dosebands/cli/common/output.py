@@ -16,7 +16,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
-_SETTINGS = "missing|side|dose_scale|outcome_scale|outcome_bounds|folds|groups|method|below|above"
+_SETTINGS = "|".join(
+    """missing side dose_scale outcome_scale outcome_bounds folds groups method below above event
+    horizon weights cluster outcome_kind dose_limits labels covariates categorical table encoding
+    separator decimal missing_words percents layout bandwidth features""".split()
+)
 
 
 def say(message: Any) -> None:
@@ -26,15 +30,17 @@ def say(message: Any) -> None:
 def worded(message: str) -> str:
     """A message of the library's, with its settings spelt as the command's options."""
     message = re.sub(r"\b(dose_scale)=None", r"no --dose-scale", message)
-    message = re.sub(
-        rf"\b({_SETTINGS})=(?:[\"'](\w+)[\"'])?",
-        lambda found: f"--{found[1].replace('_', '-')} {found[2] or ''}",
-        message,
-    )
+    message = re.sub(r"\b(gps|assignment|outcome_model)=\w+\.(\w+)\(\)", _as_option, message)
+    message = re.sub(rf"\b({_SETTINGS})=(?:[\"']([\w.]+)[\"']|(?=([\w'(]?)))", _as_option, message)
     spelt = {"trim=True": "--trim", "`categorical`": "--categorical", "n_jobs": "--n-jobs"}
     for setting, option in {**spelt, "confidence_level": "--confidence"}.items():
         message = message.replace(setting, option)
     return message
+
+
+def _as_option(found: re.Match[str]) -> str:
+    name, value, *follows = found.groups()
+    return f"--{name.replace('_', '-')}{' ' * bool(value or any(follows))}{value or ''}"
 
 
 def guard(inputs: Iterable[Any], outputs: dict[str, Path | None]) -> None:
@@ -56,7 +62,7 @@ def guard(inputs: Iterable[Any], outputs: dict[str, Path | None]) -> None:
             if any(_same(path, other) for other in others):
                 raise InputError(f"{option} {path} would overwrite {owner}. Choose another name.")
         check_writable(path)
-        if option in ("--out", "--windows"):
+        if option in ("--out", "--windows", "--dose-range"):
             check_table_name(path)
         if option == "--plot" and path.suffix.lower() not in _PICTURES:
             raise InputError(f"--plot {path} must end in .png, .pdf or .svg.")
