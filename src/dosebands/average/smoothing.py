@@ -35,5 +35,8 @@ def chosen_bandwidth(score: Array, value: Array, weight: Array) -> float:
         size = np.maximum(s0 * s2 - s1**2, 1e-12 * s0**2 + 1e-300)
         fitted = (s2 * (kernel @ sums) - s1 * ((kernel * near) @ sums)) / size
         leverage = np.minimum(weight * (s2 / size)[place], 0.99)
-        losses.append(judged @ ((value - fitted[place]) / (1 - leverage)) ** 2)
-    return float(_BANDWIDTHS[np.argmin(losses)])
+        losses.append(judged * ((value - fitted[place]) / (1 - leverage)) ** 2)
+    # The widest within a standard error of the best, or a few heavy rows would choose.
+    worse = np.array(losses) - min(losses, key=np.sum)
+    close = worse.sum(axis=1) <= np.linalg.norm(worse, axis=1)
+    return float(_BANDWIDTHS[close.argmax()])

@@ -1,5 +1,6 @@
 """A fit in words."""
 
+import math
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -53,7 +54,14 @@ def outcome_words(fit: Fit) -> str:
         )
     if kind.kind == "binary":
         return f", a 0/1 outcome; the event is {(kind.levels or (0, 1))[1]}"
-    return ", a count: ends are whole and not negative" if kind.whole else ""
+    return ", treated as a count: ends are whole and not negative" if kind.whole else ""
+
+
+def bounds_in_words(low: float, high: float) -> str:
+    ends = [f"at least {low:,g}"] * math.isfinite(low) + [f"at most {high:,g}"] * math.isfinite(
+        high
+    )
+    return " and ".join(ends) or "none"
 
 
 def facts(fit: Fit, diagnostics: Diagnostics) -> dict[str, str]:
@@ -86,7 +94,7 @@ def facts(fit: Fit, diagnostics: Diagnostics) -> dict[str, str]:
     if settings.groups:
         lines["Groups"] = f"calibrated within {listing(settings.groups)}"
     if settings.outcome_bounds:
-        lines["Outcome bounds"] = "{:g} to {:g}".format(*settings.bounds)
+        lines["Outcome bounds"] = bounds_in_words(*settings.bounds)
     if "answered_at_own_dose" in figures:
         lines["Unbounded"] += f"; {1 - figures['answered_at_own_dose']:.1%} at people's own doses"
     if settings.dose_limits:

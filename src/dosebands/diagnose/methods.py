@@ -1,6 +1,7 @@
 """A fit as a paragraph for a methods section."""
 
 from dosebands.data.schema import Schema
+from dosebands.diagnose.describe import bounds_in_words
 from dosebands.fit.fitted import Fit
 from dosebands.predict.result import kind_of_band
 
@@ -83,14 +84,18 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
 def _outcome(fit: Fit, schema: Schema) -> list[str]:
     kind, found = schema.outcome_type, []
     if fit.settings.outcome_bounds:
-        found.append("Bands were kept within {:g} and {:g}.".format(*fit.settings.bounds))
+        found.append(
+            f"The outcome was bounded in advance: {bounds_in_words(*fit.settings.bounds)}."
+        )
     if kind.kind == "binary":
         found.append(
             "Risks were recalibrated at each dose by weighted logistic regression, and bracketed "
             "by Venn–Abers predictors (Vovk and Petej 2014)."
         )
     elif kind.whole:
-        found.append("The outcome is a count, so the ends were rounded inward to whole numbers.")
+        found.append(
+            "The outcome was treated as a count, so the ends were rounded inward to whole numbers."
+        )
     if kind.event is not None:
         found.append(
             f"Times to {schema.label(kind.event.name)} were restricted to {kind.horizon:g}, with "
@@ -123,7 +128,20 @@ def _design(fit: Fit, schema: Schema) -> list[str]:
 
 
 def _close(fit: Fit) -> list[str]:
-    versions = _listed([f"{name} {version}" for name, version in fit.versions.items()])
+    gps = fit.weighting.gps[0]
+    parts = " ".join([gps.description, *(each.model.description for each in fit.learners)])
+    used = {
+        "dbarts": "BART" in parts,
+        "flexmix": "flexmix" in parts,
+        "causaldrf": "causaldrf" in fit.overlap.description,
+        "quantreg": any(
+            words in parts for words in ("quantile regression", "spread", "BART alone")
+        ),
+        "nnet": len(gps.masses) > 0,
+    }
+    versions = _listed(
+        [f"{n} {version}" for n, version in fit.versions.items() if used.get(n, True)]
+    )
     return [
         "The bands assume no unmeasured confounding, and hold at each dose on average over people.",
         f"We used {versions}, with seed {fit.settings.random_state}.",

@@ -8,9 +8,10 @@ import numpy as np
 
 from dosebands.data import for_r
 from dosebands.data.basis import Features
+from dosebands.data.columns import label
 from dosebands.data.schema import Rows, Schema
 from dosebands.errors import InputError, listing
-from dosebands.gps.base import FittedGps, GpsModel, WithOffset
+from dosebands.gps.base import FittedGps, GpsModel, WithOffset, is_shared
 from dosebands.gps.flexible import Flexible
 from dosebands.gps.masses import LEAST_ROWS, fit_masses
 from dosebands.gps.mixture import Mixture
@@ -40,6 +41,10 @@ class PointMass(WithOffset):
         if not isinstance(self.rest, (Ranked, Normal, Mixture, Flexible)):
             raise InputError("rest must be a density: Ranked(), Normal(), Mixture() or Flexible().")
 
+    @property
+    def once(self) -> bool:
+        return is_shared(self.rest)
+
     def fit(self, rows: Rows, seed: int, threads: int) -> FittedGps:
         masses = np.unique(np.asarray(self.at, dtype=float))
         unseen = np.setdiff1d(masses, rows.given)
@@ -50,7 +55,9 @@ class PointMass(WithOffset):
             raise InputError("Too few doses lie off the point mass for a density. Use Classes().")
         rest = self.rest.fit(others, seed, threads)
         share = 1 - len(others) / len(rows)
-        words = f"a point mass at {listing(masses)} ({share:.0%} of doses); elsewhere "
+        words = (
+            f"a point mass at {', '.join(map(label, masses))} ({share:.0%} of doses); elsewhere "
+        )
         return fit_masses(rows, masses, rest, self, words + rest.description)
 
     def for_r(self, schema: Schema) -> dict[str, Any]:

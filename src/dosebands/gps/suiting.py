@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from dosebands.data.columns import label
 from dosebands.data.schema import Rows
-from dosebands.errors import InputError, listing
+from dosebands.errors import InputError
 from dosebands.gps.base import GpsModel
 from dosebands.gps.classes import Classes
 from dosebands.gps.flexible import Flexible
@@ -34,7 +35,10 @@ def suited_to(spec: GpsModel, rows: Rows) -> tuple[GpsModel, list[str]]:
         note = f"The dose takes only {distinct} values, so the GPS gives each a probability."
         return Classes(features, offset=spec.offset), [note]
     if isinstance(spec, (Ranked, Mixture)) and len(masses):
-        note = f"Many doses are exactly {listing(masses)}, so the GPS has a point mass there."
+        note = (
+            f"Many doses are exactly {', '.join(map(label, masses))}, so the GPS has a point "
+            "mass there."
+        )
         rest = replace(spec, offset=0.0)
         return PointMass(tuple(masses), rest, features, offset=spec.offset), [note]
     if named:

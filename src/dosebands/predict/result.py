@@ -77,7 +77,7 @@ class Result:
             word = (kind.levels or (0, 1))[threshold.above]
             return f"chance of {outcome}" + ("" if word == 1 else f" = {word}")
         if kind.event is not None and not threshold.above:
-            return f"chance of {schema.label(kind.event.name)} by {outcome} {value}"
+            return f"chance of {schema.label(kind.event.name)} by time {value} ({outcome})"
         return f"chance of {outcome} {'above' if threshold.above else 'at or below'} {value}"
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 
 from dosebands.arrays import Array
 from dosebands.data.columns import label
-from dosebands.predict.flags import PLAIN_WORDS, REFUSED, UNBOUNDED
+from dosebands.predict.flags import PLAIN_WORDS, REFUSED, UNBOUNDED, Flag
 from dosebands.predict.result import Result
 
 
@@ -38,7 +38,9 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
         "horizon": kind.horizon if np.isfinite(kind.horizon) and not result.threshold else None,
         **{name: pack(getattr(answers, name).ravel(), "<f4") for name in numbers},
         "flags": pack(answers.flags, "<u2"),
-        "reasons": [[int(flag), words] for flag, words in PLAIN_WORDS.items()],
+        "reasons": [
+            [int(flag), words] for flag, words in PLAIN_WORDS.items() if flag != Flag.AT_HORIZON
+        ],
         "unboundedFlags": int(UNBOUNDED),
         "refusedFlags": int(REFUSED),
     }

@@ -57,7 +57,7 @@ def _plain(node: ElementTree.Element) -> ElementTree.Element:
 
 def _frame(ax: Axes, title: str, across: str, names: list[str]) -> None:
     ax.spines[["top", "right"]].set_visible(False)
-    ax.set_yticks(range(len(names)), [style.wrapped(name, 30) for name in names], fontsize=8)
+    ax.set_yticks(range(len(names)), [style.wrapped(name, 36) for name in names], fontsize=8)
     ax.set_ylim(max(1, len(names)) - 0.4, -0.6)
     ax.tick_params(axis="x", labelsize=9)
     ax.set_title(title, fontsize=10, loc="left", fontweight="bold")

@@ -86,6 +86,6 @@ def of_question(fit: Fit, schema: Schema) -> list[Field]:
     span = fit.dose_range if gps.continuous else None
     found = [Field("dose", schema.label(dose.name), None, choices, span, True)]
     if kind != "binary" and (fit.residuals is not None or fit.data is not None):
-        words = f"Risk by {outcome}" if kind == "time" else f"Chance of {outcome} above"
+        words = f"Risk by this time ({outcome})" if kind == "time" else f"Chance of {outcome} above"
         found.append(Field("threshold", words, optional=True))
     return found

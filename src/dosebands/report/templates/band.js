@@ -36,7 +36,9 @@ function inWords(data, point) {
   if (point.open) return `${where}: the data cannot tell (${point.reason}).`;
   const [low, middle, high] = [point.lower, point.estimate, point.upper].map((value) => text(value));
   const ends = { both: `between ${low} and ${high}`, upper: `at most ${high}`, lower: `at least ${low}` };
-  let said = `${data.names.y} ${ends[data.side]}, and typically about ${middle}`;
+  const typically = `typically ${middle.endsWith("later") ? "" : "about "}${middle}`;
+  if (high.endsWith("later")) Object.assign(ends, { both: `at least ${low}`, upper: "may be past the horizon" });
+  let said = `${data.names.y} ${low.endsWith("later") ? low : ends[data.side]}, and ${typically}`;
   if (data.risk) said = `the ${data.names.y} is ${/^\d/.test(middle) ? "about " : ""}${middle}`;
   if (data.levels.length) said = `${data.names.y} ${data.levels.map((level, j) => `${text(point.fan[j])} (${levelText(level)} quantile)`).join(", ")}`;
   return `${where}: ${said}.${point.reason ? ` Note: ${point.reason}.` : ""}`;
