@@ -33,8 +33,9 @@ format: setup .venv/.ready-lint
 docs: setup .venv/.ready-docs
 	$(BIN)/python -m mkdocs build --strict
 
+# One row: make bench ROW=grid
 bench: setup .venv/.ready-bench
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(ROW)
 
 dist: setup
 	rm -rf dist

@@ -1,19 +1,23 @@
 """Clocks and memory gauges. Each gives the best of several runs."""
 
 import subprocess
-import sys
 import time
 import tracemalloc
 from collections.abc import Callable
 from typing import Any
 
-# Reports a command's peak memory from a small parent, as a child starts out at its parent's size.
-_GAUGE = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(peak * (1 if sys.platform == "darwin" else 1024))
-"""
+Row = dict[str, Any]
+
+
+def ratio(words: str, top: float, bottom: float, least: float = 0, most: float = 0) -> Row:
+    found = top / bottom
+    return {
+        "work": words,
+        "figures": f"{top:,.4g} / {bottom:,.4g}",
+        "ratio": found,
+        "target": f"at least {least:,g}" if least else f"at most {most:g}",
+        "met": "yes" if (found >= least if least else found <= most) else "NO",
+    }
 
 
 def seconds(work: Callable[[], Any], repeats: int) -> float:
@@ -39,7 +43,3 @@ def run(*command: Any) -> str:
     if done.returncode:
         raise RuntimeError(done.stderr)
     return done.stdout
-
-
-def process_megabytes(*command: Any) -> float:
-    return int(run(sys.executable, "-c", _GAUGE, *command)) / 1e6

@@ -93,7 +93,7 @@ def _cautions(fit: DoublyRobust, table: pd.DataFrame) -> list[str]:
         found.append(
             f"At {len(thin)} of the doses, fewer than {FEW_COULD:.0%} of people could get that "
             f"dose ({worst['could_get']:.0%} at {readable(worst['dose'])}). There the curve rests "
-            "on the outcome model's guess for the others, which its interval does not allow for."
+            "on the outcome model's guess for the others, which its interval may not allow for."
         )
     return found + [f"{fit.capped:,} very large weights were capped."] * bool(fit.capped)
 
@@ -120,7 +120,7 @@ def of_the_paper(
             "its terms are collinear, or no row is near. Try another method or a larger bandwidth."
         )
     notes = (
-        f"The {METHODS[method]} estimator is biased even in a simple linear world: it leaves much "
+        f"The {METHODS[method]} estimator is biased even in a simple linear world: it leaves part "
         "of the confounding in the curve, and its interval can miss the truth. It is here to "
         "repeat published work. For a new analysis use the default, doubly robust, method.",
     ) * (method in BIASED)

@@ -5,7 +5,6 @@ prediction at its dose. Smoothed under weights that make the dose independent of
 it gives the right curve if either those weights or the predictions are right.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,23 +19,26 @@ from dosebands.fit.calibrating import find_residuals, fit_marginal, log_factors,
 from dosebands.fit.doses import default_doses
 from dosebands.fit.fitted import Data, Weighting
 from dosebands.fit.folds import Fold
-from dosebands.fit.residuals import Residuals
+from dosebands.fit.residuals import Residuals, by_fold
 from dosebands.fit.settings import Settings
 from dosebands.gps.ranks import Ranks
 
 _PEOPLE = 2000
+_COMPARED = 400
 
 
 @dataclass(frozen=True, eq=False)
 class DoublyRobust:
     """`pseudo` and `weight` are by row, and `predicted` by row and each of `knots`.
 
+    `others` is what each fold's outcome model would add to each row's outcome in its place.
     The knots are doses on the model's scale: the point masses, and then the steps of `ranks`.
     """
 
     rows: Rows
     weighting: Weighting
     pseudo: Array
+    others: Array
     weight: Array
     knots: Array
     predicted: Array
@@ -58,10 +60,19 @@ class DoublyRobust:
         scale = rows.schema.dose_scale
         knots = np.append(scale.forward(gps.masses), [] if ranks is None else ranks.doses)
         asked = np.append(gps.masses, scale.back(knots[len(gps.masses) :]))
-        own, predicted = (_means(each, data, folds, residuals) for each in (rows, rows.at(asked)))
-        average = np.average(predicted, axis=0, weights=rows.weight)
         low, high, part = _between(rows.dose[:, 0], knots, len(gps.masses))
-        pseudo = data.sample.y - own[:, 0] + average[low] * (1 - part) + average[high] * part
+
+        def average(predicted: Array) -> Array:
+            means = np.average(predicted, axis=0, weights=rows.weight[: len(predicted)])
+            return means[low] * (1 - part) + means[high] * part
+
+        predicted, some = np.empty((len(rows), len(asked))), rows[:_COMPARED].at(asked)
+        for number, fold in enumerate(folds):
+            held = data.fold == number
+            predicted[held] = _means(rows[held].at(asked), fold, residuals)
+        own = np.stack([_means(rows, fold, residuals)[:, 0] for fold in folds])
+        pseudo = data.sample.y - by_fold(data.fold, own) + average(predicted)
+        others = np.stack([average(_means(some, fold, residuals)) for fold in folds]) - own
 
         ratio = fit_marginal(rows, weighting).log_density(rows)
         ratio = (ratio - own_log_gps(weighting, rows, data.fold))[:, 0]
@@ -76,7 +87,7 @@ class DoublyRobust:
             score = ranks.score(rows.dose[smooth, 0])
             bandwidth = smoothing.chosen_bandwidth(score, pseudo[smooth], weight[smooth])
         table = balance.table(rows, rows.weight, weight)
-        found = rows, weighting, pseudo, weight, knots, predicted, ranks
+        found = rows, weighting, pseudo, others, weight, knots, predicted, ranks
         return cls(*found, bandwidth or np.nan, table, capped)
 
     def usual_doses(self) -> Array:
@@ -88,11 +99,13 @@ class DoublyRobust:
         return np.average(self.weighting.weigh(some)[1], axis=0, weights=some.weight)
 
     def at(self, doses: Array) -> tuple[Array, Array]:
-        """The estimates, and what each cluster or row adds to their errors, by dose."""
+        """The estimates, and what each cluster or row, and each fold, adds to their errors."""
         unit = np.unique(self.rows.unit, return_inverse=True)[1]
         scaled, count = self.rows.schema.dose_scale.forward(doses), len(self._masses)
         share = self.rows.weight / self.rows.weight.sum()
-        estimates, errors = np.empty(len(doses)), np.empty((unit.max() + 1, len(doses)))
+        estimates, errors = np.empty(len(doses)), np.empty(
+            (unit.max() + 1 + len(self.others), len(doses))
+        )
         for j, (low, high, part) in enumerate(zip(*_between(scaled, self.knots, count))):
             if not 0 <= part <= 1:
                 estimates[j] = errors[:, j] = np.nan
@@ -102,7 +115,7 @@ class DoublyRobust:
             estimates[j], error = (a * (1 - part) + b * part for a, b in zip(fits[0], fits[-1]))
             # The people at hand are a sample too.
             mean = self.predicted[:, low] * (1 - part) + self.predicted[:, high] * part
-            errors[:, j] = error + np.bincount(unit, share * (mean - share @ mean))
+            errors[:, j] = error + np.bincount(unit, share * (mean - share @ mean), len(error))
         return estimates, errors
 
     @property
@@ -122,17 +135,17 @@ class DoublyRobust:
         error = shares[0] * (self.pseudo - coefficients @ x)
         # A heavy row draws the fit to itself, and so hides its own error.
         leverage = np.minimum(np.bincount(unit, (shares * x).sum(axis=0)), 0.8)
-        return coefficients[0], np.bincount(unit, error) / (1 - leverage)
+        # What the weights leave of the outcome model's own error, by a jackknife over the folds.
+        by_model = self.others @ shares[0]
+        jackknife = (by_model - by_model.mean()) * np.sqrt(1 - 1 / len(by_model))
+        return coefficients[0], np.append(np.bincount(unit, error) / (1 - leverage), jackknife)
 
 
-def _means(rows: Rows, data: Data, folds: Sequence[Fold], residuals: Residuals) -> Array:
-    """People by doses, each from the fit that has not seen the person."""
-    found = np.empty(rows.shape)
-    for number, fold in enumerate(folds):
-        own = np.flatnonzero(data.fold == number)
-        for some in (own[piece] for piece in pieces(len(own), _PEOPLE)):
-            predicted = fold.learner.model.with_units(rows[some]).reshape(5, 1, -1)
-            found[some] = residuals.mean(predicted, [fold.learner.scale]).reshape(len(some), -1)
+def _means(rows: Rows, fold: Fold, residuals: Residuals) -> Array:
+    found, learner = np.empty(rows.shape), fold.learner
+    for some in pieces(len(rows), _PEOPLE):
+        predicted = learner.model.with_units(rows[some]).reshape(5, 1, -1)
+        found[some] = residuals.mean(predicted, [learner.scale]).reshape(-1, rows.shape[1])
     return found
 
 

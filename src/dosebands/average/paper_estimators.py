@@ -28,7 +28,7 @@ METHODS = {
 }
 
 # These keep over a tenth of the confounding in the simplest linear world: see docs/curve.md.
-BIASED = ("hirano_imbens", "gam", "spline", "kernel")
+BIASED = ("hirano_imbens", "gam", "spline", "subclassification", "kernel")
 _SUBCLASSES = 5
 
 

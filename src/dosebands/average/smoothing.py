@@ -5,6 +5,7 @@ import numpy as np
 from dosebands.arrays import Array
 
 _BANDWIDTHS = 0.7 * 0.8 ** np.arange(9)
+_NARROWER = 0.6
 _BINS = 200
 
 
@@ -23,7 +24,7 @@ def local_quadratic(
 
 
 def chosen_bandwidth(score: Array, value: Array, weight: Array) -> float:
-    """The best for a local line, by leaving rows out. For a quadratic that undersmooths."""
+    """Narrower than the best for a local line, so that what bias is left is lost in the noise."""
     edges = np.linspace(score.min(), score.max(), _BINS)
     place = np.rint((score - edges[0]) / (edges[1] - edges[0])).astype(int)
     mass, sums = (np.bincount(place, each, _BINS) for each in (weight, weight * value))
@@ -39,4 +40,4 @@ def chosen_bandwidth(score: Array, value: Array, weight: Array) -> float:
     # The widest within a standard error of the best, or a few heavy rows would choose.
     worse = np.array(losses) - min(losses, key=np.sum)
     close = worse.sum(axis=1) <= np.linalg.norm(worse, axis=1)
-    return float(_BANDWIDTHS[close.argmax()])
+    return _NARROWER * float(_BANDWIDTHS[close.argmax()])
