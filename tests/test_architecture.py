@@ -9,7 +9,7 @@ from tests.helpers import ROOT
 SOURCE = ROOT / "src" / "dosebands"
 # A module may import from its own package and from earlier lines. See docs/architecture.md.
 LAYERS = """
-    errors version arrays stored summary progress wording
+    errors version arrays stored summary progress wording caching
     checks atomic finding extras
     parallel
     conformal rbridge

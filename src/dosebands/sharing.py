@@ -82,6 +82,8 @@ def _pool() -> Any:
 
     with suppress(IndexError):
         return _idle.pop()
+    # loky replaces a worker whose memory has grown, as R's does. No task is lost by that.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS)
 
 

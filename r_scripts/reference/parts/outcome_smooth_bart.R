@@ -64,8 +64,11 @@ smooth_bart_trees <- function(rows, y, residual, deeper, spec, seed) {
     return(short)
   }
   smooth <- as.numeric(after < 0.9 * alone)
-  long <- fit_bart_mean(x, if (smooth == 1) residual else y, spec$long, seed)
-  list(smooth = smooth, at = long$at, left_out = long$left_out)
+  some <- thinned(nrow(rows), 8000)
+  target <- if (smooth == 1) residual else y
+  long <- fit_bart_mean(x[some, , drop = FALSE], target[some], spec$long, seed)
+  left_out <- if (length(some) < nrow(rows)) long$at(rows) else long$left_out
+  list(smooth = smooth, at = long$at, left_out = replace(left_out, some, long$left_out))
 }
 
 fit_smooth_bart <- function(rows, y, spec, levels, s, seed) {

@@ -112,6 +112,8 @@ def value_codes(column: pd.Series) -> dict[str, Any]:
 def to_codes(column: pd.Series, levels: Sequence[Any]) -> Array:
     """Each value's place in `levels`, NaN where it is missing."""
     exact, loose = _places(*levels)
+    if len(column) == 1 and isinstance(only := column.array[0], str) and only in exact:
+        return np.array([exact[only]])
     codes, found = pd.factorize(column.to_numpy(dtype=object))
     places = [exact.get(label(value)) for value in found]
     if None in places:

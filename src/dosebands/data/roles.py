@@ -14,6 +14,7 @@ from dosebands.data.schema import NUMBER, Rows, Schema, Variable
 from dosebands.errors import InputError, listing, warn
 
 _MOST_GROUPS = 50
+_GLANCED = 2000
 
 
 def learn_schema(
@@ -108,6 +109,8 @@ def _check_covariate(frame: pd.DataFrame, name: Any, roles: dict[str, Any]) -> N
 
 def _is_copy(column: pd.Series, other: pd.Series) -> bool:
     """Whether one column is the other, perhaps in other units."""
+    if len(column) > _GLANCED and _differs_early(column, other):
+        return False
     if column.nunique() < 2 or len(column) < 10:
         return False
     if not all(pd.api.types.is_numeric_dtype(each) for each in (column, other)):
@@ -117,6 +120,13 @@ def _is_copy(column: pd.Series, other: pd.Series) -> bool:
     if len(pair) < 10 or not np.ptp(pair, axis=0).all():
         return False
     return bool(abs(np.corrcoef(pair.T)[0, 1]) > 1 - 1e-12)
+
+
+def _differs_early(column: pd.Series, other: pd.Series) -> bool:
+    """The first rows nearly always settle it."""
+    early = pd.DataFrame({0: column.array[:_GLANCED], 1: other.array[:_GLANCED]}).dropna()
+    varied = len(early) >= 10 and early.iloc[:, 0].nunique() > 1
+    return varied and not _is_copy(early.iloc[:, 0], early.iloc[:, 1])
 
 
 def _covariate(column: pd.Series, marked: bool, notes: list[str]) -> Variable:

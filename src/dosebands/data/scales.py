@@ -1,6 +1,6 @@
 """Monotone rescalings of the dose and the outcome."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,12 +45,13 @@ class Scale:
         with np.errstate(over="ignore"):
             return _BACK[self.name](values) * self.unit
 
-    def back_outward(self, ends: Array, direction: int) -> Array:
+    def back_outward(self, ends: Array, direction: int, unit: Array | None = None) -> Array:
         """Map an end back, rounding away from the interval. An infinite end stays infinite."""
         if self.name is None:
             return ends
         slack = 1 + direction * np.sign(ends) * 4 * np.finfo(float).eps
-        return np.where(np.isinf(ends), ends, self.back(ends * slack) * slack)
+        back = Scale(self.name).back(ends * slack) * (self.unit if unit is None else unit)
+        return np.where(np.isinf(ends), ends, back * slack)
 
     def log_stretch(self, values: Array) -> Array:
         """What to add to a log density in the dose's own units to put it on this scale."""
@@ -75,8 +76,9 @@ class Scale:
         return f"asinh(y / {self.unit:.4g})" if self.name == "asinh" else self.name
 
 
-def back_by_fold(scales: Sequence[Scale], values: Array) -> Array:
-    """Each row of `values` back from its own scale."""
+def back_by_fold(scales: Sequence[Scale]) -> Callable[[Array], Array]:
+    """The function that maps each row of an array back from its own scale."""
     if len({scale.name for scale in scales}) > 1:
-        return np.stack([scale.back(row) for scale, row in zip(scales, values)])
-    return Scale(scales[0].name).back(values) * np.array([[scale.unit] for scale in scales])
+        return lambda values: np.stack([scale.back(row) for scale, row in zip(scales, values)])
+    plain, units = Scale(scales[0].name), np.array([[scale.unit] for scale in scales])
+    return lambda values: plain.back(values) * units

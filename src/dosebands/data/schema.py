@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dosebands.arrays import Array
+from dosebands.caching import cached
 from dosebands.data import columns
 from dosebands.data.scales import Scale
 from dosebands.errors import InputError
@@ -187,15 +187,15 @@ class Rows:
     def shape(self) -> tuple[int, int]:
         return len(self.values), self.given.shape[1]
 
-    @cached_property
+    @cached
     def x(self) -> Array:
         return self.schema.encode(self.values)
 
-    @cached_property
+    @cached
     def dose(self) -> Array:
         return self.schema.dose_scale.forward(self.given)
 
-    @cached_property
+    @cached
     def group(self) -> Array:
         """One number for each combination of the group columns."""
         code = np.zeros(len(self), dtype=np.int64)

@@ -44,8 +44,9 @@ class Residuals:
     def mean(self, predicted: Array, scales: Sequence[Scale]) -> Array:
         """Folds by questions, in the outcome's units, by Duan's smearing."""
         (below, above), total = self.units(predicted), np.zeros(predicted[0].shape)
-        for node, share in zip(self.nodes, self.shares):
-            value = back_by_fold(scales, predicted[0] + node * (above if node > 0 else below))
+        back = back_by_fold(scales)
+        for node, share in zip(self.nodes.tolist(), self.shares.tolist()):
+            value = back(predicted[0] + node * (above if node > 0 else below))
             total += share * np.minimum(np.maximum(value, self.within[0]), self.within[1])
         return self.factor * total
 

@@ -13,6 +13,7 @@ from dosebands.stored import stored
 
 # People per pass, so that the arrays of one pass stay in the processor's cache.
 _PEOPLE = 32
+_PEOPLE_ON_GRID = 128
 _PEOPLE_FOR_MEAN = 64
 _PEOPLE_AS_BITS = 256
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(float)
@@ -78,7 +79,7 @@ class Forest:
                     result[:, some, 0] = statistics((self._used[1] @ inside).T)
             return result
         grid = self._grid(dose[0])
-        for people, inside in self._in_boxes(x, _PEOPLE):
+        for people, inside in self._in_boxes(x, _PEOPLE_ON_GRID):
             for columns, sums in grid.walk(inside):
                 result[:, people, columns] = statistics(sums)[:, :, None]
         return result

@@ -43,9 +43,12 @@ class _DrawQuantiles(FittedOutcome):
 
     def predict(self, rows: Rows) -> Array:
         forest, noise = self.forest, self.noise / (self.forest.spread or 1.0)
+        last: dict[float, Array] = {}
 
         def quantiles(sums: Array) -> Array:
-            return row_quantiles(np.add(sums, noise, order="C"), self.levels)
+            # Along a grid one dose's quantiles say about where the next one's lie.
+            values = np.add(sums, noise, order="C") if noise.any() else sums.copy(order="C")
+            return row_quantiles(values, self.levels, last if rows.shape[1] > 1 else None)
 
         ends = forest.centre + forest.spread * forest.summarise(rows.x, rows.dose, quantiles, 2)
         return np.concatenate([self._mean.predict(rows.x, rows.dose)[None], ends])

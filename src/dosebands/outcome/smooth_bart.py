@@ -153,9 +153,10 @@ class SmoothBart:
         if not useful and min(after, alone) > _WORTH_A_LONG_RUN * short.loss:
             return short
         smooth = after < _WORTH_A_LONG_RUN * alone
-        forest, _, left_out = fit_mean(
-            self._long, rows, replace(task, y=residual) if smooth else task
-        )
+        some, target = thinned(len(rows), _MOST_TREE_ROWS), residual if smooth else task.y
+        forest, _, own = fit_mean(self._long, rows[some], replace(task, y=target[some]))
+        left_out = forest.predict(rows.x, rows.dose)[:, 0] if len(some) < len(rows) else own.copy()
+        left_out[some] = own
         return _Trees(forest, 1.0, left_out, smooth=float(smooth))
 
     def _attempt(

@@ -39,6 +39,8 @@ class Answers:
 
     @classmethod
     def joined(cls, parts: Sequence["Answers"]) -> "Answers":
+        if len(parts) == 1:
+            return parts[0]
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def take(self, which: Array) -> "Answers":
@@ -91,9 +93,9 @@ def bands(level: float | None, asked: Questions) -> Answers:
         ends, effective_n[:] = forecast.unadjusted(), np.nan
     for block in asked.blocks() if level is not None else ():
         effective_n[block.questions] = block.weights.effective_n[block.which]
-        for end in {"both": (0, 1), "lower": (0,), "upper": (1,)}[side]:
-            proposals, lists = forecast.band(block, end)
-            ends[end, block.questions] = proposals.quantile(block, lists, block.needed(level or 0))
+        wanted = {"both": (0, 1), "lower": (0,), "upper": (1,)}[side]
+        for end, values in zip(wanted, forecast.ends(block, block.needed(level or 0), wanted)):
+            ends[end, block.questions] = values
 
     (lower, upper), (low, high) = ends, fit.settings.bounds
     open_below = ~np.isfinite(lower) & (side != "upper")
@@ -101,15 +103,15 @@ def bands(level: float | None, asked: Questions) -> Answers:
     lower[open_below], upper[open_above] = -np.inf, np.inf
     unbounded, crossed = open_below | open_above, lower > upper
     lower[crossed] = upper[crossed] = (lower[crossed] + upper[crossed]) / 2
-    wanted = level or fit.settings.confidence_level
+    aim = level or fit.settings.confidence_level
     found = {
         Flag.CUT: open_below & np.isfinite(low) | open_above & np.isfinite(high),
-        Flag.FEW_EFFECTIVE: ~unbounded & (effective_n < rows_needed(wanted) - 0.5),
+        Flag.FEW_EFFECTIVE: ~unbounded & (effective_n < rows_needed(aim) - 0.5),
         Flag.CROSSED: crossed,
     }
-    flags = packed(found) | asked.why_unbounded(unbounded, wanted) | asked.cautions()
+    flags = packed(found) | asked.why_unbounded(unbounded, aim) | asked.cautions()
     values = forecast.estimate, lower, upper, forecast.mean(residuals_of(fit))
-    estimate, lower, upper, mean = (np.clip(each, *fit.bounds) for each in values)
+    estimate, lower, upper, mean = np.clip(values, *fit.bounds)
     plain = Answers(estimate, lower, upper, effective_n, flags, mean, np.zeros((len(asked), 0)))
     return _of_its_kind(plain, asked, level)
 

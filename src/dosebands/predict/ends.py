@@ -1,12 +1,13 @@
 """What the calibration rows propose for a question, from a split or from CV+."""
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from dosebands import conformal
 from dosebands.arrays import Array, pieces
+from dosebands.caching import cached
 from dosebands.conformal.merging import Lists, select
 from dosebands.conformal.quantile import first_reaching
 from dosebands.data.scales import Scale
@@ -17,6 +18,7 @@ from dosebands.predict.weights import Block
 
 # Questions searched at once. Few enough to stay in the processor's cache.
 _SEARCHED = 8192
+_FEW = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +38,10 @@ class Proposals:
         """In the outcome's units, rounded away from the interval."""
         start, step = self._step(questions, fold, score)
         end = conformal.interval(start, start, step)[self.sign > 0]
+        if self.alike:
+            return self.scales[0].back_outward(end, self.sign, self._units[fold])
         for k, scale in enumerate(self.scales):
-            if scale.name is not None:
-                end[fold == k] = scale.back_outward(end[fold == k], self.sign)
+            end[fold == k] = scale.back_outward(end[fold == k], self.sign)
         return end
 
     def room(self, questions: Array, value: Array) -> Array:
@@ -49,20 +52,27 @@ class Proposals:
         """The score in each fold that proposes what this one does."""
         start, step = self._step(questions, fold, score)
         end = start + self.sign * step
-        if self._units is None:
+        if not self.alike:
             for k, scale in enumerate(self.scales):
                 end[fold == k] = scale.back(end[fold == k])
             return self.room(questions, end)
-        if self.scales[0].name == "asinh" and np.ptp(self._units):
+        if self.scales[0].name == "asinh" and self._units_differ:
             with np.errstate(over="ignore"):
                 end = np.arcsinh(np.sinh(end) * self._units[fold] / self._units[:, None])
         return self._room(questions, end)
 
-    @cached_property
-    def _units(self) -> Array | None:
-        """Each fold's unit, if their scales differ in nothing else."""
-        alike = len({scale.name for scale in self.scales}) == 1
-        return np.array([scale.unit for scale in self.scales]) if alike else None
+    @cached
+    def alike(self) -> bool:
+        """Whether the folds' scales differ in nothing but their units."""
+        return len({scale.name for scale in self.scales}) == 1
+
+    @cached
+    def _units(self) -> Array:
+        return np.array([scale.unit for scale in self.scales])
+
+    @cached
+    def _units_differ(self) -> bool:
+        return len({scale.unit for scale in self.scales}) > 1
 
     def _step(self, questions: Array, fold: Array, score: Array) -> tuple[Array, Array]:
         own = fold * self.start.shape[1] + questions
@@ -110,14 +120,14 @@ class Forecast:
         each = [learner.model.with_units(rows).reshape(5, -1) for learner in fit.learners]
         return cls(fit, np.stack(each, axis=1))
 
-    @cached_property
+    @cached
     def _scales(self) -> tuple[Scale, ...]:
         return tuple(learner.scale for learner in self.fit.learners)
 
     def _averaged(self, values: list[Array]) -> Array:
         return reduce(np.add, values) / len(values)
 
-    @cached_property
+    @cached
     def estimate(self) -> Array:
         return self._averaged([s.back(each) for s, each in zip(self._scales, self.predicted[0])])
 
@@ -142,6 +152,21 @@ class Forecast:
         calibration, unit = self.fit.calibration, self.predicted[3 + end]
         lists = block.weights.lists("band", calibration.score, calibration.fold, len(self._scales))
         return Proposals(self._scales, self.predicted[1 + end], unit, unit, 2 * end - 1), lists
+
+    def ends(self, block: Block, needed: Array, wanted: tuple[int, ...]) -> list[Array]:
+        """The `wanted` ends of the band."""
+        sides, lists = zip(*(self.band(block, end) for end in wanted))
+        if len(sides) == 1 or len(needed) > _FEW or len(self._scales) == 1 or not sides[0].alike:
+            return [each.quantile(block, lists[0], needed) for each in sides]
+        # For one person the steps of a search cost more than their sums, so both ends share one.
+        # A lower end is an upper end of the outcome's negative.
+        (low, high), questions = sides, block.questions
+        start = np.hstack([-low.start[:, questions], high.start[:, questions]])
+        unit = np.hstack([low.outward[:, questions], high.outward[:, questions]])
+        both = Proposals(self._scales, start, unit, unit, 1)
+        fold, score = select(lists[0], np.tile(block.which, 2), np.tile(needed, 2), both.rooms)
+        found = zip(sides, fold.reshape(2, -1), score.reshape(2, -1))
+        return [each.value(questions, *chosen) for each, *chosen in found]
 
     def signed(self, block: Block, residuals: Residuals) -> tuple[Proposals, Lists]:
         """For the whole distribution, from the bottom up."""

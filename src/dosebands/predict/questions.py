@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from dosebands.arrays import Array
+from dosebands.caching import cached
 from dosebands.conformal.quantile import rows_needed
 from dosebands.data.filling import far_outside
 from dosebands.data.schema import Rows
@@ -29,11 +29,11 @@ class Questions:
     def __len__(self) -> int:
         return self.rows.shape[0] * self.rows.shape[1]
 
-    @cached_property
+    @cached
     def forecast(self) -> Forecast:
         return Forecast.of(self.fit, self.rows)
 
-    @cached_property
+    @cached
     def _weighed(self) -> tuple[Array, Array, Array]:
         log_own, supported = self.fit.weighting.weigh(self.rows)
         return log_own, supported.ravel(), self.rows.allowed.ravel()

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from dosebands.arrays import Array, effective_size, pieces
+from dosebands.caching import cached
 from dosebands.conformal.merging import Lists
 from dosebands.conformal.quantile import first_reaching, needed_weight
 from dosebands.data.schema import Rows
@@ -42,15 +42,15 @@ class Weights:
     clusters: float
     _derived: dict[str, Any] = field(default_factory=dict)
 
-    @cached_property
+    @cached
     def cumulative(self) -> Array:
         return np.cumsum(self.values, axis=1)
 
-    @cached_property
+    @cached
     def total(self) -> Array:
         return self.values.sum(axis=1)
 
-    @cached_property
+    @cached
     def effective_n(self) -> Array:
         return effective_size(self.values)
 

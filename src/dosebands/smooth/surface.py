@@ -70,16 +70,19 @@ class Surface:
     def at(self, x: Array, *more: Array) -> Array:
         """Broadcastable to people by doses. No BLAS, whose rounding depends on the batch."""
         count = x.shape[1]
-        total = np.full((len(x), 1), self.intercept)
+        total = np.zeros((len(x), 1)) + self.intercept
         if count:
             low, high = self.low[:count], self.high[:count]
             within = np.minimum(np.maximum(x, low, order="C"), high) - low
-            total += (within * self.slopes[:count]).sum(axis=1, keepdims=True)
+            within *= self.slopes[:count]
+            total += np.add.reduce(within, axis=1, keepdims=True)
         for values, j in zip(more, range(count, len(self.slopes))):
             within = np.minimum(np.maximum(values, self.low[j]), self.high[j]) - self.low[j]
             total = total + self.slopes[j] * within
         for curve in self.curves:
             total = total + curve.at(x, more)[:, :, 0]
         for one, two in self.pairs:
-            total = total + np.multiply(one.at(x, more), two.at(x, more), order="C").sum(axis=2)
+            total = total + np.add.reduce(
+                np.multiply(one.at(x, more), two.at(x, more), order="C"), 2
+            )
         return total
