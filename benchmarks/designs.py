@@ -29,7 +29,7 @@ def coverage(name: str, seed: int) -> list[dict[str, Any]]:
     random, rows = np.random.default_rng([seed, *name.encode()]), []
     data, settings, world = designs.DESIGNS[name](2000, random)
     for how, given in (("declared", settings), ("ignored", {"missing": "drop"})):
-        found = designs.judged(_model(seed, **given).fit(data), world, random)
+        found = designs.judged(_model(seed, **given).fit(data, folds=5), world, random)
         rows += output.counts(*found, study=name, design=how)
     return rows
 

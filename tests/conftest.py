@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.helpers import confounded, quick
+from tests.helpers import confounded, default, quick
 
 os.environ["MPLBACKEND"] = "Agg"
 
@@ -16,6 +16,12 @@ def data():
 def fitted():
     """Shared, so tests must not change it."""
     return quick().fit(confounded(400))
+
+
+@pytest.fixture(scope="session")
+def usual():
+    """The defaults, on 1,500 rows. Shared too."""
+    return default(n_jobs=1).fit(confounded(1500))
 
 
 @pytest.fixture

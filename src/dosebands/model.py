@@ -79,7 +79,8 @@ class ConformalDoseResponse(Settings):
     ) -> "ConformalDoseResponse":
         """Fit and calibrate. Returns the model.
 
-        By default the rows are dealt into five folds, so that every row both trains and calibrates.
+        By default the rows are dealt into five folds, or ten in a study of under 3,000, so that
+        every row both trains and calibrates.
 
         Args:
             calibration: Held-out rows of your own. Then all of `data` trains.
@@ -88,8 +89,8 @@ class ConformalDoseResponse(Settings):
             trim: Leave out the rows outside the overlap.
         """
         settings = self._settings(random_state=seeds.settled(self.random_state))
-        own, paper = calibration is not None, settings.recipe == "paper"
-        plan = Plan.asked(calibration_share, folds, trim, own, paper)
+        own, rows = calibration is not None, len(data) if isinstance(data, pd.DataFrame) else 0
+        plan = Plan.asked(settings, rows, calibration_share, folds, trim, own)
         # A call that leaves nothing to the defaults keeps the numbers that it has always had.
         named = own or calibration_share is not None or folds != "auto"
         plain_ends = named and not settings.has_default_part

@@ -29,7 +29,11 @@ SURFACES = ("hirano_imbens", "gam", "spline")
 
 def curve(data, **settings):
     return db.average_curve(
-        data, "y", "t", ["x", "z", "g"], **{"doses": [4, 5, 6], "bootstrap": 0, **settings}
+        data,
+        "y",
+        "t",
+        ["x", "z", "g"],
+        **{"method": "hirano_imbens", "doses": [4, 5, 6], "bootstrap": 0, **settings},
     ).to_frame()
 
 
@@ -93,3 +97,16 @@ def test_what_a_curve_cannot_do_is_said(data):
         curve(data, method="kernel", doses=[5, 500])
     with pytest.warns(db.DoseBandsWarning, match="share one value"):
         curve(with_doses(data, "zeros"), doses=[1])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_those_that_are_biased_say_so(method, data):
+    found = db.average_curve(data, "y", "t", ["x"], method=method, bootstrap=0)
+    assert ("is biased" in repr(found)) == (method not in ("msm", "local_linear"))
+
+
+def test_a_contrast_comes_from_the_same_resamples(data):
+    found = db.average_curve(data, "y", "t", ["x"], method="msm", doses=[4, 6], bootstrap=10)
+    change = found.contrast(4, 6)
+    assert change["estimate"] == pytest.approx(np.diff(found.to_frame()["estimate"])[0])
+    assert change["lower"] < change["estimate"] < change["upper"]

@@ -1,7 +1,6 @@
 import io
 import os
 import pty
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -12,23 +11,12 @@ import pytest
 from scipy import stats
 
 import dosebands as db
-from dosebands.cli import main
 from dosebands.cli.common import specs
 from tests.helpers import confounded, ends, linear, python, table
 
-FIT = "data.csv --outcome y --dose t --outcome-model LinearMean --gps normal --outcome-scale none"
+DATA = "data.csv --outcome y --dose t"
+FIT = f"{DATA} --outcome-model LinearMean --gps normal --assignment local --recipe paper"
 BANDS = f"bands {FIT} --people people.csv --doses 4,5,6"
-
-
-@pytest.fixture
-def run(study, capsys):
-    def command(line, code=0):
-        assert main(shlex.split(line)) == code, capsys.readouterr().err
-        out, err = capsys.readouterr()
-        assert "Traceback" not in err
-        return out, err
-
-    return command
 
 
 def frame(text):
@@ -80,7 +68,7 @@ def test_an_untidy_file_on_standard_input_gives_the_same_bands(run, data, monkey
 def test_ids_are_kept_as_typed_and_are_no_covariate(run, data):
     data.assign(who=[f"{i % 9:03}" for i in data.index]).to_csv("data.csv", index=False)
     out, err = run(f"bands {FIT} --id who --own-doses")
-    assert out.splitlines()[2].startswith(f"001,{data['t'][1]}") and "who" not in err
+    assert out.splitlines()[2].startswith(f"001,{data['t'][1]}") and "used: 'x', 'z', 'g'." in err
 
 
 def test_every_output_is_written(run, study):
@@ -225,6 +213,8 @@ def test_the_demo(run, study):
     assert "Overlap" in out and "asinh" in out
     assert (
         bands["upper"].median() > bands["estimate"].median() > 100
-        and bands["unbounded"].mean() < 0.1
+        and bands.query("dose == 10")["unbounded"].mean() < 0.1
     )
-    assert sorted(os.listdir("dosebands-demo")) == ["bands.csv", "bands.png", "report.html"]
+    assert bands.query("dose == 100")["unbounded"].iloc[0], "the first smoker is 25"
+    written = ["bands.csv", "bands.png", "model.dosebands", "report.html"]
+    assert sorted(os.listdir("dosebands-demo")) == written

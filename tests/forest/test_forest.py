@@ -25,7 +25,11 @@ def test_a_tree_by_hand_sends_ties_left():
 def test_row_quantiles_are_numpys(count, levels):
     values = np.random.default_rng(0).normal(size=(7, count)).round(2)
     expected = np.quantile(values, levels, axis=1)
-    np.testing.assert_allclose(row_quantiles(values, levels), expected, atol=1e-14)
+    last = {}
+    np.testing.assert_allclose(row_quantiles(values.copy(), levels, last), expected, atol=1e-14)
+    for guess in last.values():
+        guess += np.linspace(-2, 2, 7)
+    np.testing.assert_allclose(row_quantiles(values, levels, last), expected, atol=1e-14)
 
 
 @pytest.mark.parametrize("quantiles", ["scaled", "predictive", "mean", None])
@@ -56,8 +60,11 @@ def reads_wrongly(read, fault):
 @pytest.mark.parametrize("fault", ["values", "layout"])
 def test_an_unknown_tree_layout_falls_back_to_public_calls(fault, monkeypatch, fitted, data):
     monkeypatch.setattr(fitting, "_saved_nodes", reads_wrongly(fitting._saved_nodes, fault))
-    with pytest.warns(db.RWarning, match="getTrees"):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", db.RWarning)
         model = quick().fit(data)
+    slow = model._state()[0].versions["dbarts"] < "0.9-34"
+    assert any("only slowly" in str(each.message) for each in said) == slow
     np.testing.assert_array_equal(ends(table(model, data)), ends(table(fitted, data)))
 
 

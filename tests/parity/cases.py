@@ -142,11 +142,16 @@ def defaults():
     base, data = {"outcome": "y", "dose": "t"}, confounded(300)
     fan = {"doses": [3, 5.5, 7, 14], "levels": [0.05, 0.3, 0.5, 0.9], "above": 5.5}
     skewed = data.assign(y=np.exp(data["y"] / 3))
-    yield base, data, {}, fan
-    yield {**base, "side": "upper", "groups": "g"}, skewed, {"trim": True}, {**fan, "gamma": 1.2}
+    yield base, data, {"folds": 3}, fan
+    yield {**base, "side": "upper", "groups": "g"}, skewed, {"trim": True, "folds": 2}, {
+        **fan,
+        "gamma": 1.2,
+    }
     yield {**base, "dose_scale": "log", "outcome_scale": "auto"}, skewed, HALF, fan
     yield {**base, "outcome_model": outcome.LinearQuantile()}, skewed, {"folds": 3}, fan
-    yield {**base, "assignment": h.Shift(0.3), "side": "lower"}, data, {}, {"own_doses": True}
+    yield {**base, "assignment": h.Shift(0.3), "side": "lower"}, confounded(700), {}, {
+        "own_doses": True
+    }
     yield {**base, "dose_limits": (4, "top")}, data.assign(top=5 + 2 * data["z"] ** 2), HALF, fan
     yield base, data.assign(y=data["y"] + 9 * (data["x"] > 0) * (data["z"] > 0.5)), HALF, fan
     for kind in ("zeros", "rounded", "named"):

@@ -109,7 +109,7 @@ def test_tied_outcomes_are_covered(kind):
         data["y"] = (data["y"] - 7.9).clip(lower=0) if kind == "zeros" else 1 * (data["y"] > 5)
         scale = ["asinh", "log1p", None][seed % 3]
         model = quick(gps=db.gps.Normal(), assignment=db.assignment.Observed(), outcome_scale=scale)
-        bands = model.fit(data[:1000]).predict_interval(data[1000:])
+        bands = model.fit(data[:1000], calibration_share=0.5).predict_interval(data[1000:])
         coverages.append(covered(bands, data["y"][1000:]).mean())
     assert_covers(coverages, at_most=0.97)
 

@@ -10,7 +10,6 @@ import pytest
 
 import dosebands as db
 from dosebands import rbridge
-from dosebands.rbridge import locate
 from tests.helpers import ROOT, confounded, ends, python, quick, table
 
 FIT = "from tests.helpers import *; data = confounded(400); model = quick(n_jobs=1).fit(data)\n"
@@ -93,7 +92,7 @@ def test_threads_and_joblib_workers_give_the_same_bands():
     [
         ({"PATH": "", "R_HOME": ""}, "", "R was not found"),
         ({"R_HOME": "/no/such/place"}, "", "unset R_HOME"),
-        ({}, "import sys; sys.modules['rpy2'] = None", "install rpy2"),
+        ({}, "import sys; sys.modules['rpy2'] = None", "rpy2 is not installed"),
     ],
 )
 def test_a_broken_setup_imports_and_then_says_what_to_run(env, prelude, words):
@@ -102,16 +101,21 @@ def test_a_broken_setup_imports_and_then_says_what_to_run(env, prelude, words):
     assert words in said and "Run: " in said
 
 
-def test_an_rpy2_too_new_for_this_r_is_recognised():
-    error = locate.explain_start_failure(ImportError("libR.so: undefined symbol: R_getVar"))
-    assert "pip install 'rpy2<3.6'" in str(error)
+def test_fetching_arrays_from_r_leaves_pythons_none_alone():
+    rbridge.call("ranks_fit", dose=np.arange(50.0))
+    before = sys.getrefcount(None)
+    for _ in range(300):
+        rbridge.call("ranks_fit", dose=np.arange(50.0))
+    assert sys.getrefcount(None) > before - 300
 
 
 def test_ctrl_c_stops_a_sampler_that_cannot_be_interrupted(study):
     # Left alone this fit takes a quarter of an hour: the timeout only tells whether it stopped.
     code = """
-import sys
+import signal
 from dosebands import cli, rbridge
+# A shell starts background jobs with SIGINT ignored, and their children inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 call = rbridge.call
 def announced(name, **arguments):
     if name == "bart_fit":

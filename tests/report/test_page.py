@@ -1,31 +1,14 @@
 """The HTML report, in headless Chromium."""
 
-import os
 import re
-import shutil
 
 import pandas as pd
 import pytest
 from selenium import webdriver
-from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.keys import Keys
 
+import dosebands as db
 from tests.helpers import confounded, linear, quick, with_doses
-
-QUIET = """headless disable-gpu disable-quic no-first-run disable-background-networking
-    disable-component-update disable-sync disable-dev-shm-usage"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not shutil.which("chromedriver"):
-        pytest.skip("needs Chromium and chromedriver on PATH")
-    options = webdriver.ChromeOptions()
-    for flag in [*QUIET.split(), *["no-sandbox"] * (os.geteuid() == 0)]:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as driver:
-        yield driver
 
 
 @pytest.fixture
@@ -48,7 +31,8 @@ def test_pick_one_of_ten_thousand_and_read_values_off_the_curve(page, browser, f
     find("#person").send_keys("9876")
     row = bands.to_frame().query("id == 9876 and dose == 6").iloc[0]
     assert find("#place").text == "9,877 of 10,000"
-    assert f"At t 6: y between {row['lower']:.4g} and {row['upper']:.4g}" in find("#reading").text
+    find("#band").send_keys(Keys.ARROW_RIGHT)
+    assert f"At t 6: y between {row['lower']:.3g} and {row['upper']:.3g}" in find("#reading").text
     find("#band").send_keys(Keys.ARROW_RIGHT)
     assert "At t 40: the data cannot tell" in find("#reading").text
     assert find("#band .open").is_displayed()
@@ -64,7 +48,7 @@ def test_the_page_is_whole_and_fits_the_screen(width, page, browser, fitted, dat
     bands = fitted.predict_bands(data[:3])
     text = page(bands, width, below=9)("body").text
     for words in (
-        "What would a person’s y be at each t?",
+        "What would “y” be at each level of “t”?",
         fitted.diagnostics().verdict,
         "not for the whole curve",
         "dbarts 0.",
@@ -89,8 +73,29 @@ def test_paths_classes_and_effects_are_drawn(page, fitted, data):
     rows = pd.concat(
         data[:2].assign(arm=arm, year=year) for arm in ("quit", "go") for year in (1, 2)
     )
-    assert "go, year 1" in page(fitted.predict_paths(rows, "year"))("#reading").text
+    assert "go, year 2" in page(fitted.predict_paths(rows, "year"))("#reading").text
     named = quick().fit(with_doses(data, "named")).predict_bands(data[:2])
     assert "At t mid" in page(named, above=0)("#reading").text
     effects = linear().fit(data).observed_effects(data, reference=5)
     assert "change in y from t = 5" in page(effects)("#reading").text
+
+
+def test_the_page_speaks_the_studys_words_and_holds_no_code(page, browser, data):
+    words = {"y": "Cost <b>($)</b>", "t": "Pack-years", "x": "Age"}
+    model = linear(labels=words, title="The $tudy", gps=db.gps.Normal(["z"])).fit(data)
+    text = page(model.predict_bands(data[:3].rename_axis("County")))("body").text
+    assert model.diagnostics().findings and model.methods().splitlines()[0] in text
+    for each in (*words.values(), "The $tudy", "County", "Who gets which dose", "after weighting"):
+        assert each in text
+    assert not re.search(r"\w\(\)|db\.|\w_\w+=|=True|Person", text)
+    assert not browser.find_elements("css selector", "b, pre, code")
+
+
+def test_a_band_stops_where_the_range_does_and_risks_and_fans_are_drawn(page, usual, data):
+    find = page(usual.predict_bands(data[:1], [4, 4.5, 5, 30]))
+    band, out = find("#band polygon").rect, find("#band .open").rect
+    assert band["x"] + band["width"] <= out["x"] + 1 and "out of range" in find("#key").text
+    risks = usual.predict_risk(data[:1], [4], above=4)
+    expected = f"the chance of y above 4 is about {100 * risks.to_frame()['risk'][0]:.0f}%"
+    assert expected in page(risks)("#reading").text
+    assert "10% to 90% quantile" in page(usual.predict_quantiles(data[:1]))("#key").text

@@ -69,7 +69,7 @@ def test_classes_are_bars_with_their_names(data):
 
 
 def test_a_curve_lies_over_a_sample_of_the_points(data):
-    curve = db.average_curve(data, "y", "t", ["x"], bootstrap=5)
+    curve = db.average_curve(data, "y", "t", ["x"], method="msm", bootstrap=5)
     mean, people = curve.plot(points=50).lines
     assert mean.get_ydata().tolist() == curve.to_frame()["estimate"].tolist()
     assert len(people.get_xdata()) == 50 and set(people.get_xdata()) <= set(data["t"])
@@ -85,3 +85,33 @@ def test_results_read_well_in_a_terminal_and_a_notebook(data):
         assert len(repr(each).splitlines()) < 40
     assert "10,000 intervals, 400 people" in repr(bands)
     assert "gps=db.gps.Normal()" in repr(model) and "not fitted" in repr(linear())
+
+
+def test_nothing_is_drawn_past_a_persons_range(usual, data):
+    ax = usual.predict_bands(data[:1], np.arange(0, 12, 0.25)).plot()
+    lowest, highest = usual.dose_range(data[:1]).iloc[0, 1:]
+    drawn = np.concatenate([line.get_xdata() for line in ax.lines])
+    assert lowest <= drawn.min() < drawn.max() <= highest
+    assert legend(ax)[:2] == ["90% two-sided band", "estimate"]
+    assert "doses out of range for them" in legend(ax)
+
+
+def test_risks_and_fans_have_a_key_for_each_mark(usual, data):
+    risks = usual.predict_risk(data[:1], [4, 5], above=4)
+    ax = risks.plot()
+    assert legend(ax) == ["risk", "what calibration leaves open"]
+    assert ax.lines[0].get_ydata().tolist() == risks.to_frame()["risk"].tolist()
+    ax = usual.predict_quantiles(data[:1], [4, 5]).plot()
+    assert legend(ax) == ["10% to 90% quantile", "25% to 75% quantile", "median"]
+
+
+def test_labels_reach_every_plot(data):
+    words = {"labels": {"y": "Cost ($)", "t": "Packs", "x": "Age"}, "title": "A study"}
+    model = linear(**words).fit(data)
+    curve = db.average_curve(data, "y", "t", outcome_model=db.outcome.LinearMean(), **words)
+    for ax in (model.predict_bands(data[:1]).plot(), curve.plot()):
+        assert (ax.get_xlabel(), ax.get_ylabel()) == ("Packs", r"Cost (\$)")
+    balance, doses, coverage = model.diagnostics().plot()
+    assert balance.get_yticklabels()[0].get_text() == "Age" and doses.get_xlabel() == "Packs"
+    shown = model.diagnostics().coverage["coverage"].tolist()
+    assert coverage.lines[1].get_xdata().tolist() == shown

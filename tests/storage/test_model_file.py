@@ -1,7 +1,9 @@
 import io
 import json
 import zipfile
+from itertools import chain
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from sklearn.linear_model import LinearRegression
 import dosebands as db
 from dosebands.storage import model_file
 from dosebands.stored import CLASSES
-from tests.helpers import FIXTURES, confounded, ends, linear, python, table, with_doses
+from tests.helpers import FIXTURES, confounded, default, ends, linear, python, table, with_doses
 from tests.parity import cases as parity
 
 
@@ -29,8 +31,39 @@ def models():
     ), small
 
 
+def newer_models():
+    """Between them, these hold every class that format 2 added."""
+    data = confounded(120).assign(w=lambda f: 1 + f["z"], site=lambda f: f.index // 2, top=6.0)
+    holes = data.assign(y=data["y"].abs().mask(data.index % 9 == 0), died=data.index % 4 > 0)
+    design = {"covariates": ["x", "z", "g"], "weights": "w", "cluster": "site", "missing": "impute"}
+    timed = {"event": "died", "horizon": 7, "dose_limits": (1, "top"), "labels": {"y": "Years"}}
+    yield default(**design, **timed).fit(holes, folds=2), holes
+    events = data.assign(y=np.where(data["y"] > 5, "yes", "no"), id=data["site"])
+    yield default(covariates=["x", "g"]).fit(events, folds=2), events
+
+
+def test_format_2_files_still_give_their_bands():
+    """Never write these fixtures again either."""
+    people, tags = pd.DataFrame({"x": [-0.5, 1], "z": 0.3, "g": ["a", "c"], "top": 6}), set()
+    for name, bands in pd.read_csv(FIXTURES / "format-2" / "bands.csv").groupby("file"):
+        path = FIXTURES / "format-2" / name
+        model = db.load(path) if path.suffix == ".dosebands" else joblib.load(path)
+        np.testing.assert_allclose(ends(table(model, people, None)), ends(bands), rtol=1e-9)
+        np.testing.assert_allclose(model.predict_risk(people).to_frame()["risk"], bands["risk"])
+    for path in FIXTURES.glob("format-*/*.dosebands"):
+        text = zipfile.ZipFile(path).read("model.json").decode()
+        tags |= {tag for tag in CLASSES if f'"type": "{tag}"' in text}
+    assert {
+        "gps.ranked",
+        "outcome.blend",
+        "factor.seen",
+        "factor.followed",
+        "smooth.spline",
+    } <= tags
+
+
 def test_every_kind_of_model_comes_back_whole(tmp_path):
-    for model, data in models():
+    for model, data in chain(models(), newer_models()):
         model.save(tmp_path / "m")
         loaded = db.load(tmp_path / "m")
         assert table(loaded, data, None).equals(table(model, data, None))
@@ -105,7 +138,7 @@ def with_wild_indices(members):
 @pytest.mark.parametrize(
     "change, words",
     [
-        (lambda m: {"manifest.json": '{"kind": "dosebands model", "format": 2}'}, "newer.*Upgrade"),
+        (lambda m: {"manifest.json": '{"kind": "dosebands model", "format": 3}'}, "newer.*Upgrade"),
         (lambda m: {"manifest.json": "{}"}, "not a dosebands model"),
         (lambda m: {"model.json": '[{"type": "os.system", "fields": {}}]'}, "damaged"),
         (lambda m: {"model.json": "[1, 2]"}, "damaged"),

@@ -66,3 +66,10 @@ def test_a_call_that_names_its_parts_keeps_its_numbers(name):
     expected = pd.read_csv(FOLDER / "calls.csv").query("call == @name")
     np.testing.assert_allclose(found["dose"], expected["dose"])
     np.testing.assert_allclose(ends(found), ends(expected), rtol=1e-7)
+
+
+def test_its_models_answer_the_newer_questions_too():
+    model = db.load(FOLDER / "defaults.dosebands")
+    risk = model.predict_risk(PEOPLE, [5], above=5).to_frame()["risk"]
+    assert risk[0] < 0.5 < risk[1] and model.dose_range(PEOPLE)["lowest"].notna().all()
+    assert "dosebands 0.1.0" in model.methods() and len(model.diagnostics().plot()) == 3

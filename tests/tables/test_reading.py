@@ -172,5 +172,5 @@ def test_r_files(tmp_path):
         assert frame.iloc[0].tolist() == [1, "9", "Köln", 1, pd.Timestamp("2020-01-02")]
         assert frame.iloc[1].isna().tolist() == [True, False, True, False, False]
         assert frame["f"].dtype == "category"
-    with pytest.raises(db.InputError, match="--table: 'd', 'e'"):
+    with pytest.raises(db.InputError, match="table=: 'd', 'e'"):
         db.read_table(tmp_path / "b.rda")

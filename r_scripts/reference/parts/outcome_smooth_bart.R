@@ -1,7 +1,7 @@
 # outcome.SmoothBart.
 
 # How outcomes lie around `centre`: a spread, and within it the 10%, 50% and 90% points. Those may
-# move too, as they do when many outcomes are 0.
+# move too, as they do when many outcomes are 0, if there are rows enough to show it.
 around_fit <- function(x, centre, residual, weights, dose, classes, levels, cluster = NULL) {
   x <- cbind(x, centre)
   variables <- smooth_variables(x, dose, classes)
@@ -11,7 +11,7 @@ around_fit <- function(x, centre, residual, weights, dose, classes, levels, clus
     at <- weighted_quantile(standard, weights, level + c(-0.06, 0, 0.06))
     # One Newton step of a quantile regression is a regression of this on the variables.
     step <- at[2] + (level - (standard <= at[2])) * (at[3] - at[1]) / 0.12
-    if (length(step) < 300) step[] <- at[2]
+    if (length(step) < 2000) step[] <- at[2]
     fit <- smooth_fit(
       x, step, weights, "plain", dose, pairs = 0, variables = variables, cluster = cluster
     )

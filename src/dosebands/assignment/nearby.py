@@ -95,7 +95,7 @@ class Nearby:
             units. 0.02 reaches about 2.4 standard deviations. A small study raises it, up to 0.1.
     """
 
-    width: float = 0.5
+    width: float = 0.4
     least: float = 0.02
 
     # Who can get which dose is best seen in the rows as they are, not in a draw from them.

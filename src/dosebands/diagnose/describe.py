@@ -70,7 +70,7 @@ def facts(fit: Fit, diagnostics: Diagnostics) -> dict[str, str]:
     calibrating, scale = len(fit.calibration.score), settings.dose_scale
     rows = f"{counts['training']:,} to train, {calibrating:,} to calibrate"
     if fit.plan.folds:
-        rows = f"{counts['training']:,}, cross-fitted by CV+ in {fit.plan.folds} folds"
+        rows = f"{counts['training']:,}, cross-fitted by CV+ in {len(fit.learners)} folds"
     lines = {
         "Bands": kind_of_band(settings.confidence_level, settings.side),
         "Promise": promise(fit)[0],

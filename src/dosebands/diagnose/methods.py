@@ -47,7 +47,8 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
     covariates = _listed([schema.label(name) for name in schema.names]) or "no covariates"
     gps, model = fit.weighting.gps[0].description, fit.learners[0].model.description
     spent = (
-        f"The {counts['training']:,} rows were cross-fitted in {plan.folds} folds and combined by "
+        f"The {counts['training']:,} rows were cross-fitted in {len(fit.learners)} folds and "
+        "combined by "
         "CV+ (Barber et al. 2021)."
         if plan.folds
         else f"The models were fitted on {counts['training']:,} rows and calibrated on "

@@ -36,7 +36,7 @@ from dosebands.sharing import shared_work
 from dosebands.smooth.fitting import thinned
 from dosebands.version import __version__
 
-_LEAST_SHARED_ROWS = 2500
+_LEAST_SHARED_ROWS = 1500
 _MOST_OVERLAP_ROWS = 100_000
 
 

@@ -27,6 +27,11 @@ _PAPER = {
     "assignment": Deciles(),
 }
 FOLDS = 5
+_SMALL_STUDY = 3000
+
+
+class _Unstated(str):
+    """A default that `recipe=` may replace, unlike the same word from the user."""
 
 
 @stored("settings")
@@ -44,7 +49,7 @@ class Settings:
     gps: GpsModel = Ranked()
     assignment: Assignment = Nearby()
     dose_scale: str | None = None
-    outcome_scale: str | None = "steady"
+    outcome_scale: str | None = _Unstated("steady")
     outcome_bounds: tuple[float | None, float | None] | None = None
     categorical: Sequence[Any] = ()
     groups: Sequence[Any] = ()
@@ -223,9 +228,19 @@ class Plan:
 
     @classmethod
     def asked(
-        cls, share: float | None, folds: Any, trim: bool, own_split: bool, paper: bool
+        cls,
+        settings: Settings,
+        rows: int,
+        share: float | None,
+        folds: Any,
+        trim: bool,
+        own_split: bool,
     ) -> "Plan":
         """Cross-fit unless the call, or the paper's recipe, asks for one split."""
         if isinstance(folds, str) and folds == "auto":
-            folds = None if own_split or paper or share is not None else FOLDS
+            # A small study's bands move with the deal. The default model is quick enough for more
+            # folds.
+            more = rows < _SMALL_STUDY and isinstance(settings.outcome_model, SmoothBart)
+            split = own_split or settings.recipe == "paper" or share is not None
+            folds = None if split else 2 * FOLDS if more else FOLDS
         return cls(cls.calibration_share if share is None else share, folds, trim, own_split)

@@ -82,7 +82,7 @@ model = _together(
     option("--groups", metavar="A,B", help="Give the guarantee within each group."),
     option("--calibration", type=FILE, help="Held-out rows of your own, instead of a split."),
     option("--calibration-share", type=float, help="Split once, and calibrate on this share."),
-    option("--folds", type=int, help="The folds of the cross-fit. [default: 5]"),
+    option("--folds", type=int, help="Of the cross-fit. [default: 5, or 10 in a small study]"),
     option("--trim", is_flag=True, help="Leave out the rows outside the overlap."),
 )
 

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import dosebands as db
+from dosebands.average import smoothing
+from tests import designs
+from tests.helpers import FALSE_ALARM, confounded, rscript, with_doses
+from tests.worlds import WORLDS
+
+DOSES = np.array([-1.4, 0, 1.4])
+RIGHT = {"outcome_model": db.outcome.LinearMean(), "gps": db.gps.Normal()}
+
+
+def curve(data, **settings):
+    settings = {"doses": DOSES, "n_jobs": 1, **settings}
+    return db.average_curve(data, "Y", "T", designs.COVARIATES, **settings)
+
+
+def assert_mostly(held):
+    """Were 95% of them held, this would fail under once in 1,000."""
+    assert np.sum(held) >= stats.binom.ppf(FALSE_ALARM, len(held), 0.95)
+
+
+@pytest.mark.parametrize(
+    "wrong", [{}, {"outcome_model": db.outcome.LinearMean(["T"])}, {"gps": db.gps.Normal(["X3"])}]
+)
+def test_either_model_may_be_wrong(wrong):
+    """The truth is the dose itself. With no adjustment, the ends are off by 1.1."""
+    samples = (WORLDS["linear"].sample(1000, np.random.default_rng(seed)) for seed in range(40))
+    curves = [curve(data, **{**RIGHT, **wrong}) for data in samples]
+    frames = [each.to_frame().assign(true=DOSES) for each in curves]
+    assert np.abs(np.mean([each["estimate"] for each in frames], axis=0) - DOSES).max() < 0.11
+    assert np.median([each["upper"] - each["estimate"] for each in frames]) < 1.1 / 2
+    assert_mostly([each["true"].between(each["lower"], each["upper"])[0] for each in frames])
+    assert_mostly([f["true"].between(f["band_lower"], f["band_upper"]).all() for f in frames])
+    changes = [each.contrast(-1, 1) for each in curves]
+    assert_mostly([each["lower"] <= 2 <= each["upper"] for each in changes])
+
+
+def test_the_defaults_remove_the_confounding_and_show_balance():
+    found = curve(WORLDS["linear"].sample(2000, np.random.default_rng(0)), doses=[*DOSES, 2.8, 50])
+    frame, balance = found.to_frame(), found.balance().set_index("covariate").loc["X1"]
+    np.testing.assert_allclose(frame["estimate"][:3], DOSES, atol=0.3)
+    assert balance["before"] > 0.4 and abs(balance["after"]) < 0.1
+    assert frame["could_get"][1] > 0.95 and frame["could_get"][3] < 0.7
+    assert np.isnan(frame["estimate"][4]) and "could get that dose" in repr(found)
+
+
+def test_a_risk_curve_stays_within_zero_and_one():
+    random = np.random.default_rng(0)
+    frame, people = curve(designs.EVENTS.sample(3000, random)).to_frame(), designs.EVENTS.people(
+        10**5, random
+    )
+    true = [designs.EVENTS.mean(people, dose).mean() for dose in DOSES]
+    assert (np.abs(frame["estimate"] - true) < 3.6 * frame["se"]).all() and frame["se"].max() < 0.05
+    assert frame["band_lower"].min() >= 0
+
+
+@pytest.mark.parametrize("kind, doses", [("zeros", [0, 1]), ("rounded", [4, 4.5, 6])])
+def test_masses_stand_by_themselves(kind, doses):
+    data = with_doses(confounded(2000), kind)
+    data["y"] = 2 * data["x"] + data["t"] + 3 * (data["t"] == 0) + np.sin(999 * data["z"])
+    frame = db.average_curve(data, "y", "t", ["x", "g"], doses=doses).to_frame()
+    true = 2 * data["x"].mean() + np.array(doses) + 3 * np.equal(doses, 0)
+    np.testing.assert_allclose(frame["estimate"], true, atol=0.2)
+
+
+def test_weights_and_clusters_reach_the_curve():
+    random = np.random.default_rng(0)
+    data = WORLDS["linear"].sample(2000, random)
+    tilted = curve(data.assign(w=np.where(data["X1"] > 0, 3, 1)), weights="w", **RIGHT).to_frame()
+    np.testing.assert_allclose(tilted["estimate"], DOSES + 0.8, atol=0.3)
+    data, settings, _ = designs.clustered(2000, random)
+    allowed, ignored = (curve(data, **RIGHT, **each).to_frame()["se"][1] for each in (settings, {}))
+    assert allowed > 2.5 * ignored
+    with pytest.raises(db.InputError, match="8 clusters.*at least 10"):
+        curve(data[:200], cluster="site")
+    with pytest.raises(db.InputError, match="cannot be combined with 'cluster'"):
+        curve(data, cluster="site", method="msm")
+
+
+def test_the_smoother_is_rs_weighted_quadratic(tmp_path):
+    z, y, w = np.random.default_rng(0).uniform(0.1, 2, (3, 200))
+    np.savetxt(tmp_path / "rows", np.column_stack([z, y, w]), header="z y w", comments="")
+    code = """d <- read.table(commandArgs(TRUE), TRUE);
+        fit <- lm(y ~ I(z - 1) + I((z - 1)^2), d, weights = w * dnorm(z, 1, 0.3));
+        cat(format(coef(fit)[1], digits = 15))"""
+    theirs = float(rscript("-e", " ".join(code.split()), tmp_path / "rows"))
+    assert smoothing.local_quadratic(z, w, 1, 0.3)[0][0] @ y == pytest.approx(theirs, rel=1e-8)

@@ -1,0 +1,75 @@
+"""Each way in which the set-up can be wrong gets the remedy that mends it."""
+
+import pytest
+
+import dosebands as db
+from dosebands import extras, rbridge
+from dosebands.cli.common import health
+from dosebands.rbridge import locate
+from tests.helpers import python
+
+SYMBOL = ImportError("libR.so: undefined symbol: R_getVar")
+CLEAN = "pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects && "
+
+
+@pytest.fixture(autouse=True)
+def no_conda(monkeypatch):
+    for module in (extras, locate, health):
+        monkeypatch.setattr(module, "under_conda", lambda: False)
+
+
+@pytest.mark.parametrize(
+    "error, version, words",
+    [
+        (SYMBOL, (4, 2), ["too new", CLEAN, "'rpy2<3.6'"]),
+        (SYMBOL, (4, 6), ["too old", CLEAN, "'rpy2>=3.6.7'"]),
+        (OSError("libRblas.so: cannot open shared object file"), (4, 5), ["_LIBRARY_PATH="]),
+        (
+            ModuleNotFoundError("No module named '_rinterface_cffi_abi'"),
+            (4, 5),
+            ["is installed", CLEAN],
+        ),
+        (ModuleNotFoundError("No module named 'rpy2'"), (4, 2), ["not installed", "'rpy2<3.6'"]),
+    ],
+)
+def test_the_remedy_follows_the_fault_and_rs_version(error, version, words):
+    said = str(locate.explain_start_failure(error, version))
+    assert [each for each in words if each not in said] == []
+
+
+def test_conda_and_windows_are_never_sent_to_pip_or_apt(monkeypatch):
+    monkeypatch.setattr(locate, "under_conda", lambda: True)
+    said = str(locate.explain_start_failure(SYMBOL, (4, 4)))
+    assert "conda install" in said and "pip" not in said
+    monkeypatch.setattr(locate.sys, "platform", "win32")
+    assert "WSL" in locate.install_r_command()
+
+
+def test_rs_version_is_read_without_starting_it():
+    version = rbridge.call("versions", packages="stats")["R"][0]
+    assert locate.r_version() == tuple(map(int, version.split(".")[:2]))
+
+
+def test_doctor_notices_what_a_downgrade_left_behind(monkeypatch, capsys):
+    left, version = {"rpy2": "3.5.17", "rpy2-rinterface": "3.6.6"}, health._version
+    monkeypatch.setattr(health, "_version", lambda name: left.get(name) or version(name))
+    assert not health.examine(False) and CLEAN in capsys.readouterr().out
+
+
+def test_a_dbarts_without_bart2_is_named():
+    code = """
+        from dosebands import rbridge
+        from dosebands.rbridge import session
+        rbridge.call("bart_arguments")
+        session._session.env["getNamespaceExports"] = session._session.r.baseenv["nchar"]
+        rbridge.call("bart_arguments")
+    """
+    said = python(code, check=False).stderr
+    assert "RSetupError: dbarts 0." in said and "has no bart2" in said
+
+
+def test_a_missing_extra_or_data_package_names_its_command():
+    with pytest.raises(db.InputError, match="This needs absentpkg. Run: .*install absentpkg more"):
+        extras.require("absentpkg", "This", "more")
+    with pytest.raises(db.RSetupError, match="install.packages"):
+        db.datasets.from_r("absentpkg", "any")
