@@ -29,10 +29,11 @@ around_fit <- function(x, centre, residual, weights, dose, classes, levels, clus
 }
 
 # The trees' share, by least squares on rows that they have not seen, less if it may be chance.
-trees_share <- function(residual, guess, weights) {
+trees_share <- function(residual, guess, weights, cluster) {
   size <- sum(weights * guess^2)
   slope <- sum(weights * residual * guess) / size
-  chance <- sum((weights * guess * (residual - slope * guess))^2) / size^2
+  scores <- weights * guess * (residual - slope * guess)
+  chance <- if (size > 0) sum(scores^2) * design_effect(scores, cluster) / size^2
   share <- if (size > 0 && slope > 0) min(1, slope * max(0, 1 - chance / slope^2)) else 0
   list(share = share, loss = sum(weights * (residual - share * guess)^2))
 }
@@ -49,13 +50,15 @@ smooth_bart_trees <- function(rows, y, residual, deeper, spec, seed) {
     bart <- sample_forest(x[some, , drop = FALSE], target[some], sampler, seed)
     at <- function(new) drop(bart$summarise(bart_design(new), colMeans))
     guess <- at(rows)
-    c(trees_share(target[held], guess[held], rows$design[held]), list(at = at, guess = guess))
+    found <- trees_share(target[held], guess[held], rows$design[held], rows$cluster[held])
+    c(found, list(at = at, guess = guess))
   }
   found <- attempt(residual, spec$short)
   at <- function(new) found$share * found$at(new)
   short <- list(smooth = 1, at = at, left_out = found$share * found$guess)
   useful <- found$loss < 0.9 * sum((rows$design * residual^2)[held])
-  if (spec$binary || !(useful || deeper > 25)) {
+  few <- !is.null(rows$cluster) && length(unique(rows$cluster)) < 200
+  if (spec$binary || few || !(useful || deeper > 25)) {
     return(short)
   }
   after <- attempt(residual, spec$middling)$loss

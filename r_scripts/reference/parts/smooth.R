@@ -108,6 +108,9 @@ smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = 
                        variables = smooth_variables(x, dose, classes), cluster = NULL) {
   weights <- weights * sum(weights) / sum(weights^2)
   centre <- sum(weights * y) / sum(weights)
+  if (family %in% c("spread", "plain")) {
+    weights <- weights / design_effect(weights * (y - centre), cluster)
+  }
   start <- switch(family,
     mean = centre, plain = centre, spread = log(max(centre, 1e-300)), hazard = 0,
     chance = stats::qlogis(min(max(centre, 1e-6), 1 - 1e-6))
@@ -144,7 +147,8 @@ smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = 
     surface = as_surface(fit$beta[1] + shift, coefficients, fit$terms, variables, x),
     fitted = fit$eta + shift,
     deeper = if (family == "mean" && pairs > 0) {
-      deeper_evidence(probes, y - fit$eta, leading_variables(fit, variables, dose, 6))
+      leading <- leading_variables(fit, variables, dose, 6)
+      deeper_evidence(probes, y - fit$eta, leading) / design_effect(y - fit$eta, cluster)
     } else {
       0
     },

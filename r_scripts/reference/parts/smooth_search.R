@@ -7,8 +7,10 @@ search_probes <- function(variables, cluster) {
     columns <- pmin(pmax(t(t(columns) / sqrt(colMeans(columns^2))), -4), 4)
     t(t(columns) - colMeans(columns))
   })
+  # A variance from a few clusters is itself unsure, so a term must then clear a higher bar.
+  bar <- if (is.null(cluster)) 1 else 1 + min(1, 60 / length(unique(cluster)))
   owner <- rep(seq_along(probes), vapply(probes, ncol, 0))
-  list(columns = do.call(cbind, probes), owner = owner, cluster = cluster)
+  list(columns = do.call(cbind, probes), owner = owner, cluster = cluster, bar = bar)
 }
 
 # The variance of each column's sum, judged between clusters. Without it, what sets a few sites
@@ -16,6 +18,14 @@ search_probes <- function(variables, cluster) {
 between_clusters <- function(scores, cluster) {
   count <- length(unique(cluster))
   colSums(rowsum(t(t(scores) - colMeans(scores)), cluster)^2) * count / max(count - 1, 1)
+}
+
+# How many rows it takes, in clusters, to say what one independent row would.
+design_effect <- function(scores, cluster) {
+  if (is.null(cluster)) {
+    return(1)
+  }
+  max(1, between_clusters(cbind(scores), cluster) / max(sum(scores^2), 1e-300))
 }
 
 surprise <- function(statistic, df) -stats::pchisq(statistic, df, lower.tail = FALSE, log.p = TRUE)
@@ -31,7 +41,8 @@ wanted_curves <- function(variables, probes, residual, curved) {
     own <- squares[probes$owner == i][-1]
     max(surprise(own[1], 1), surprise(sum(own), length(own)))
   }, 0)
-  chosen <- utils::head(open[order(-found)][sort(found, TRUE) > 4], max(0, 20 - sum(curved)))
+  clear <- open[order(-found)][sort(found, TRUE) > 4 * probes$bar]
+  chosen <- utils::head(clear, max(0, 20 - sum(curved)))
   lapply(chosen, function(i) list(i = i, a = seq_len(ncol(variables[[i]]$columns))[-1]))
 }
 
@@ -54,7 +65,7 @@ wanted_pair <- function(variables, probes, residual, leading, terms, room) {
   source <- vapply(variables[who], function(each) each$spline$source, 0)
   found[!outer(source, source, "<")] <- 0
   for (term in terms) found[who == term$i, who %in% term$j] <- 0
-  if (max(found) < 4 + 2 * log(length(who))) {
+  if (max(found) < (4 + 2 * log(length(who))) * probes$bar) {
     return(list())
   }
   best <- arrayInd(which.max(found), dim(found))

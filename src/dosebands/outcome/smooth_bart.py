@@ -21,6 +21,7 @@ from dosebands.stored import stored
 
 _MOST_TREE_ROWS = 8000
 _LEAST_ROWS = 10
+_LEAST_CLUSTERS = 200
 _SMALL = 40, 500
 # Trees that leave less than this share of the error have real work to do, and get a long run.
 _WORTH_A_LONG_RUN = 0.9
@@ -143,7 +144,9 @@ class SmoothBart:
             return _Trees()
         short = self._attempt(self._short, rows, residual, held, task)
         useful = short.loss < _WORTH_A_LONG_RUN * (rows.weight * residual**2)[held].sum()
-        if task.binary or not (useful or deeper):
+        # Given a long run, trees would learn a few clusters by heart.
+        few = rows.cluster is not None and len(np.unique(rows.cluster)) < _LEAST_CLUSTERS
+        if task.binary or few or not (useful or deeper):
             return short
         # A smooth fit to a sharp step leaves ripples, and then trees do better by themselves.
         after, alone = (
@@ -167,9 +170,8 @@ class SmoothBart:
             0
         ].averaged()
         guess = forest.predict(rows.x, rows.dose)[:, 0]
-        found = rbridge.call(
-            "trees_share", residual=target[held], guess=guess[held], weights=rows.weight[held]
-        )
+        weighed = {"weights": rows.weight[held], "cluster": rows[held].cluster}
+        found = rbridge.call("trees_share", residual=target[held], guess=guess[held], **weighed)
         share = float(found["share"][0])
         return _Trees(forest, share, share * guess, float(found["loss"][0]))
 
