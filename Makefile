@@ -1,7 +1,7 @@
 BIN := .venv/bin
-CODE := src tests benchmarks
+CODE := src tests benchmarks scripts
 
-.PHONY: setup demo test lint format bench dist check-dist test-newer test-newest docs
+.PHONY: setup demo test lint format bench dist check-dist test-newer test-newest docs examples
 
 setup: .venv/.ready-base
 
@@ -32,6 +32,10 @@ format: setup .venv/.ready-lint
 
 docs: setup .venv/.ready-docs
 	$(BIN)/python -m mkdocs build --strict
+
+# Runs the manual's examples, and writes their output and pictures into it.
+examples: setup
+	$(BIN)/python scripts/examples.py
 
 # One row: make bench ROW=grid
 bench: setup .venv/.ready-bench

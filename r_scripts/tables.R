@@ -62,7 +62,8 @@ describe_table <- function(table, encoding = NULL, every = FALSE) {
     codes <- attr(column, "labels", exact = TRUE)
     c(describe_column(column, text), list(
       label = if (length(stated) == length(table)) text(stated[j]) else label_of(column),
-      codes = if (is.character(codes)) text(codes) else as.numeric(codes), words = text(names(codes))
+      codes = if (is.character(codes)) text(codes) else as.numeric(codes),
+      words = text(names(codes))
     ))
   })
   names(columns) <- sprintf("c%d", seq_along(columns))
@@ -77,7 +78,7 @@ without_declared <- function(column) {
   values <- as.vector(unclass(column))
   ends <- attr(column, "na_range", exact = TRUE)
   declared <- values %in% attr(column, "na_values", exact = TRUE)
-  if (!is.null(ends)) declared <- declared | (!is.na(values) & values >= ends[1] & values <= ends[2])
+  if (!is.null(ends)) declared[which(values >= ends[1] & values <= ends[2])] <- TRUE
   replace(values, declared, NA)
 }
 

@@ -83,7 +83,7 @@ def test_the_reference_lists_every_public_name():
     names = list(db.__all__)
     for module in ("assignment", "conformal", "datasets", "gps", "outcome"):
         names += importlib.import_module(f"dosebands.{module}").__all__
-    for result in (db.ConformalDoseResponse, db.Bands, db.Curve):
+    for result in (db.ConformalDoseResponse, db.Bands, db.Risks, db.Quantiles, db.Curve):
         names += [name for name in vars(result) if not name.startswith("_")]
     assert [name for name in names if name not in page] == []
 

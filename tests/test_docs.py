@@ -55,3 +55,8 @@ def test_every_command_option_and_reason_is_described():
     names = {(each.secondary_opts or each.opts)[0] for each in options if each.opts[0][0] == "-"}
     assert [name for name in [*commands, *names] if not re.search(f"{name}[ `]", page)] == []
     assert all(words in PAGES[ROOT / "docs" / "unbounded.md"] for words in WORDS.values())
+
+
+def test_the_site_has_every_page():
+    listed = re.findall(r"- (\S+\.md)", (ROOT / "mkdocs.yml").read_text())
+    assert sorted(listed) == sorted(path.name for path in ROOT.glob("docs/*.md"))

@@ -35,7 +35,7 @@ class ConformalDoseResponse(Settings):
     average over people: not for a whole curve at once, nor for a dose picked from it. A dose that
     such a person does not get has no band.
 
-    Args:
+    Attributes:
         outcome: A column of numbers or counts, of 0/1 or yes/no, or with `event` of times.
         dose: A column of numbers, or of a few named classes.
         covariates: The confounders. By default every other column but identifiers and dates.

@@ -39,7 +39,7 @@ class _DecileNormal(FittedAssignment):
 class Deciles:
     """The paper's choice for NMES: normal around the middle of the dose's decile.
 
-    Args:
+    Attributes:
         k: The factor on the weights of rows in other deciles.
     """
 

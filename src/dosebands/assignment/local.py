@@ -55,7 +55,7 @@ class _Kernel(FittedAssignment):
 class Local:
     """Doses near the one asked about, in the dose's own units or on its `dose_scale`.
 
-    Args:
+    Attributes:
         width: The kernel's bandwidth, in residual standard deviations of the dose. A narrower
             kernel is truer to the dose, and leaves more intervals unbounded.
         kernel: "gaussian", "epanechnikov" or "uniform".

@@ -89,7 +89,7 @@ class Nearby:
     The default. A dose that people like this one do not get has no band, so the promise is about
     the intervals that are given. "Near" means the same share of people at every dose.
 
-    Args:
+    Attributes:
         width: The kernel's bandwidth, in residual standard deviations of the dose's normal score.
         least: How likely a dose must be for a person to get a band there: a density, in those same
             units. 0.02 reaches about 2.4 standard deviations. A small study raises it, up to 0.1.

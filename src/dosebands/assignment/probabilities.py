@@ -39,7 +39,7 @@ class _StatedMasses(FittedAssignment):
 class Probabilities:
     """A stated probability for each class or point mass.
 
-    Args:
+    Attributes:
         at: From dose to probability, such as `{0: 0.3}` or `{"low": 0.5, "high": 0.5}`.
         rest: The fixed distribution that takes the probability left over.
     """

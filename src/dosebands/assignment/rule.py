@@ -30,7 +30,7 @@ class _AroundRule(FittedAssignment):
 class Rule:
     """A dosing rule: normal around `times * target`, as in `Rule("weight", sd=5, times=0.5)`.
 
-    Args:
+    Attributes:
         target: A covariate's name, or a function from the covariate frame to doses.
         sd: How closely the rule is kept, in the dose's units. An exact rule has no weights.
         times: The dose per unit of `target`.

@@ -10,7 +10,7 @@ from dosebands.data.schema import Rows
 def table(rows: Rows, before: Array, after: Array) -> pd.DataFrame:
     names = [rows.schema.encoded_name(j) for j in range(rows.x.shape[1])]
     found = {"before": correlations(rows, before), "after": correlations(rows, after)}
-    return pd.DataFrame({"covariate": names, **found})
+    return pd.DataFrame({"covariate": names}).assign(**found)
 
 
 def correlations(rows: Rows, weights: Array) -> Array:

@@ -21,7 +21,7 @@ _MOST_CLASSES = 50
 class Classes(WithOffset):
     """A probability for each distinct dose, by multinomial logistic regression.
 
-    Args:
+    Attributes:
         features: As for `Normal`.
         offset: As for `Normal`.
     """

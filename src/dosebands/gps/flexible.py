@@ -32,7 +32,7 @@ class _FlexibleDensity(FittedGps):
 class Flexible(WithOffset):
     """The dose is a flexible function of the covariates plus noise of any shape.
 
-    Args:
+    Attributes:
         model: `outcome.Bart(...)` for its sampler settings, or any scikit-learn regressor.
             By default BART.
         offset: As for `Normal`.

@@ -29,7 +29,7 @@ class _KnownDensity(FittedGps):
 class Known(WithOffset):
     """The true GPS, as in a trial or a simulation.
 
-    Args:
+    Attributes:
         density: `density(doses, covariate_frame) -> array`, in the dose's own units.
         masses: Doses at which `density` gives a probability rather than a density.
         offset: As for `Normal`.

@@ -25,7 +25,7 @@ class Mixture(WithOffset):
 
     It turns into `PointMass` or `Classes` by itself when the doses call for that.
 
-    Args:
+    Attributes:
         max_components: The most components to try.
         features: As for `Normal`, except that by default a covariate's square is added too
             where it clearly improves the fit.

@@ -37,7 +37,7 @@ class NormalRegressions(FittedGps):
 class Normal(WithOffset):
     """The dose is normal around a least-squares mean.
 
-    Args:
+    Attributes:
         features: Terms of the mean, such as `["X1", "X2^2", "X1*X3"]`, or a function from the
             covariate frame to a matrix. By default every covariate, linearly.
         offset: Added to the density, which caps the weights and weakens the guarantee.

@@ -25,7 +25,7 @@ from dosebands.stored import stored
 class PointMass(WithOffset):
     """A probability of getting exactly `at`, and a density for the other doses.
 
-    Args:
+    Attributes:
         at: The dose, or doses, that many people share.
         rest: The GPS of the other doses. By default `Mixture()`.
         features: Terms of the probability's logistic regression, as for `Normal`.

@@ -48,7 +48,7 @@ class Ranked(WithOffset):
     shape of the rest. Skewed and rounded doses need no setting. It turns into `PointMass` when
     many doses lie at an end of the range, and into `Classes` when there are only a few values.
 
-    Args:
+    Attributes:
         components: The most normal components in the shape.
         offset: As for `Normal`.
     """

@@ -59,15 +59,16 @@ class _DrawQuantiles(FittedOutcome):
 class Bart(Sampler):
     """Bayesian additive regression trees, fitted by `dbarts::bart2`.
 
-    Args:
+    Attributes:
         quantiles: "scaled" adds a second forest for the spread, so that the width follows the
             person and the dose. "predictive" takes quantiles of the posterior predictive
             distribution. "mean" takes those of the mean function's draws, as the paper's
             figures do. None takes the posterior mean, with the absolute score.
-        trees, chains, draws, burn: `bart2`'s n.trees, n.chains, n.samples and n.burn.
+        trees: `bart2`'s n.trees. `chains`, `draws` and `burn` are its n.chains, n.samples and
+            n.burn.
         cuts: Its n.cuts. Unless given it is 100, or 500 for "scaled".
-        k, power, base, sigdf, sigquant: `bart2`'s priors, under its own names. Unless `k` is
-            given it is 2, except that "scaled" sets it from 2 to 8 by how noisy the data are.
+        k: Its prior, as are `power`, `base`, `sigdf` and `sigquant`. Unless given it is 2, except
+            that "scaled" sets it from 2 to 8 by how noisy the data are.
     """
 
     quantiles: str | None = "scaled"

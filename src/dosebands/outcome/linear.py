@@ -44,7 +44,7 @@ class _Linear:
 class LinearMean(_Linear):
     """A least-squares mean, with the absolute score.
 
-    Args:
+    Attributes:
         features: Terms such as `["age", "dose", "dose^2", "age*dose"]`, where the dose's name
             means the dose on `dose_scale`; or a function from a frame of the covariates and the
             dose to a matrix. By default the dose and every covariate, linearly.
@@ -69,7 +69,7 @@ class LinearMean(_Linear):
 class LinearQuantile(_Linear):
     """Linear quantile regression, by quantreg. The estimate is the median.
 
-    Args:
+    Attributes:
         features: As for `LinearMean`.
     """
 

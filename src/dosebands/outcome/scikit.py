@@ -33,7 +33,7 @@ class Sklearn:
     It gets a frame with the columns' names, and the dose on its `dose_scale`. Categories come as
     indicators, unless the estimator asks for such a column by name.
 
-    Args:
+    Attributes:
         estimator: Left untouched: copies are fitted, seeded by the model if it has no seed.
         level_parameter: The parameter that sets a quantile regressor's level. It is found by
             itself for `QuantileRegressor` and for boosting with `loss="quantile"`. Without

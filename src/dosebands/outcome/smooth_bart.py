@@ -84,7 +84,7 @@ class SmoothBart:
     person and the dose, on each side of the median. The estimate is that median. With up
     to 500 training rows, the result is averaged with that of BART alone.
 
-    Args:
+    Attributes:
         interactions: The most pairs of variables that get a smooth surface.
         trees: How many trees BART has in its short run. A long run has twice as many.
     """

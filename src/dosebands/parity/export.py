@@ -66,7 +66,7 @@ class Wanted:
 
     def frame(self) -> pd.DataFrame:
         table = self.bands.frame()[["id", "dose", "estimate", "lower", "upper", "mean"]]
-        more = {}
+        more: dict[str, Any] = {}
         if self.quantiles is not None:
             names = (f"quantile_{level:.15g}" for level in self.quantiles.levels)
             more.update(zip(names, self.quantiles.answers.fan.T))

@@ -110,7 +110,7 @@ def bands(level: float | None, asked: Questions) -> Answers:
         Flag.CROSSED: crossed,
     }
     flags = packed(found) | asked.why_unbounded(unbounded, aim) | asked.cautions()
-    values = forecast.estimate, lower, upper, forecast.mean(residuals_of(fit))
+    values = np.array([forecast.estimate, lower, upper, forecast.mean(residuals_of(fit))])
     estimate, lower, upper, mean = np.clip(values, *fit.bounds)
     plain = Answers(estimate, lower, upper, effective_n, flags, mean, np.zeros((len(asked), 0)))
     return _of_its_kind(plain, asked, level)

@@ -1,6 +1,7 @@
 """The risk of a 0/1 outcome, calibrated among the rows that speak for each dose."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, logit
@@ -59,12 +60,12 @@ def calibrated(asked: Questions, bracket: bool = False) -> Array:
     found, residuals = np.full((3, len(asked)), np.nan), asked.fit.residuals
     assert residuals is not None
     for block in asked.blocks():
-        bins = block.weights.derived("bins", lambda: _Bins.of(residuals, block.weights))
+        bins = block.weights.derived("bins", partial(_Bins.of, residuals, block.weights))
         score = _logit(asked.forecast.estimate[block.questions], bins.limits)
         shift, tilt = bins.line[:, block.which]
         found[:, block.questions] = expit(score + shift + tilt * score)
         place = np.searchsorted(bins.edges, np.round(score, 8), side="right")
-        for each in np.unique(place) if bracket else ():
+        for each in np.unique(place).tolist() if bracket else []:
             inside = np.flatnonzero((place == each) & np.isfinite(block.own))
             for some in (inside[piece] for piece in pieces(len(inside), 2000)):
                 sums = bins.events[block.which[some]], bins.weight[block.which[some]]

@@ -95,10 +95,10 @@ def notes(expected: Array, answers: Answers) -> tuple[str, ...]:
     known = np.isfinite(reach) & (reach != 0) & ~answers.unbounded
     if not known.any():
         return (OVER_EVERYBODY,)
-    change, reach = np.median(np.abs(expected[known])), np.median(np.abs(reach[known]))
+    change, usual = (float(np.median(np.abs(each[known]))) for each in (expected, reach))
     noise = (
         f"These effects are mostly noise: the dose is expected to change the outcome by about "
-        f"{readable(change)}, and an interval reaches {readable(reach)} from its estimate. They do "
+        f"{readable(change)}, and an interval reaches {readable(usual)} from its estimate. They do "
         "not show who gains or loses."
     )
-    return (noise, OVER_EVERYBODY) if change < _FAINT * reach else (OVER_EVERYBODY,)
+    return (noise, OVER_EVERYBODY) if change < _FAINT * usual else (OVER_EVERYBODY,)

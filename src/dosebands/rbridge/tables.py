@@ -50,4 +50,6 @@ def _dates(seconds: Array) -> Any:
     known = (
         np.clip(np.nan_to_num(seconds), *_PYTHON_SECONDS).astype("int64").astype("datetime64[s]")
     )
-    return pd.Series(np.where(np.isnan(seconds), None, known.astype(object)), dtype=object)
+    dates = known.astype(object)
+    dates[np.isnan(seconds)] = None
+    return pd.Series(dates, dtype=object)

@@ -66,7 +66,7 @@ class Calculator:
         fit, schema, threshold = self.asker.fit, self.asker.schema, values.get("threshold")
         asker = replace(self.asker, missing="error" if schema.fills is None else "impute")
         person = pd.DataFrame({f.column: [values[f.key]] for f in self._person}, index=[0])
-        own = [] if values["dose"] is None else schema.read_doses([values["dose"]])
+        own = np.zeros(0) if values["dose"] is None else schema.read_doses([values["dose"]])
         rows, ids = asker.on_grid(person, schema.dose.show(np.union1d(fit.doses, own)))
         low, high = asker.dose_range(person).iloc[0, 1:]
         found = {

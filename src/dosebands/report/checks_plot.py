@@ -50,7 +50,7 @@ def _plain(node: ElementTree.Element) -> ElementTree.Element:
     node[:] = [
         inner
         for child in map(_plain, list(node))
-        for inner in (child if child.tag == "g" and set(child.attrib) <= {"id"} else [child])
+        for inner in (list(child) if child.tag == "g" and set(child.attrib) <= {"id"} else [child])
     ]
     return node
 

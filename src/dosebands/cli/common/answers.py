@@ -71,7 +71,7 @@ def give(model: ConformalDoseResponse, people: pd.DataFrame, options: Options) -
     with parallel.cluster(options["scheduler"]):
         if options["export_r"]:
             own = bool(options.get("own_doses") or options.get("along"))
-            more = {"levels": levels, **(_goal(options) if options["risk"] else {})}
+            more: Options = {"levels": levels, **(_goal(options) if options["risk"] else {})}
             model.export_r(options["export_r"], people, doses, own_doses=own, **how, **more)
             output.say(f"Wrote {options['export_r']}; run `Rscript reference.R` there.")
         if options.get("dose_range"):
