@@ -6,8 +6,9 @@ Usage: python -m benchmarks.sharpness [--seeds 10] [--first-seed 0]
 """
 
 
-import numpy as np
 from typing import Any
+
+import numpy as np
 import pandas as pd
 
 import dosebands as db
@@ -17,7 +18,13 @@ from dosebands.conformal.scoring import pinball
 _RECIPES: dict[str, dict[str, Any]] = {
     "defaults": {},
     "paper": {"recipe": "paper", "dose_scale": "log"},
-    # The paper's weights give a few vast bounds. This is its outcome model without them.
+    # The paper's weights give a few vast bounds. These are its outcome model without them.
+    "paper, local weights": {
+        "recipe": "paper",
+        "dose_scale": "log",
+        "gps": db.gps.Mixture(),
+        "assignment": db.assignment.Local(),
+    },
     "paper, equal weights": {
         "recipe": "paper",
         "dose_scale": "log",
@@ -75,7 +82,9 @@ def main() -> None:
     output.publish("sharpness", runs.groupby("recipe").mean().reset_index())
     loss = runs["pinball"].unstack("recipe")
     gain = 100 * loss.sub(loss.pop("defaults"), axis=0) / loss.mean()
-    output.publish("sharpness-gain", pd.DataFrame({"percent": gain.mean(), "se": gain.sem()}).reset_index())
+    output.publish(
+        "sharpness-gain", pd.DataFrame({"percent": gain.mean(), "se": gain.sem()}).reset_index()
+    )
 
 
 if __name__ == "__main__":

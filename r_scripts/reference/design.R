@@ -38,7 +38,7 @@ design_factors <- function(data, shared, fits, s) {
     lost <- function(new) inverse(plogis(surface_at(seen$surface, bart_design(new))))
   }
   followed <- function(fit, new, time) {
-    if (is.null(fit$leaving)) rep(1, nrow(new)) else inverse(fit$leaving$lasting(new, time))
+    if (is.null(fit$leaving)) rep(1, nrow(new)) else inverse(fit$leaving(new, time))
   }
   list(
     rows = function(rows, k) rows$design / usual * lost(rows) * followed(fits[[k]], rows, rows$y),

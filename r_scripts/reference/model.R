@@ -8,9 +8,16 @@ fit_fold <- function(k, data, s) {
   leaving <- NULL
   if (s$kind == "time") {
     leaving <- fit_hazard(rows, 1 * !rows$known, s)
-    event <- fit_hazard(rows, rows$event, s)
-    rows$y <- ifelse(rows$event == 1, rows$y, event$later(rows))
-    if (nrow(held) > 0) held$target <- ifelse(held$event == 1, held$y, event$later(held))
+    both <- rbind(rows, held[names(rows)])
+    some <- rows[thinned(nrow(rows), 5000), ]
+    drawn <- on_rows(
+      later_times, some, s,
+      time = some$y, event = some$event, horizon = s$horizon, new_x = bart_design(both),
+      new_time = both$y, uniform = (both$number * (sqrt(5) - 1) / 2) %% 1
+    )
+    completed <- ifelse(both$event == 1, both$y, drawn$time)
+    held$target <- completed[-seq_len(nrow(rows))]
+    rows$y <- completed[seq_len(nrow(rows))]
   }
   scale <- fold_scale(rows, s, s$outcome_seeds[k])
   outcome <- fit_outcome(rows, scale, s$outcome_model, s, s$outcome_seeds[k])

@@ -18,11 +18,11 @@ _SOURCES = {
     "effects of length of exposure to instruction in a training program: the case of Job Corps. "
     "Review of Economics and Statistics 2012;94:153–171.",
     "Vovk and Petej 2014": "Vovk V, Petej I. Venn–Abers predictors. Uncertainty in Artificial "
-    "Intelligence 2014:829–838.",
+    "Intelligence 2014.",
     "Candès et al. 2023": "Candès E, Lei L, Ren Z. Conformalized survival analysis. Journal of the "
     "Royal Statistical Society B 2023;85:24–45.",
     "Wieczorek 2023": "Wieczorek J. Design-based conformal prediction. Survey Methodology "
-    "2023;49:443–473.",
+    "2023;49(2).",
     "Dunn et al. 2023": "Dunn R, Wasserman L, Ramdas A. Distribution-free prediction sets for "
     "two-layer hierarchical models. Journal of the American Statistical Association "
     "2023;118:2491–2502.",
