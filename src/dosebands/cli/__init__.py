@@ -58,6 +58,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def run() -> None:
     """The installed command."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
+    # After Ctrl-C a helper's locks are cleared up by joblib's tracker, which would remark on it.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     code = main()
     if code == 130:
         # A sampler may still be running beside us, and Python would wait for it on the way out.
