@@ -7,7 +7,6 @@ import pytest
 import dosebands as db
 from dosebands.forest import fitting
 from dosebands.forest.evaluate import Forest
-from dosebands.forest.quantiles import row_quantiles
 from tests.helpers import SMALL_BART, confounded, ends, quick, table
 
 
@@ -18,18 +17,6 @@ def test_a_tree_by_hand_sends_ties_left():
     x, doses = np.array([[0.0], [1.0]]), np.array([[3.0, 2.0, 2.0, -9.0]])
     np.testing.assert_allclose(forest.predict(x, doses), [[5.5] * 4, [7.5, 6.5, 6.5, 6.5]])
     np.testing.assert_allclose(forest.predict(x, np.array([[9.0], [2.0]])), [[5.5], [6.5]])
-
-
-@pytest.mark.parametrize("count", [2, 3, 40, 2000])
-@pytest.mark.parametrize("levels", [(0.05, 0.95), (0.9, 0.9), (0.49, 0.51), (0.001, 0.999)])
-def test_row_quantiles_are_numpys(count, levels):
-    values = np.random.default_rng(0).normal(size=(7, count)).round(2)
-    expected = np.quantile(values, levels, axis=1)
-    last = {}
-    np.testing.assert_allclose(row_quantiles(values.copy(), levels, last), expected, atol=1e-14)
-    for guess in last.values():
-        guess += np.linspace(-2, 2, 7)
-    np.testing.assert_allclose(row_quantiles(values, levels, last), expected, atol=1e-14)
 
 
 @pytest.mark.parametrize("quantiles", ["scaled", "predictive", "mean", None])

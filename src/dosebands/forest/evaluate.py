@@ -1,6 +1,6 @@
 """A forest's draws at people and doses."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,14 +8,17 @@ import numpy as np
 from scipy import sparse
 
 from dosebands.arrays import Array, pieces
+from dosebands.forest.quantiles import Draws
 from dosebands.forest.regions import Regions, find_regions
 from dosebands.stored import stored
 
 # People per pass, so that the arrays of one pass stay in the processor's cache.
 _PEOPLE = 32
-_PEOPLE_ON_GRID = 128
 _PEOPLE_FOR_MEAN = 64
+_PEOPLE_AT_START = 128
 _PEOPLE_AS_BITS = 256
+# Larger, as threads take turns between NumPy's calls and so want few and long ones.
+_PEOPLE_ON_GRID = 512
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(float)
 
 
@@ -68,21 +71,34 @@ class Forest:
     def summarise(
         self, x: Array, dose: Array, statistics: Callable[[Array], Array], count: int
     ) -> Array:
-        """Statistics by people by doses, for a column of own doses or one shared row of doses.
+        """Statistics by people, each at one dose.
 
-        `statistics` gets the leaf sums, people by draws, and returns `count` rows.
+        `statistics` gets the leaf sums, draws by people, and returns `count` rows.
         """
-        result = np.empty((count, len(x), dose.shape[1]))
-        if dose.shape[1] == 1:
-            for people, packed in self._holding(x, dose):
-                for some, inside in _unpacked(people, packed, _PEOPLE):
-                    result[:, some, 0] = statistics((self._used[1] @ inside).T)
-            return result
-        grid = self._grid(dose[0])
-        for people, inside in self._in_boxes(x, _PEOPLE_ON_GRID):
-            for columns, sums in grid.walk(inside):
-                result[:, people, columns] = statistics(sums)[:, :, None]
+        result = np.empty((count, len(x)))
+        for people, packed in self._holding(x, dose):
+            for some, inside in _unpacked(people, packed, _PEOPLE):
+                result[:, some] = statistics(self._used[1] @ inside)
         return result
+
+    def quantiles(self, x: Array, dose: Array, levels: Sequence[float], noise: Array) -> Array:
+        """Levels by people by doses, over the draws, each with its own value of `noise` added."""
+        noise = noise[:, None] / (self.spread or 1.0)
+        if dose.shape[1] == 1:
+            found = self.summarise(
+                x, dose, lambda sums: Draws(sums + noise).quantiles(levels), len(levels)
+            )
+            return self.centre + self.spread * found[:, :, None]
+        grid, found = self._grid(dose[0]), np.empty((len(levels), len(x), dose.shape[1]))
+        for people in pieces(len(x), _PEOPLE_ON_GRID):
+            parts = self._in_boxes(x[people], _PEOPLE_AT_START)
+            sums, moving = map(np.hstack, zip(*(grid.start(inside) for _, inside in parts)))
+            draws = Draws(sums + noise)
+            for columns, (moved, step) in zip(grid.columns, grid.cell_steps):
+                sums[moved] = stepped = sums[moved] + step @ moving
+                draws.put(moved, stepped + noise[moved])
+                found[:, people, columns] = draws.quantiles(levels)[:, :, None]
+        return self.centre + self.spread * found
 
     def predict(self, x: Array, dose: Array) -> Array:
         """People by doses, for a forest of one draw."""
@@ -164,15 +180,15 @@ class _Grid:
         self.steps = sparse.csr_array(entries, shape=shape)
 
     @cached_property
-    def _cell_steps(self) -> list[sparse.csr_array]:
-        return [self.steps[rows] for rows in pieces(len(self.columns) * self.draws, self.draws)]
+    def cell_steps(self) -> list[tuple[Array, sparse.csr_array]]:
+        """For each cell, the draws that step there, and their steps."""
+        cells = [self.steps[rows] for rows in pieces(len(self.columns) * self.draws, self.draws)]
+        stepping = [np.flatnonzero(np.diff(cell.indptr)) for cell in cells]
+        return [(draws, cell[draws]) for draws, cell in zip(stepping, cells)]
 
-    def walk(self, inside: Array) -> Iterator[tuple[Array, Array]]:
-        """For each cell, its columns of the grid and the leaf sums there, people by draws."""
-        sums, moving = self.fixed @ inside, inside[self.boxes]
-        for columns, step in zip(self.columns, self._cell_steps):
-            sums += step @ moving
-            yield columns, sums.T
+    def start(self, inside: Array) -> tuple[Array, Array]:
+        """The leaf sums before any step, draws by people, and what the steps multiply."""
+        return self.fixed @ inside, inside[self.boxes]
 
     def single_draw(self, inside: Array) -> Array:
         sums = self.fixed @ inside + np.cumsum(self.steps @ inside[self.boxes], axis=0)

@@ -94,7 +94,7 @@ class _Export:
             # All cuts of an indicator are one and the same split, so far fewer regions remain.
             value = np.where(np.isin(variable, indicators), 0.5, value)
             forest = Forest.from_nodes(variable, value, self.trees, x.shape[1], low, high)
-            sums = forest.summarise(x, self.rows.dose, np.transpose, forest.draws)[:, :, 0]
+            sums = forest.summarise(x, self.rows.dose, np.asarray, forest.draws)
         except RSetupError:
             raise
         except (RError, ValueError, IndexError, KeyError, TypeError):

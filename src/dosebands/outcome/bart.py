@@ -11,7 +11,6 @@ from dosebands.arrays import Array
 from dosebands.data.schema import Rows, Schema
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
-from dosebands.forest.quantiles import row_quantiles
 from dosebands.outcome.base import FittedOutcome, Task
 from dosebands.outcome.scaled import fit_scaled
 from dosebands.stored import stored
@@ -42,15 +41,7 @@ class _DrawQuantiles(FittedOutcome):
         return self.forest.averaged()
 
     def predict(self, rows: Rows) -> Array:
-        forest, noise = self.forest, self.noise / (self.forest.spread or 1.0)
-        last: dict[float, Array] = {}
-
-        def quantiles(sums: Array) -> Array:
-            # Along a grid one dose's quantiles say about where the next one's lie.
-            values = np.add(sums, noise, order="C") if noise.any() else sums.copy(order="C")
-            return row_quantiles(values, self.levels, last if rows.shape[1] > 1 else None)
-
-        ends = forest.centre + forest.spread * forest.summarise(rows.x, rows.dose, quantiles, 2)
+        ends = self.forest.quantiles(rows.x, rows.dose, self.levels, self.noise)
         return np.concatenate([self._mean.predict(rows.x, rows.dose)[None], ends])
 
 

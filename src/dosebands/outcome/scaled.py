@@ -93,7 +93,7 @@ def fit_mean(sampler: Sampler, rows: Rows, task: Task) -> tuple[Forest, Array, A
 
     def moments(some: slice) -> Array:
         x, dose = rows.x[some], rows.dose[some]
-        variance = thinned.summarise(x, dose, lambda sums: sums.var(axis=1, ddof=1)[None], 1)[0]
+        variance = thinned.summarise(x, dose, lambda sums: sums.var(axis=0, ddof=1)[None], 1)[0]
         return np.column_stack([mean.predict(x, dose), variance * forest.spread**2])
 
     found = parallel.in_threads(moments, list(pieces(len(rows), 1024)), task.threads)

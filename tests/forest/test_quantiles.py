@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from dosebands.forest.quantiles import Draws
+
+SHAPES = {
+    "smooth": lambda values: values,
+    "tied": lambda values: values.round(1),
+    "long-tailed": lambda values: np.sinh(3 * values),
+    "far from zero": lambda values: values - 1e6,
+    "all zero": lambda values: 0 * values,
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("size", [(2, 7), (3, 12_000), (2001, 7), (2000, 40), (11_000, 3)])
+@pytest.mark.parametrize("levels", [(0.05, 0.95), (0.9, 0.9), (0.51, 0.49), (0.0001, 0.9999)])
+def test_quantiles_are_numpys_as_the_draws_change(shape, size, levels):
+    random, (count, people) = np.random.default_rng(0), size
+    values = SHAPES[shape](random.normal(size=size))
+    draws = Draws(values.copy())
+    # A few draws nudged, none, a few thrown far, many moved, and a few past the coarse scale.
+    for share, shift in [
+        (0.01, 0.1),
+        (0, 0),
+        (0.03, 2),
+        (0.03, -2),
+        (0.6, 0.5),
+        (0.01, 1e7),
+        (0, 0),
+    ]:
+        expected = np.quantile(values, levels, axis=0)
+        np.testing.assert_allclose(draws.quantiles(levels), expected, rtol=1e-11, atol=1e-11)
+        moved = np.flatnonzero(random.random(count) < share)
+        values[moved] += shift * random.random((len(moved), people))
+        draws.put(moved, values[moved])
