@@ -6,10 +6,12 @@ import numpy as np
 
 from dosebands import rbridge
 from dosebands.arrays import Array
+from dosebands.caching import cached
 from dosebands.data.schema import Rows
 from dosebands.smooth.fitting import checked, design
 from dosebands.smooth.spread import Spread
 from dosebands.smooth.surface import Surface
+from dosebands.smooth.together import Together
 from dosebands.stored import stored
 
 
@@ -36,12 +38,20 @@ class Around:
         points = tuple(checked(each, sources) for each in found["points"].values())
         return cls(Spread.from_r(found["spread"], sources), points, found["least"], found["reach"])
 
+    @cached
+    def _together(self) -> Together:
+        return Together([self.spread.surface, *self.points])
+
     def at(self, rows: Rows, centre: Array) -> Array:
         """The median, the two quantiles and the two units: 5 by people by doses."""
-        size = np.exp(self.spread.log_at(rows.x, rows.dose, centre))
-        low, middle, high = (point.at(rows.x, rows.dose, centre) for point in self.points)
+        size, low, middle, high = self._together.at(rows.shape, rows.x, rows.dose, centre)
+        size = np.exp(np.minimum(np.maximum(size, self.spread.limits[0]), self.spread.limits[1]))
         below = size * np.maximum(middle - low, self.least[0])
         above = size * np.maximum(high - middle, self.least[1])
         median = centre + size * middle
         ends = [median + reach * (above if reach > 0 else below) for reach in self.reach]
         return np.stack([median, *ends, below, above])
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        # The cache stays out of pickles, which must outlive its layout.
+        return Around, (self.spread, self.points, self.least, self.reach)
