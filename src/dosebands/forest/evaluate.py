@@ -1,6 +1,6 @@
 """A forest's draws at people and doses."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -92,7 +92,7 @@ class Forest:
         grid, found = self._grid(dose[0]), np.empty((len(levels), len(x), dose.shape[1]))
         for people in pieces(len(x), _PEOPLE_ON_GRID):
             parts = self._in_boxes(x[people], _PEOPLE_AT_START)
-            sums, moving = map(np.hstack, zip(*(grid.start(inside) for _, inside in parts)))
+            sums, moving = grid.start(inside for _, inside in parts)
             draws = Draws(sums + noise)
             for columns, (moved, step) in zip(grid.columns, grid.cell_steps):
                 sums[moved] = stepped = sums[moved] + step @ moving
@@ -186,9 +186,10 @@ class _Grid:
         stepping = [np.flatnonzero(np.diff(cell.indptr)) for cell in cells]
         return [(draws, cell[draws]) for draws, cell in zip(stepping, cells)]
 
-    def start(self, inside: Array) -> tuple[Array, Array]:
+    def start(self, insides: Iterable[Array]) -> tuple[Array, Array]:
         """The leaf sums before any step, draws by people, and what the steps multiply."""
-        return self.fixed @ inside, inside[self.boxes]
+        parts = [(self.fixed @ inside, inside[self.boxes]) for inside in insides]
+        return np.hstack([sums for sums, _ in parts]), np.hstack([moving for _, moving in parts])
 
     def single_draw(self, inside: Array) -> Array:
         sums = self.fixed @ inside + np.cumsum(self.steps @ inside[self.boxes], axis=0)
