@@ -61,6 +61,7 @@ class Local:
         kernel: "gaussian", "epanechnikov" or "uniform".
     """
 
+    # In benchmarks/scenarios.py, narrower kernels covered no better at their worst dose.
     width: float = 1.0
     kernel: str = "gaussian"
 
