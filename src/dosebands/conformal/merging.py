@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dosebands.arrays import Array
+from dosebands.caching import cached
 
 # A guess keeps this share away from the ends of what is left, so that it always gains ground.
 _MARGIN = 1 / 24
@@ -42,11 +43,15 @@ class Lists:
             )
         return cls(scores, starts, before)
 
+    @cached
+    def _each(self) -> list[Array]:
+        return [scores[:-1] for scores in np.split(self.scores, self.starts[1:-1])]
+
     def places(self, room: Array) -> Array:
         """For lists by questions, the first place whose score is over `room`."""
         found = np.empty(room.shape, dtype=np.intp)
-        for k, (start, stop) in enumerate(zip(self.starts, self.starts[1:])):
-            found[k] = self.scores[start : stop - 1].searchsorted(room[k], side="right")
+        for k, scores in enumerate(self._each):
+            found[k] = scores.searchsorted(room[k], "right")
         return found + self.starts[:-1, None]
 
     def weight(self, which: Array, places: Array) -> Array:

@@ -77,8 +77,8 @@ class Scale:
 
 
 def back_by_fold(scales: Sequence[Scale]) -> Callable[[Array], Array]:
-    """The function that maps each row of an array back from its own scale."""
+    """The function that maps points by folds by questions back from each fold's own scale."""
     if len({scale.name for scale in scales}) > 1:
-        return lambda values: np.stack([scale.back(row) for scale, row in zip(scales, values)])
+        return lambda values: np.stack([s.back(values[:, k]) for k, s in enumerate(scales)], axis=1)
     plain, units = Scale(scales[0].name), np.array([[scale.unit] for scale in scales])
     return lambda values: plain.back(values) * units

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands.arrays import Array, pieces
 from dosebands.data.scales import Scale, back_by_fold
 from dosebands.stored import stored
 
 # The mean is taken over the scores' averages between these shares, closer in the long tail.
 _EDGES = np.array([0.02, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.85, 0.92, 0.96, 0.985, 0.995])
+_AT_ONCE = 8192
 
 
 @stored("residuals")
@@ -45,9 +46,11 @@ class Residuals:
         """Folds by questions, in the outcome's units, by Duan's smearing."""
         (below, above), total = self.units(predicted), np.zeros(predicted[0].shape)
         back = back_by_fold(scales)
-        for node, share in zip(self.nodes.tolist(), self.shares.tolist()):
-            value = back(predicted[0] + node * (above if node > 0 else below))
-            total += share * np.minimum(np.maximum(value, self.within[0]), self.within[1])
+        for some in pieces(len(self.nodes), _AT_ONCE // max(total.size, 1)):
+            node, share = self.nodes[some, None, None], self.shares[some, None, None]
+            value = back(predicted[0] + node * np.where(node > 0, above, below))
+            for each in share * np.minimum(np.maximum(value, self.within[0]), self.within[1]):
+                total += each
         return self.factor * total
 
     @classmethod

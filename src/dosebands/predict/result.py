@@ -116,21 +116,21 @@ class Result:
 
     def frame(self) -> pd.DataFrame:
         answers, rows = self.answers, self.rows
-        return pd.DataFrame(
-            {
-                "id": self.ids.repeat(rows.shape[1]),
-                "dose": rows.schema.dose.show(rows.spread(rows.given).ravel()),
-                "estimate": answers.estimate,
-                "lower": answers.lower,
-                "upper": answers.upper,
-                **self.extra,
-                "effective_n": answers.effective_n,
-                "unbounded": has(answers.flags, UNBOUNDED),
-                "in_overlap": ~has(answers.flags, Flag.OUTSIDE_OVERLAP),
-                "reason": reasons(answers.flags),
-                "mean": answers.mean,
-            }
-        )
+        columns = {
+            "id": self.ids.repeat(rows.shape[1]),
+            "dose": rows.schema.dose.show(rows.spread(rows.given).ravel()),
+            "estimate": answers.estimate,
+            "lower": answers.lower,
+            "upper": answers.upper,
+            **self.extra,
+            "effective_n": answers.effective_n,
+            "unbounded": has(answers.flags, UNBOUNDED),
+            "in_overlap": ~has(answers.flags, Flag.OUTSIDE_OVERLAP),
+            "reason": reasons(answers.flags),
+            "mean": answers.mean,
+        }
+        # Copying here takes half the time of pandas' own, which also regroups the columns.
+        return pd.DataFrame({name: each.copy() for name, each in columns.items()}, copy=False)
 
     def breaking_points(self, goal: Goal) -> tuple[Array, Array]:
         """The gamma, and whether it is only the sample that runs out there."""
