@@ -16,7 +16,7 @@ setup: .venv/.ready-base
 demo: setup
 	$(BIN)/dosebands demo
 
-test: setup .venv/.ready-browser
+test: setup .venv/.ready-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --cov --cov-branch --cov-config "$(CURDIR)/pyproject.toml"
 
 lint: setup .venv/.ready-lint

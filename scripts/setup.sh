@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes .venv and installs what a task needs. Usage: setup.sh base|browser|lint|bench|docs
+# Makes .venv and installs what a task needs. Usage: setup.sh base|test|lint|bench|docs
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/packages.sh
@@ -56,7 +56,9 @@ case "$1" in
     Rscript r_scripts/install.R
     echo "Ready: .venv/bin/dosebands"
     ;;
-  browser)
+  test)
+    r_package haven
+    r_package Iso
     has chromedriver || { has apt-get && debian_install chromium chromium-driver; } ||
       echo "Without Chromium and its driver, the report's browser tests are skipped."
     ;;

@@ -29,6 +29,7 @@ jobs:
           activate-environment: dosebands
       - run: dosebands doctor --install
       - run: dosebands demo
+      - run: conda install --yes --channel conda-forge r-haven r-iso
       - run: python -m pip install --editable '.[test]'
       - run: python -m pytest -n auto
 
