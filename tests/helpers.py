@@ -15,6 +15,8 @@ import dosebands as db
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 SMALL_BART = {"trees": 15, "chains": 2, "draws": 40, "burn": 40}
+# A conda environment's own R is found with no PATH, unless Python is said to be elsewhere.
+NO_OWN_R = "import sys; sys.prefix = '/no/such/place'"
 
 # The chance that any one coverage check fails although the method is right.
 FALSE_ALARM = 0.001

@@ -46,7 +46,8 @@ def test_links_lead_to_a_page_and_a_heading():
             assert target.exists(), f"{page.name}: {name}"
             if anchor:
                 headings = re.findall(r"^#+ (.*)", PAGES[target], re.MULTILINE)
-                assert anchor in [each.lower().replace(" ", "-") for each in headings], anchor
+                plain = (re.sub(r"[^\w -]", "", each.lower()) for each in headings)
+                assert anchor in [each.replace(" ", "-") for each in plain], anchor
 
 
 def test_every_command_option_and_reason_is_described():

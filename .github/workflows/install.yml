@@ -29,7 +29,8 @@ jobs:
           activate-environment: dosebands
       - run: dosebands doctor --install
       - run: dosebands demo
-      - run: conda install --yes --channel conda-forge r-haven r-iso
+      - run: conda install --yes --channel conda-forge r-haven
+      - run: Rscript r_scripts/install.R Iso
       - run: python -m pip install --editable '.[test]'
       - run: python -m pytest -n auto
 

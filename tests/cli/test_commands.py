@@ -12,7 +12,7 @@ from scipy import stats
 
 import dosebands as db
 from dosebands.cli.common import specs
-from tests.helpers import confounded, ends, linear, python, table
+from tests.helpers import NO_OWN_R, confounded, ends, linear, python, table
 
 DATA = "data.csv --outcome y --dose t"
 FIT = f"{DATA} --outcome-model LinearMean --gps normal --assignment local --recipe paper"
@@ -203,7 +203,9 @@ def test_doctor_lists_versions_and_fits(run):
 )
 def test_doctor_lists_all_that_is_missing(env, words, study):
     (study / "profile").write_text("requireNamespace <- function(name, ...) name == 'nnet'\n")
-    done = python("from dosebands.cli import run; run()", "doctor", env=env, check=False)
+    hide = NO_OWN_R if "PATH" in env else ""
+    code = f"{hide}\nfrom dosebands.cli import run; run()"
+    done = python(code, "doctor", env=env, check=False)
     assert done.returncode == 3 and all(each in done.stdout for each in words)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import dosebands as db
 from dosebands import rbridge
-from tests.helpers import ROOT, confounded, ends, python, quick, table
+from tests.helpers import NO_OWN_R, ROOT, confounded, ends, python, quick, table
 
 FIT = "from tests.helpers import *; data = confounded(400); model = quick(n_jobs=1).fit(data)\n"
 
@@ -90,7 +90,7 @@ def test_threads_and_joblib_workers_give_the_same_bands():
 @pytest.mark.parametrize(
     "env, prelude, words",
     [
-        ({"PATH": "", "R_HOME": ""}, "", "R was not found"),
+        ({"PATH": "", "R_HOME": ""}, NO_OWN_R, "R was not found"),
         ({"R_HOME": "/no/such/place"}, "", "unset R_HOME"),
         ({}, "import sys; sys.modules['rpy2'] = None", "rpy2 is not installed"),
     ],
