@@ -5,6 +5,7 @@ import pytest
 import dosebands as db
 from dosebands import extras, rbridge
 from dosebands.cli.common import health
+from dosebands.errors import RError
 from dosebands.rbridge import locate
 from tests.helpers import python
 
@@ -43,6 +44,25 @@ def test_conda_and_windows_are_never_sent_to_pip_or_apt(monkeypatch):
     assert "conda install" in said and "pip" not in said
     monkeypatch.setattr(locate.sys, "platform", "win32")
     assert "WSL" in locate.install_r_command()
+
+
+def test_an_r_home_that_hides_condas_r_is_named_in_every_failure(monkeypatch, tmp_path, capsys):
+    rbridge.call("versions", packages="stats")
+    monkeypatch.setenv("R_HOME", str(locate.r_home()))
+    (tmp_path / "lib" / "R").mkdir(parents=True)
+    monkeypatch.setattr(locate.sys, "prefix", str(tmp_path))
+    assert "R_HOME" not in str(locate.missing_packages(["dbarts"]))
+    monkeypatch.setattr(locate, "under_conda", lambda: True)
+    with pytest.raises(RError) as failed:
+        rbridge.call("ranks_fit")
+    assert not health.examine(False)
+    errors = [
+        failed.value,
+        locate.missing_packages(["dbarts"]),
+        locate.explain_start_failure(SYMBOL),
+    ]
+    for said in (*map(str, errors), capsys.readouterr().out):
+        assert said.count("Run: ") == 1 and "Run: unset R_HOME" in said
 
 
 def test_rs_version_is_read_without_starting_it():

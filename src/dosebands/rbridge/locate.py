@@ -38,9 +38,16 @@ def install_r_command() -> str:
 
 
 def missing_packages(names: Sequence[str]) -> RSetupError:
-    return RSetupError(
-        f"R lacks {', '.join(names)}, or cannot load it. Run: dosebands doctor --install"
-    )
+    remedy = hidden_r() or "Run: dosebands doctor --install"
+    return RSetupError(f"R lacks {', '.join(names)}, or cannot load it. {remedy}")
+
+
+def hidden_r() -> str:
+    """Advice if R_HOME names another R than conda's own, or else ''. That breaks in many ways."""
+    stated, own = os.environ.get("R_HOME"), Path(sys.prefix) / "lib" / "R"
+    if stated and under_conda() and own.is_dir() and own.resolve() != Path(stated).resolve():
+        return f"R_HOME hides this environment's own R in {own}. Run: unset R_HOME"
+    return ""
 
 
 def r_home() -> Path:
@@ -90,6 +97,8 @@ def explain_start_failure(
         return RSetupError(
             f"rpy2 is not installed, and fitting needs it. Run: {install_command(wanted)}"
         )
+    if hidden_r():
+        return RSetupError(f"rpy2 could not start R ({said}). {hidden_r()}")
     if "cannot open shared object" in said or "Library not loaded" in said:
         name = "DYLD_LIBRARY_PATH" if sys.platform == "darwin" else "LD_LIBRARY_PATH"
         return RSetupError(

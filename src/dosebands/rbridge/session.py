@@ -116,5 +116,5 @@ def call(function: str, **arguments: Any) -> dict[str, Any]:
     if "unsuitable" in reply:
         raise RSetupError(reply["unsuitable"][0])
     if reply["error"]:
-        raise RError(f"R failed in {function}: {reply['error'][0]}")
+        raise RError(f"R failed in {function}: {reply['error'][0]}\n{locate.hidden_r()}".rstrip())
     return reply["value"]

@@ -2,10 +2,8 @@
 
 import platform
 import subprocess
-import sys
 import warnings
 from importlib import metadata, util
-from pathlib import Path
 
 import click
 
@@ -62,12 +60,12 @@ def _examine_r(versions: dict[str, str], problems: list[str], install: bool) -> 
         )
     versions.update(found, R=f"{found['R']} ({home})")
     versions["haven"] = found.get("haven") or "not installed (optional)"
+    if locate.hidden_r():  # any other fault would be that of the wrong R
+        problems.append(locate.hidden_r())
+        return
     absent = [name for name in locate.PACKAGES if not found.get(name)]
     if absent:
         problems.append(str(locate.missing_packages(absent)))
-    own = Path(sys.prefix) / "lib" / "R"
-    if under_conda() and own.is_dir() and own.resolve() != home.resolve():
-        problems.append(f"R_HOME hides this environment's own R in {own}. Run: unset R_HOME")
     rpy2, r = _numbers(versions["rpy2"]), _numbers(found["R"])
     left_over = () < rpy2 < (3, 6) and _numbers(versions["rpy2-rinterface"])
     if rpy2 >= (3, 6, 7) and r < (4, 5) or () < rpy2 < (3, 6, 7) and r >= (4, 6) or left_over:
