@@ -16,7 +16,8 @@ signed_scores <- function(rows, fits, s) {
 
   edges <- c(0, 0.02, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.85, 0.92, 0.96, 0.985, 0.995, 1)
   share <- (rows$population / sum(rows$population))[order(scores)]
-  sums <- approx(c(0, cumsum(share)), c(0, cumsum(sort(scores) * share)), edges, rule = 2)$y
+  ranked <- pmax(sort(scores), min(scores[is.finite(scores)], 0))
+  sums <- approx(c(0, cumsum(share)), c(0, cumsum(ranked * share)), edges, rule = 2)$y
   nodes <- diff(sums) / diff(edges)
   scaled <- any(vapply(fits, function(fit) fit$scale$name != "none", NA))
   rescaled <- scaled && min(rows$target) >= 0 && any(rows$target != 0)

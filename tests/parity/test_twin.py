@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import dosebands as db
-from tests.helpers import ends, linear, quick, rscript, table
+from tests.helpers import confounded, ends, linear, quick, rscript, table
 from tests.parity import cases as parity
 
 
@@ -30,6 +30,18 @@ def test_a_reviewer_runs_the_export_and_users_text_never_reaches_r_as_code(data,
     theirs = pd.read_csv(folder / "bands.csv")
     np.testing.assert_allclose(ends(theirs), ends(table(model, odd[:3], [4, 5])), rtol=1e-8)
     assert theirs["id"][0] == "'=p0"
+
+
+def test_an_outcome_below_the_chosen_scale_does_not_spoil_the_mean(tmp_path):
+    data = confounded(600).assign(y=lambda d: np.exp(d["y"] / 2))
+    odd = data.assign(y=data["y"].mask(data.index == 300, -5.0))
+    clean, model = (quick(outcome_scale="auto").fit(d[:300], d[300:]) for d in (data, odd))
+    assert "log1p, chosen" in model.summary()
+    ours = table(model, data[:3], [5])["mean"]
+    np.testing.assert_allclose(ours, table(clean, data[:3], [5])["mean"], rtol=0.1)
+    model.export_r(tmp_path / "r", data[:3], [5])
+    rscript(tmp_path / "r" / "reference.R")
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "r" / "bands.csv")["mean"], ours, rtol=1e-8)
 
 
 @pytest.mark.parametrize(

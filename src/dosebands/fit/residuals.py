@@ -72,6 +72,8 @@ class Residuals:
         signed = gap / np.where(gap > 0, above, below)
         order = np.argsort(signed, kind="stable")
         ranked, share = signed[order], weight[order] / weight.sum()
+        # An outcome below the scale's domain scores -inf. For the mean it counts as the lowest.
+        ranked = np.maximum(ranked, ranked[np.isfinite(ranked)].min(initial=0))
         # A row that straddles an edge is shared between its two sides.
         so_far, edges = np.append(0, np.cumsum(share)), np.concatenate([[0], _EDGES, [1]])
         sums = np.diff(np.interp(edges, so_far, np.append(0, np.cumsum(ranked * share))))
