@@ -192,19 +192,19 @@ def test_doctor_lists_versions_and_fits(run):
 
 
 @pytest.mark.parametrize(
-    "env, words",
+    "env, prelude, words",
     [
-        ({"PATH": "", "R_HOME": ""}, ["R was not found", "doctor --install"]),
+        ({"PATH": "", "R_HOME": ""}, NO_OWN_R, ["R was not found", "doctor --install"]),
         (
             {"R_PROFILE_USER": "profile"},
+            "",
             ["lacks dbarts, flexmix, causaldrf, quantreg", "doctor --install"],
         ),
     ],
 )
-def test_doctor_lists_all_that_is_missing(env, words, study):
+def test_doctor_lists_all_that_is_missing(env, prelude, words, study):
     (study / "profile").write_text("requireNamespace <- function(name, ...) name == 'nnet'\n")
-    hide = NO_OWN_R if "PATH" in env else ""
-    code = f"{hide}\nfrom dosebands.cli import run; run()"
+    code = f"{prelude}\nfrom dosebands.cli import run; run()"
     done = python(code, "doctor", env=env, check=False)
     assert done.returncode == 3 and all(each in done.stdout for each in words)
 

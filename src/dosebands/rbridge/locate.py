@@ -42,9 +42,13 @@ def missing_packages(names: Sequence[str]) -> RSetupError:
     return RSetupError(f"R lacks {', '.join(names)}, or cannot load it. {remedy}")
 
 
+def _own_r() -> Path:
+    return Path(sys.prefix) / "lib" / "R"
+
+
 def hidden_r() -> str:
     """Advice if R_HOME names another R than conda's own, or else ''. That breaks in many ways."""
-    stated, own = os.environ.get("R_HOME"), Path(sys.prefix) / "lib" / "R"
+    stated, own = os.environ.get("R_HOME"), _own_r()
     if stated and under_conda() and own.is_dir() and own.resolve() != Path(stated).resolve():
         return f"R_HOME hides this environment's own R in {own}. Run: unset R_HOME"
     return ""
@@ -52,7 +56,7 @@ def hidden_r() -> str:
 
 def r_home() -> Path:
     """The R that will be used: R_HOME, else this environment's own, else the one on PATH."""
-    stated, own = os.environ.get("R_HOME"), Path(sys.prefix) / "lib" / "R"
+    stated, own = os.environ.get("R_HOME"), _own_r()
     if stated:
         if not (Path(stated) / "bin" / "R").exists():
             raise RSetupError(f"R_HOME is {stated!r}, where there is no R. Run: unset R_HOME")
@@ -97,8 +101,8 @@ def explain_start_failure(
         return RSetupError(
             f"rpy2 is not installed, and fitting needs it. Run: {install_command(wanted)}"
         )
-    if hidden_r():
-        return RSetupError(f"rpy2 could not start R ({said}). {hidden_r()}")
+    if hidden := hidden_r():
+        return RSetupError(f"rpy2 could not start R ({said}). {hidden}")
     if "cannot open shared object" in said or "Library not loaded" in said:
         name = "DYLD_LIBRARY_PATH" if sys.platform == "darwin" else "LD_LIBRARY_PATH"
         return RSetupError(

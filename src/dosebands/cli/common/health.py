@@ -60,8 +60,8 @@ def _examine_r(versions: dict[str, str], problems: list[str], install: bool) -> 
         )
     versions.update(found, R=f"{found['R']} ({home})")
     versions["haven"] = found.get("haven") or "not installed (optional)"
-    if locate.hidden_r():  # any other fault would be that of the wrong R
-        problems.append(locate.hidden_r())
+    if hidden := locate.hidden_r():  # any other fault would be that of the wrong R
+        problems.append(hidden)
         return
     absent = [name for name in locate.PACKAGES if not found.get(name)]
     if absent:
