@@ -14,7 +14,7 @@ import pandas as pd
 
 import dosebands as db
 from benchmarks.timing import Row, peak_megabytes, ratio, run, seconds
-from dosebands import sharing
+from dosebands.fit import workers
 
 
 def resampled(data: pd.DataFrame, count: int) -> pd.DataFrame:
@@ -54,7 +54,7 @@ def _fit_wide(rows: int) -> None:
     data["Y"] = np.sin(data["T"]) + data["X0"] * data["X2"] + data["X1"] + random.normal(size=rows)
     warnings.simplefilter("ignore", db.DoseBandsWarning)
     took = seconds(lambda: db.ConformalDoseResponse("Y", "T", n_jobs=2).fit(data), 1)
-    for helper in sharing._idle:  # a child's peak is known only once it has ended
+    for helper in workers._idle:  # a child's peak is known only once it has ended
         helper.shutdown()
     peaks = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     print(took, sum(each.ru_maxrss for each in peaks) / (1e6 if sys.platform == "darwin" else 1e3))

@@ -32,7 +32,7 @@ for route in "$@"; do
     "$env/bin/python" -m pip --disable-pip-version-check --quiet install "${pip_options[@]}" "$source"
     package=$("$env/bin/python" -c 'import dosebands; print(dosebands.__path__[0])')
     [[ $package == *"/$route/lib/"* ]] || { echo "dosebands came from $package" >&2; exit 1; }
-    ls "$package"/{py.typed,r_scripts/reference/main.R,report/templates/report.html} >/dev/null
+    ls "$package"/{py.typed,r_scripts/{twin/main.R,engine/smooth.R},report/templates/report.html} >/dev/null
     "$env/bin/dosebands" demo >log 2>&1 || { cat log; exit 1; }
     for output in bands.csv bands.png report.html; do test -s "dosebands-demo/$output"; done
   )

@@ -3,7 +3,8 @@
 folders <- c("r_scripts", "scripts", "benchmarks")
 files <- list.files(folders, "[.]R$", full.names = TRUE, recursive = TRUE)
 # These call one another's functions, which the usage check must be able to see.
-for (file in grep("^r_scripts/(reference/|bridge|tables)", files, value = TRUE)) source(file)
+shared <- grep("^r_scripts/(twin/|engine/(smooth|bridge|tables))", files, value = TRUE)
+for (file in shared) source(file)
 found <- unlist(lapply(files, lintr::lint), recursive = FALSE)
 for (each in found) print(each)
 quit(status = length(found) > 0)

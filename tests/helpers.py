@@ -109,3 +109,12 @@ def rscript(*arguments):
     done = subprocess.run(["Rscript", *map(str, arguments)], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def in_r(code, frame, folder):
+    """The numbers that R's `code` ends on, with `frame` as `d`."""
+    frame.to_csv(folder / "d.csv", index=False)
+    (folder / "code.R").write_text(
+        f"d <- read.csv(commandArgs(TRUE))\ncat(format({{\n{code}\n}}, digits = 15))"
+    )
+    return np.array(rscript(folder / "code.R", folder / "d.csv").split(), dtype=float)

@@ -11,7 +11,7 @@ from dosebands.predict.flags import WORDS
 from tests.helpers import ROOT, rscript
 
 PAGES = {
-    path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    path: path.read_text(encoding="utf-8") for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 }
 EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
@@ -21,6 +21,7 @@ EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
     sorted(path for path, text in PAGES.items() if EXAMPLE.search(text)),
     ids=lambda p: p.name,
 )
+@pytest.mark.slow
 def test_the_examples_run_in_order(page, data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     own_files = data.rename(columns={"y": "cost", "t": "packyears"})  # as the README supposes

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
-from dosebands import parallel
+from dosebands._utils import parallel
 from dosebands.cli import main
 from dosebands.studies import simulations
 from dosebands.studies.replicating import replicate
@@ -23,6 +23,7 @@ def dies_once(marker, seed, number):
     return simulations.uniform(seed, number)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_even_if_a_worker_is_killed(fitted, tmp_path):
     alone = replicate(simulations.uniform, 6, 0, tmp_path / "alone", 1)
     people, run = confounded(2500), "reproduce uniform --replications 4 --out"
@@ -45,6 +46,7 @@ def test_a_cluster_gives_the_same_results_even_if_a_worker_is_killed(fitted, tmp
     )
 
 
+@pytest.mark.slow
 def test_local_processes_give_the_same_results_even_if_one_is_killed(fitted, tmp_path):
     with pytest.warns(UserWarning, match="A worker died"):
         survived = replicate(partial(dies_once, tmp_path / "died"), 4, 0, tmp_path / "log", 2)

@@ -8,6 +8,7 @@ the public interface; everything else may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from dosebands.compat import old_names as _old_names
 from dosebands.errors import (
     DoseBandsError,
     DoseBandsWarning,
@@ -17,17 +18,17 @@ from dosebands.errors import (
     RSetupError,
     RWarning,
 )
-from dosebands.storage import old_names as _old_names
 from dosebands.version import __version__
 
 if TYPE_CHECKING:
     from dosebands import assignment, conformal, datasets, gps, outcome
-    from dosebands.bands import Bands
-    from dosebands.curve import Curve, average_curve
-    from dosebands.diagnose.diagnostics import Diagnostics
+    from dosebands.curve import average_curve
     from dosebands.model import ConformalDoseResponse, load
-    from dosebands.quantiles import Quantiles
-    from dosebands.risks import Risks
+    from dosebands.results.bands import Bands
+    from dosebands.results.curve import Curve
+    from dosebands.results.diagnostics import Diagnostics
+    from dosebands.results.quantiles import Quantiles
+    from dosebands.results.risks import Risks
     from dosebands.tables.reading import read_table
     from dosebands.trimming import in_overlap
 
@@ -59,12 +60,12 @@ __all__ = [
 
 # Loaded on first use, so that `dosebands --help` and `doctor` need not wait for pandas.
 _HOMES = {
-    "Bands": "bands",
+    "Bands": "results.bands",
     "ConformalDoseResponse": "model",
-    "Curve": "curve",
-    "Diagnostics": "diagnose.diagnostics",
-    "Quantiles": "quantiles",
-    "Risks": "risks",
+    "Curve": "results.curve",
+    "Diagnostics": "results.diagnostics",
+    "Quantiles": "results.quantiles",
+    "Risks": "results.risks",
     "average_curve": "curve",
     "in_overlap": "trimming",
     "load": "model",

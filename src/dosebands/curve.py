@@ -1,85 +1,32 @@
 """The average dose-response curve: what a dose does to a population's mean, not to one person."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from html import escape
-from typing import TYPE_CHECKING, Any
+import inspect
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dosebands import checks
+from dosebands._utils import checks
 from dosebands.average import curves
 from dosebands.average.paper_estimators import METHODS
 from dosebands.data.basis import Features
 from dosebands.data.reading import Sample
 from dosebands.errors import InputError, listing, warn
-from dosebands.fit import study
-from dosebands.fit.seeds import settled, shuffle
-from dosebands.fit.settings import Settings
-from dosebands.gps import GpsModel, Normal
-from dosebands.outcome import OutcomeModel
-from dosebands.wording import short
+from dosebands.fit.seeds import settled
+from dosebands.fit.settings import OF_BANDS_ALONE, Settings
+from dosebands.fit.study import read_observed, warn_of
+from dosebands.gps import Normal
+from dosebands.results.curve import Curve
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
-class Curve:
-    """The mean outcome if everybody got each dose. Made by `average_curve`."""
-
-    def __init__(self, estimated: curves.Estimated, sample: Sample) -> None:
-        self._estimated, self._sample = estimated, sample
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_table" in state:  # pickled by 0.1.0
-            state["_estimated"] = curves.Estimated(state["_table"], state["_title"], None)
-        self.__dict__.update(state)
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row per dose: `dose`, `estimate`, `lower`, `upper`, `se` and the bootstrap's `draws`.
-
-        The default method adds `band_lower` and `band_upper`, which hold at all these doses at
-        once, and `could_get`, the share of people for whom the data support that dose.
-        """
-        return self._estimated.table.copy()
-
-    def contrast(self, a: float, b: float) -> pd.Series:
-        """The change in the mean from dose `a` to dose `b`: `estimate`, `lower`, `upper`, `se`."""
-        if self._estimated.contrast is None:
-            raise InputError(
-                "This curve is from version 0.1.0, and has no contrasts. Run it again."
-            )
-        doses = self._sample.rows.schema.read_doses([a, b])
-        _warn_if_outside(doses, self._sample)
-        found = self._estimated.contrast(doses)
-        figures = {name: float(found[name][0]) for name in ("estimate", "lower", "upper", "se")}
-        return pd.Series(figures, name=f"from {doses[0]:g} to {doses[1]:g}")
-
-    def balance(self) -> pd.DataFrame:
-        """Each covariate's correlation with the dose, `before` and `after` weighting."""
-        if self._estimated.balance is None:
-            raise InputError('Only method="doubly_robust" reports balance. Use that one.')
-        return self._estimated.balance.copy()
-
-    def plot(self, *, ax: "Axes | None" = None, points: int = 250) -> "Axes":
-        """Draw the curve over a sample of the observed `points`."""
-        from dosebands.report.curve_plot import plot_curve
-
-        checks.whole("points", points, least=0)
-        known = self._sample[self._sample.known]
-        return plot_curve(self._estimated, known[shuffle(len(known), 0)[:points]], ax)
-
-    def __repr__(self) -> str:
-        found = self._estimated
-        table = found.table.to_string(index=False, max_rows=12, float_format=short)
-        return "\n".join([found.title, table, *found.notes])
-
-    def _repr_html_(self) -> str:
-        found = self._estimated
-        table = found.table.to_html(index=False, max_rows=12, float_format=short)
-        notes = "".join(f"<p>{escape(note)}</p>" for note in found.notes)
-        return f"<p>{escape(found.title)}</p>{table}{notes}"
+_OF_EVERY_METHOD = "dose_scale categorical missing random_state n_jobs labels title".split()
+# The model's arguments that the curve takes too, with their defaults. A part's is None.
+_SHARED = {
+    each.name: None if hasattr(each.default, "fit") else each.default
+    for each in fields(Settings)
+    if each.kw_only and each.name not in OF_BANDS_ALONE
+}
 
 
 def average_curve(
@@ -94,19 +41,7 @@ def average_curve(
     bootstrap: int | None = None,
     features: Features = None,
     bandwidth: float | None = None,
-    dose_scale: str | None = None,
-    categorical: Sequence[Any] = (),
-    missing: str = "error",
-    random_state: int | None = 0,
-    n_jobs: int | None = -1,
-    outcome_model: OutcomeModel | None = None,
-    gps: GpsModel | None = None,
-    weights: Any = None,
-    cluster: Any = None,
-    event: Any = None,
-    horizon: float | None = None,
-    labels: Mapping[Any, str] | None = None,
-    title: str | None = None,
+    **study: Any,
 ) -> Curve:
     """Estimate the mean outcome if everybody got each dose.
 
@@ -132,35 +67,24 @@ def average_curve(
         checks.positive("bandwidth", bandwidth)
         if method not in ("doubly_robust", "kernel", "local_linear"):
             warn(f"method={method!r} has no kernel, so bandwidth= has no effect. Leave it out.")
-    newer: dict[str, Any] = {"outcome_model": outcome_model, "gps": gps, "weights": weights}
-    newer.update(cluster=cluster, event=event, horizon=horizon)
-    newer = {name: value for name, value in newer.items() if value is not None}
-    if not robust and (newer or missing == "impute"):
+    unknown = [name for name in study if name not in _SHARED]
+    if unknown:
+        raise TypeError(f"average_curve() got an unexpected keyword argument {unknown[0]!r}")
+    study = {name: value for name, value in study.items() if not (value is None is _SHARED[name])}
+    newer = [name for name in study if name not in _OF_EVERY_METHOD]
+    if not robust and (newer or study.get("missing") == "impute"):
         named = listing(newer) or 'missing="impute"'
         raise InputError(f"method={method!r} cannot be combined with {named}. Use the default one.")
-    if features is not None and gps is not None:
+    if features is not None and study.setdefault("gps", Normal(features)) != Normal(features):
         raise InputError("features= describes a normal GPS. Give it or gps=, not both.")
-    settings = Settings(
-        outcome,
-        dose,
-        covariates,
-        confidence_level=confidence_level,
-        dose_scale=dose_scale,
-        # A model that the user names is fitted to the outcome as it is.
-        outcome_scale="steady" if outcome_model is None else None,
-        categorical=categorical,
-        missing=missing,
-        random_state=random_state,
-        n_jobs=n_jobs,
-        labels=labels,
-        title=title,
-        **({**newer, "gps": Normal(features)} if features is not None else newer),
-    )
-    settings = replace(settings, random_state=settled(random_state))
+    # A model that the user names is fitted to the outcome as it is.
+    study.update(outcome_scale=None if "outcome_model" in study else "steady")
+    settings = Settings(outcome, dose, covariates, confidence_level=confidence_level, **study)
+    settings = replace(settings, random_state=settled(settings.random_state))
     sample = _read(settings, data, 2 if robust else 4)
     grid = None if doses is None else sample.rows.schema.read_doses(doses)
     if grid is not None:
-        _warn_if_outside(grid, sample)
+        curves.warn_if_outside(grid, sample)
     given = settings, sample, grid, draws, bandwidth
     found = (
         curves.doubly_robust(*given) if robust else curves.of_the_paper(*given, method, features)
@@ -168,8 +92,18 @@ def average_curve(
     return Curve(found, sample)
 
 
+def _signature() -> inspect.Signature:
+    """With the shared arguments spelt out, for `help` and for editors."""
+    own, by_name = inspect.signature(average_curve), inspect.Parameter.KEYWORD_ONLY
+    shared = [inspect.Parameter(name, by_name, default=value) for name, value in _SHARED.items()]
+    return own.replace(parameters=[*list(own.parameters.values())[:-1], *shared])
+
+
+setattr(average_curve, "__signature__", _signature())
+
+
 def _read(settings: Settings, data: pd.DataFrame, least_values: int) -> Sample:
-    sample, notes = study.read_observed(settings, data)
+    sample, notes = read_observed(settings, data)
     rows = sample.rows
     values = len(np.unique(rows.given))
     if rows.schema.dose.levels is not None or values < least_values or len(rows) < 20:
@@ -179,13 +113,5 @@ def _read(settings: Settings, data: pd.DataFrame, least_values: int) -> Sample:
         )
     for note in notes:
         warn(note)
-    study.warn_of(settings, data, sample)
+    warn_of(settings, data, sample)
     return sample
-
-
-def _warn_if_outside(doses: np.ndarray, sample: Sample) -> None:
-    if doses.min() < sample.rows.given.min() or doses.max() > sample.rows.given.max():
-        warn(
-            "Some doses lie outside the data, where a curve is extrapolation, and the default "
-            "method gives none. Leave them out."
-        )

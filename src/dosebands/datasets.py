@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from dosebands import checks
-from dosebands.arrays import Array, log_normal
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array, log_normal
 from dosebands.rbridge.tables import from_package
 
 __all__ = ["NMES_COVARIATES", "Simulation", "from_r", "nmes", "scenario", "truncated"]

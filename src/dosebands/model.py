@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import fields, replace
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
-from dosebands import checks
+from dosebands._utils import checks
+from dosebands._utils.summary import Summary
 from dosebands.assignment import Assignment
-from dosebands.bands import Bands
+from dosebands.compat import old_layouts  # noqa: F401 (registers what older files hold)
 from dosebands.diagnose import describe, methods
-from dosebands.diagnose.diagnostics import Diagnostics, diagnose, in_words
+from dosebands.diagnose.diagnostics import diagnose, in_words
 from dosebands.diagnose.evaluation import evaluate
 from dosebands.errors import InputError, NotFittedError, warn
 from dosebands.fit import changes, fitting, seeds, splitting
@@ -19,12 +20,23 @@ from dosebands.fit.fitted import Fit
 from dosebands.fit.settings import Plan, Settings, as_names
 from dosebands.gps import GpsModel
 from dosebands.parity import export
-from dosebands.predict.asking import Asker
+from dosebands.parity.export import ParityTables
+from dosebands.predict.dose_range import dose_range
+from dosebands.predict.predictor import Predictor
+from dosebands.predict.query import Query
 from dosebands.predict.result import Result
-from dosebands.quantiles import Quantiles
-from dosebands.risks import Risks
+from dosebands.queries.band import Band
+from dosebands.queries.effects import Effect, observed
+from dosebands.queries.quantiles import Quantile
+from dosebands.queries.risk import Risk
+from dosebands.results.bands import Bands
+from dosebands.results.base import BaseResult
+from dosebands.results.diagnostics import Diagnostics
+from dosebands.results.quantiles import Quantiles
+from dosebands.results.risks import Risks
 from dosebands.storage import model_file
-from dosebands.summary import Summary
+
+R = TypeVar("R", bound=BaseResult)
 
 
 class ConformalDoseResponse(Settings):
@@ -101,7 +113,7 @@ class ConformalDoseResponse(Settings):
         self, *, gps: GpsModel | None = None, assignment: Assignment | None = None
     ) -> "ConformalDoseResponse":
         """A new model with this one's split and outcome fit, but another GPS or assignment."""
-        old = self._asker().fit
+        old = self._predictor().fit
         settings = replace(
             old.settings,
             gps=old.settings.gps if gps is None else gps,
@@ -121,15 +133,14 @@ class ConformalDoseResponse(Settings):
             gamma: Allow for hidden confounding that makes the weights wrong by up to this factor.
             adjust: False gives the outcome model's own quantiles, with no guarantee, to compare.
         """
-        asker = self._asker(gamma, adjust)
-        return self._bands(asker.whole(*asker.on_grid(people, doses)))
+        return self._ask(Bands, Band.stated(gamma, adjust), people, doses)
 
     def iter_bands(
         self, people: pd.DataFrame, doses: Any = None, *, gamma: float = 1.0, adjust: bool = True
     ) -> Iterator[Bands]:
         """`predict_bands` for up to a thousand people at a time, in bounded memory."""
-        asker = self._asker(gamma, adjust)
-        return map(self._bands, asker.in_pieces(*asker.on_grid(people, doses)))
+        predictor, query = self._predictor(), Band.stated(gamma, adjust)
+        return map(self._bands, predictor.in_pieces(query, *predictor.on_grid(people, doses)))
 
     def predict_risk(
         self,
@@ -145,8 +156,7 @@ class ConformalDoseResponse(Settings):
         A 0/1 outcome needs neither. For a time, `below=5` is the risk of the event by time 5, and
         the default is the risk by the horizon. `gamma` widens the bracket.
         """
-        asker = self._asker(gamma)
-        return Risks(asker.risks(*asker.on_grid(people, doses), above, below), self._state()[1])
+        return self._ask(Risks, Risk.stated(self._state()[0], above, below, gamma), people, doses)
 
     def predict_quantiles(
         self,
@@ -157,19 +167,20 @@ class ConformalDoseResponse(Settings):
         gamma: float = 1.0,
     ) -> Quantiles:
         """The outcome's quantiles at any `levels`, for every person at every dose."""
-        asker = self._asker(gamma)
-        return Quantiles(asker.quantiles(*asker.on_grid(people, doses), levels), self._state()[1])
+        return self._ask(Quantiles, Quantile.stated(self._state()[0], levels, gamma), people, doses)
 
     def dose_range(self, people: pd.DataFrame, *, gamma: float = 1.0) -> pd.DataFrame:
         """The `lowest` and `highest` dose at which each person gets a band, or NaN if at none."""
-        return self._asker(gamma).dose_range(people)
+        predictor = self._predictor()
+        level = Band.stated(gamma, True).level(predictor.fit)
+        return dose_range(predictor.fit, *predictor.on_grid(people, None), level)
 
     def predict_interval(
         self, rows: pd.DataFrame, *, gamma: float = 1.0, adjust: bool = True
     ) -> Bands:
         """Each row at the dose in its own dose column."""
-        asker = self._asker(gamma, adjust)
-        return self._bands(asker.whole(*asker.at_own_doses(rows)))
+        predictor = self._predictor()
+        return self._bands(predictor.run(Band.stated(gamma, adjust), *predictor.at_own_doses(rows)))
 
     def predict_paths(
         self,
@@ -188,13 +199,13 @@ class ConformalDoseResponse(Settings):
             along: The column that orders the steps, such as years from now.
             arm: The column that names the path, such as "quit" or "continue".
         """
-        return self._bands(self._asker(gamma, adjust).paths(rows, along, arm))
+        return self._bands(self._predictor().paths(Band.stated(gamma, adjust), rows, along, arm))
 
     def predict_effects(
         self, people: pd.DataFrame, doses: Any = None, *, reference: Any, gamma: float = 1.0
     ) -> Bands:
         """Y(dose) - Y(reference) for new people, neither outcome being known."""
-        return self._bands(self._asker(gamma).effects(people, doses, reference))
+        return self._ask(Bands, Effect.against(self._predictor(), reference, gamma), people, doses)
 
     def observed_effects(
         self, data: pd.DataFrame, *, reference: Any, cross_fits: int = 5, gamma: float = 1.0
@@ -205,7 +216,9 @@ class ConformalDoseResponse(Settings):
         seen their own outcome. Pass the whole study, and pick people from the result.
         """
         checks.whole("cross_fits", cross_fits, least=2)
-        return self._bands(self._asker(gamma).observed_effects(data, reference, cross_fits))
+        predictor = self._predictor()
+        query = Effect.against(predictor, reference, gamma)
+        return self._bands(observed(predictor, query, data, cross_fits))
 
     def evaluate(self, held_out: pd.DataFrame, by: Any = None) -> pd.DataFrame:
         """Coverage among the answered, the share answered and width, on rows that `fit` never saw.
@@ -213,23 +226,23 @@ class ConformalDoseResponse(Settings):
         Overall, by third of the dose, by group, and by any columns in `by`. A 0/1 outcome or a time
         also gets the Brier score, and a row for each fifth of the predicted risk.
         """
-        asker = self._asker()
-        return evaluate(asker.fit, held_out, as_names(by), asker.missing, self.n_jobs)
+        predictor = self._predictor()
+        return evaluate(predictor.fit, held_out, as_names(by), predictor.missing, self.n_jobs)
 
     def diagnostics(self) -> Diagnostics:
         """Whether to trust the bands: a verdict, findings, and the tables behind them."""
-        asker = self._asker()
-        return in_words(self._state()[1], asker.schema)
+        predictor = self._predictor()
+        return in_words(self._state()[1], predictor.schema)
 
     def methods(self) -> str:
         """A paragraph for a paper's methods section, true to this fit, with its references."""
-        asker = self._asker()
-        return methods.paragraph(asker.fit, asker.schema)
+        predictor = self._predictor()
+        return methods.paragraph(predictor.fit, predictor.schema)
 
     def summary(self) -> Summary:
         """What was fitted, chosen and set aside, and what the diagnostics found."""
-        asker, found = self._asker(), self._state()[1]
-        fit = replace(asker.fit, schema=asker.schema)
+        predictor, found = self._predictor(), self._state()[1]
+        fit = replace(predictor.fit, schema=predictor.schema)
         lists = {"Notes": describe.notes(fit)} if describe.notes(fit) else {}
         lists[found.verdict] = [str(finding) for finding in found.findings]
         return Summary.of(
@@ -241,8 +254,10 @@ class ConformalDoseResponse(Settings):
 
         It holds the study's rows, which `reweight` and `export_r` need, unless `keep_data` is off.
         """
-        asker = self._asker()
-        fit = replace(asker.fit, schema=asker.schema, data=asker.fit.data if keep_data else None)
+        predictor = self._predictor()
+        fit = replace(
+            predictor.fit, schema=predictor.schema, data=predictor.fit.data if keep_data else None
+        )
         model_file.write(path, fit, self._state()[1])
 
     def export_r(
@@ -266,10 +281,13 @@ class ConformalDoseResponse(Settings):
         """
         if own_doses and doses is not None:
             raise InputError("Give doses or own_doses, not both.")
-        asker = self._asker(gamma, adjust)
-        people = export.some_people(asker.fit) if people is None else people
-        rows, ids = asker.at_own_doses(people) if own_doses else asker.on_grid(people, doses)
-        export.write(folder, export.results(asker, rows, ids, levels, above, below))
+        predictor = self._predictor()
+        people = export.some_people(predictor.fit) if people is None else people
+        rows, ids = (
+            predictor.at_own_doses(people) if own_doses else predictor.on_grid(people, doses)
+        )
+        queries = export.queries(predictor.fit, Band.stated(gamma, adjust), levels, above, below)
+        export.write(folder, ParityTables([predictor.run(each, rows, ids) for each in queries]))
 
     def __repr__(self) -> str:
         state = "fitted" if self._fitted else "not fitted"
@@ -282,7 +300,7 @@ class ConformalDoseResponse(Settings):
         return Settings(**{**_arguments(self), **changes})
 
     def _adopt(self, fit: Fit) -> "ConformalDoseResponse":
-        self._fitted = fit, diagnose(fit)
+        self._fitted = fit, Diagnostics(**vars(diagnose(fit)))
         self._as_fitted = _arguments(self)
         for finding in self._fitted[1].findings:
             if finding.serious:
@@ -294,10 +312,14 @@ class ConformalDoseResponse(Settings):
             raise NotFittedError("This model is not fitted yet. Call model.fit(data) first.")
         return self._fitted
 
-    def _asker(self, gamma: float = 1.0, adjust: bool = True) -> Asker:
+    def _predictor(self) -> Predictor:
         fit = self._state()[0]
         now, then = _arguments(self), self._as_fitted or _arguments(fit.settings)
-        return Asker(fit, self.n_jobs, gamma, adjust, *changes.since_fit(fit, now, then))
+        return Predictor(fit, self.n_jobs, *changes.since_fit(fit, now, then))
+
+    def _ask(self, result: type[R], query: Query, people: pd.DataFrame, doses: Any) -> R:
+        predictor = self._predictor()
+        return result(predictor.run(query, *predictor.on_grid(people, doses)), self._state()[1])
 
     def _bands(self, result: Result) -> Bands:
         return Bands(result, self._state()[1])

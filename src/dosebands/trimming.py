@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands import checks
+from dosebands._utils import checks
 from dosebands.data import columns
 from dosebands.data.reading import read_people
 from dosebands.data.roles import learn_schema

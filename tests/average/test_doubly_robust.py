@@ -5,7 +5,8 @@ from scipy import stats
 import dosebands as db
 from dosebands.average import smoothing
 from tests import designs
-from tests.helpers import FALSE_ALARM, confounded, rscript, with_doses
+from tests.helpers import FALSE_ALARM, confounded, in_r, rscript, with_doses
+from tests.smooth.test_against_r import two_populations
 from tests.worlds import WORLDS
 
 DOSES = np.array([-1.4, 0, 1.4])
@@ -25,6 +26,7 @@ def assert_mostly(held):
 @pytest.mark.parametrize(
     "wrong", [{}, {"outcome_model": db.outcome.LinearMean(["T"])}, {"gps": db.gps.Normal(["X3"])}]
 )
+@pytest.mark.slow
 def test_either_model_may_be_wrong(wrong):
     """The truth is the dose itself. With no adjustment, the ends are off by 1.1."""
     samples = (WORLDS["linear"].sample(1000, np.random.default_rng(seed)) for seed in range(40))
@@ -88,3 +90,28 @@ def test_the_smoother_is_rs_weighted_quadratic(tmp_path):
         cat(format(coef(fit)[1], digits = 15))"""
     theirs = float(rscript("-e", " ".join(code.split()), tmp_path / "rows"))
     assert smoothing.local_quadratic(z, w, 1, 0.3)[0][0] @ y == pytest.approx(theirs, rel=1e-8)
+
+
+def test_a_surveys_contrast_is_that_of_rs_survey(tmp_path):
+    """The outcome model is left unweighted and flat, so only the weights can find the effect."""
+    data = two_populations(4000, np.random.default_rng(0))
+    data["T"] = np.sign(data["T"])
+    nothing = {"outcome_model": db.outcome.KnownMean(lambda t, x: 0 * t), "gps": db.gps.Classes([])}
+    ours = curve(data, weights="w", doses=[-1, 1], **nothing).contrast(-1, 1)
+    code = """fit <- survey::svyglm(Y ~ I(T > 0), survey::svydesign(~1, weights = ~w, data = d))
+        c(coef(fit)[2], survey::SE(fit)[2])"""
+    np.testing.assert_allclose(ours[["estimate", "se"]], in_r(code, data, tmp_path), rtol=0.02)
+
+
+def test_the_error_allows_for_an_outcome_model_that_varies_by_fold():
+    slopes = iter([-2.0, -1.0, 0.0, 1.0, 2.0])
+
+    class Unsteady:
+        def fit(self, rows, task):
+            slope = next(slopes)
+            return db.outcome.KnownMean(lambda t, x: slope * x["X1"]).fit(rows, task)
+
+    data = WORLDS["linear"].sample(4000, np.random.default_rng(0))
+    found = curve(data, outcome_model=Unsteady(), gps=db.gps.Normal([]), doses=[1.25]).to_frame()
+    # At this dose X1 averages 0.5, which equal weights leave in: the jackknife of 0.5 * slopes.
+    assert found["se"][0] == pytest.approx(0.5 * np.sqrt(4 * 2), rel=0.25)

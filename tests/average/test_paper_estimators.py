@@ -37,6 +37,7 @@ def curve(data, **settings):
     ).to_frame()
 
 
+@pytest.mark.slow
 def test_each_method_equals_a_direct_call_in_r(study, data):
     (study / "direct.R").write_text(DIRECT)
     (study / "r.csv").write_text(rscript("direct.R", "data.csv"))
@@ -65,6 +66,7 @@ def test_each_other_method_removes_most_of_the_confounding(method):
     assert np.abs(curve(data, method=method)["estimate"] - truth).max() < naive / 2
 
 
+@pytest.mark.slow
 def test_the_bootstrap_interval_covers_the_true_curve():
     """A true 80% interval fails this with probability under 0.001."""
     hits = 0

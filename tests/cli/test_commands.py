@@ -128,6 +128,7 @@ def test_effects_paths_curves_and_overlap(run, data):
         ("--side left", "left"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_exits_with_2_and_writes_nothing(more, words, run, study):
     os.symlink("data.csv", "link.csv")
     before = {path.name: path.read_bytes() for path in study.iterdir()}
@@ -155,6 +156,7 @@ def test_models_are_written_as_in_python(study):
     assert specs.build("Known(mine.density)", "gps").density(0, 0) == 1
 
 
+@pytest.mark.slow
 def test_importing_and_help_start_no_r_and_load_no_matplotlib():
     python(
         """
@@ -168,6 +170,7 @@ def test_importing_and_help_start_no_r_and_load_no_matplotlib():
     )
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_progress_and_a_pipe_gets_none(study):
     command = [sys.executable, "-m", "dosebands", *BANDS.split()]
     piped = subprocess.run(command, capture_output=True, check=True)
@@ -186,6 +189,7 @@ def test_a_terminal_gets_progress_and_a_pipe_gets_none(study):
     assert b"Fitting" in shown and b"Fitting" not in piped.stderr
 
 
+@pytest.mark.slow
 def test_doctor_lists_versions_and_fits(run):
     out = run("doctor --install")[0]
     assert all(word in out for word in ("rpy2", "dbarts", "causaldrf", "A tiny fit worked"))
@@ -209,6 +213,7 @@ def test_doctor_lists_all_that_is_missing(env, prelude, words, study):
     assert done.returncode == 3 and all(each in done.stdout for each in words)
 
 
+@pytest.mark.slow
 def test_the_demo(run, study):
     out = run("demo")[0]
     bands = pd.read_csv("dosebands-demo/bands.csv")

@@ -13,6 +13,7 @@ from tests.helpers import confounded, ends, linear, rscript
 PEOPLE = "--people people.csv --doses 4,5,6"
 
 
+@pytest.mark.slow
 def test_risks_quantiles_and_ranges_are_the_librarys(run, data):
     model, people, doses = linear().fit(data), confounded(4, 1), [4, 5, 6]
     out = run(f"risk {FIT} {PEOPLE} --above 5 --plot r.png --report r.html --export-r R")[0]

@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import dosebands as db
 from dosebands.conformal import cutoff, interval, scores
 from dosebands.conformal.quantile import first_reaching, rows_needed
+from tests.helpers import linear
 
 ROWS = st.lists(st.tuples(st.integers(-4, 4), st.integers(0, 12)), max_size=30)
 LEVELS = st.integers(1, 99).map(lambda percent: Fraction(percent, 100))
@@ -98,3 +100,29 @@ def test_memory_is_linear():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10 * values[0].nbytes
+
+
+@pytest.mark.parametrize("gamma", [1, 1.3])
+@pytest.mark.parametrize("folds", [None, 3])
+def test_a_models_band_is_the_public_cutoff_of_its_endpoints(folds, gamma, data):
+    """Weights, scores and endpoints are all worked out here, from known functions."""
+
+    def mean(t, x):
+        return t + 2 * x["x"]
+
+    def density(t, x):
+        return stats.norm.pdf(t, 5 + 0.6 * x["x"], 1.1)
+
+    data, target = data.assign(w=1 + data["z"]), stats.norm(5, 0.7)
+    parts = {"outcome_model": db.outcome.KnownMean(mean), "gps": db.gps.Known(density)}
+    model = linear(assignment=target, weights="w", **parts)
+    model.fit(*([data] if folds else [data[:100], data[100:]]), folds=folds)
+    held, people = data if folds else data[100:], data[:40]
+
+    def weight(rows):
+        return rows["w"] * target.pdf(rows["t"]) / density(rows["t"], rows)
+
+    errors = (held["y"] - mean(held["t"], held)).abs()
+    expected = cutoff(errors, weight(held), weight(people), 0.9, gamma=gamma)
+    found = model.predict_interval(people, gamma=gamma).to_frame()
+    np.testing.assert_allclose(found["upper"] - found["estimate"], expected, rtol=1e-9)

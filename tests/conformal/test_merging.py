@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dosebands.conformal.merging import Lists, select
+from dosebands.conformal.merging import SortedScores, select
 from dosebands.conformal.venn import venn_abers
 from tests.helpers import rscript
 
@@ -15,7 +15,7 @@ def test_the_search_finds_what_sorting_every_proposal_does(seed, folds, rows):
     weight, shift = random.integers(4, size=(1, rows)) * 1.0, random.integers(5, size=(folds, 9))
     needed = random.uniform(0.1, weight.sum() + 2, 9)
     chosen, found = select(
-        Lists.of(score, fold, folds, weight),
+        SortedScores.of(score, fold, folds, weight),
         np.zeros(9, dtype=int),
         needed,
         lambda asked, own, value: value + shift[own, asked] - shift[:, asked],

@@ -52,6 +52,7 @@ def test_an_estimator_that_names_no_column_of_ours_is_told_which_there_are(data)
         linear(outcome_model=picking(("passthrough", ["age"]))).fit(data)
 
 
+@pytest.mark.slow
 def test_any_container_in_any_process_gives_the_same_bands(data):
     names = ["g", "x", "z"]
     expected = ends(table(linear(covariates=names).fit(data), data[:3]))

@@ -33,6 +33,7 @@ ASSIGNMENTS = [
 @pytest.mark.parametrize(
     "kind, least", [("plain", 70), ("zeros", 70), ("rounded", 70), ("named", 18)]
 )
+@pytest.mark.slow
 def test_every_gps_with_every_assignment(kind, least):
     data, worked = with_doses(confounded(200), kind), 0
     base = linear(gps=gps.Mixture(1)).fit(data)
@@ -54,6 +55,7 @@ def test_every_gps_with_every_assignment(kind, least):
 
 @pytest.mark.parametrize("kind", ["plain", "zeros", "named"])
 @pytest.mark.parametrize("model", [*parity.OUTCOMES, LinearRegression()], ids=str)
+@pytest.mark.slow
 def test_every_outcome_model_with_every_kind_of_dose(model, kind):
     data = with_doses(confounded(240), kind)
     fitted = quick(outcome_model=model, outcome_scale="auto", gps=gps.Mixture(1)).fit(data)
@@ -72,6 +74,7 @@ def test_every_outcome_model_with_every_kind_of_dose(model, kind):
         (HistGradientBoostingRegressor(max_iter=10), "mean"),
     ],
 )
+@pytest.mark.slow
 def test_scikit_learn_levels_are_found_and_fits_are_seeded(estimator, kind, data):
     first, second = (
         table(linear(outcome_model=estimator).fit(data), data, adjust=False) for _ in "12"

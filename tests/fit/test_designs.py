@@ -19,6 +19,7 @@ def coverage(fitted, world, random):
 
 
 @pytest.mark.parametrize("name", ["survey", "clustered", "incomplete"])
+@pytest.mark.slow
 def test_a_declared_design_is_covered(name):
     """False-alarm rate 0.001."""
     declared = []
@@ -33,6 +34,7 @@ def test_a_declared_design_is_covered(name):
         assert coverage(model().fit(data, folds=2), world, random) < 0.86
 
 
+@pytest.mark.slow
 def test_the_weights_unit_does_not_matter_and_they_are_no_covariate():
     data = confounded(800).assign(w=np.arange(800) % 7 + 1.0)
     one, other = (default(weights="w").fit(data.assign(w=data["w"] * by)) for by in (1, 1e6 / 3))
@@ -103,6 +105,7 @@ def test_body_weight_is_no_survey_weight(data):
     assert not linear().fit(data.assign(weight=70 + 12 * data["z"] ** 2))._state()[0].cautions
 
 
+@pytest.mark.slow
 def test_they_all_combine():
     random = np.random.default_rng(0)
     data, timed, _ = designs.censored(1600, random)

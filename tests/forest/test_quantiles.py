@@ -15,6 +15,7 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("size", [(2, 7), (3, 12_000), (2001, 7), (2000, 40), (11_000, 3)])
 @pytest.mark.parametrize("levels", [(0.05, 0.95), (0.9, 0.9), (0.51, 0.49), (0.0001, 0.9999)])
+@pytest.mark.slow
 def test_quantiles_are_numpys_as_the_draws_change(shape, size, levels):
     random, (count, people) = np.random.default_rng(0), size
     values = SHAPES[shape](random.normal(size=size))

@@ -17,6 +17,7 @@ def crowded(effect, n=3000):
 
 
 @pytest.mark.parametrize("rise", [0, 1.5])
+@pytest.mark.slow
 def test_a_weak_effect_survives_and_none_is_invented(rise):
     """The rise's standard error is about 0.15."""
     data = crowded(lambda t: -rise * (t / 1.5) ** 2)

@@ -10,7 +10,8 @@ import dosebands as db
 from dosebands import assignment as h
 from dosebands import gps, outcome
 from dosebands.parity import export
-from dosebands.predict.questions import Questions
+from dosebands.predict.points import TestPoints
+from dosebands.queries.band import Band
 from tests.helpers import SMALL_BART, confounded, rscript, with_doses
 
 HALF = {"calibration_share": 0.5}
@@ -196,25 +197,26 @@ def differences(cases, folder):
 def _python_side(settings, data, fit, ask, folder):
     model, people = db.ConformalDoseResponse(**settings).fit(data, **fit), data[:25]
     model.export_r(folder, people, **ask)
-    asker = model._asker(ask.get("gamma", 1.0), ask.get("adjust", True))
+    predictor, band = model._predictor(), Band.stated(ask.get("gamma", 1), ask.get("adjust", True))
     rows, ids = (
-        asker.at_own_doses(people)
+        predictor.at_own_doses(people)
         if "own_doses" in ask
-        else asker.on_grid(people, ask.get("doses"))
+        else predictor.on_grid(people, ask.get("doses"))
     )
-    fitted, calibration = asker.fit, asker.fit.calibration
-    wanted = export.results(asker, rows, ids, *map(ask.get, ("levels", "above", "below")))
-    bands = wanted.frame().assign(in_overlap=wanted.bands.frame()["in_overlap"])
+    fitted, calibration = predictor.fit, predictor.fit.calibration
+    queries = export.queries(fitted, band, *map(ask.get, ("levels", "above", "below")))
+    wanted = export.ParityTables([predictor.run(each, rows, ids) for each in queries])
+    bands = wanted.frame().assign(in_overlap=wanted.results[0].band_frame()["in_overlap"])
     log_gps = [each.log_density(rows) for each in fitted.weighting.gps]
     bands["gps"] = np.exp(log_gps[0]).ravel()
     bands["weight"] = np.mean(
         [np.exp(fitted.weighting.log_ratio(rows, each)) for each in log_gps], axis=0
     ).ravel()
-    if len(fitted.learners) == 1 and asker.adjust:
+    if len(fitted.learners) == 1 and band.gamma:
         cutoffs = np.full(len(bands), np.inf)
-        for block in Questions(fitted, rows).blocks():
+        for block in TestPoints(fitted, rows).blocks():
             cutoffs[block.questions] = np.append(calibration.score[block.span], np.inf)[
-                block.rank(asker.level)
+                block.rank(band.level(fitted))
             ]
         bands["cutoff"] = cutoffs
     labels = [fitted.data.labels[each] for each in fitted.data.sample.position[calibration.row]]

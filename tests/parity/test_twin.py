@@ -9,16 +9,19 @@ from tests.parity import cases as parity
 
 
 @pytest.mark.parametrize("suite", parity.SUITES)
+@pytest.mark.slow
 def test_every_step_agrees_with_plain_r(suite, tmp_path):
     found = parity.differences(parity.SUITES[suite](), tmp_path)
     assert (found <= 1e-8).all(axis=None), found.to_string()
 
 
+@pytest.mark.slow
 def test_the_comparison_notices_another_seed(tmp_path, monkeypatch):
     monkeypatch.setattr("dosebands.parity.settings.seed_for", lambda *_: 7)
     assert parity.differences([next(parity.simulated())], tmp_path)["upper"][0] > 1e-4
 
 
+@pytest.mark.slow
 def test_a_reviewer_runs_the_export_and_users_text_never_reaches_r_as_code(data, tmp_path):
     odd = data.rename(columns={"x": 'x"); stop("run', "y": "é`"}).set_axis(
         [f"=p{i}" for i in data.index], axis=0
@@ -32,6 +35,7 @@ def test_a_reviewer_runs_the_export_and_users_text_never_reaches_r_as_code(data,
     assert theirs["id"][0] == "'=p0"
 
 
+@pytest.mark.slow
 def test_an_outcome_below_the_chosen_scale_does_not_spoil_the_mean(tmp_path):
     data = confounded(600).assign(y=lambda d: np.exp(d["y"] / 2))
     odd = data.assign(y=data["y"].mask(data.index == 300, -5.0))

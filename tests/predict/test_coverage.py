@@ -47,6 +47,7 @@ def from_h(frame, random):
     return random.normal(H.mean, H.sd, len(frame))
 
 
+@pytest.mark.slow
 def test_weights_restore_the_coverage_that_confounding_takes_away():
     weighted = quick(assignment=H, outcome_model=db.outcome.Bart("predictive", **SMALL_BART))
     assert_covers(coverages(weighted, from_h, n=2000), at_most=0.93)
@@ -55,6 +56,7 @@ def test_weights_restore_the_coverage_that_confounding_takes_away():
 
 
 @pytest.mark.parametrize("side", ["both", "upper", "lower"])
+@pytest.mark.slow
 def test_a_right_gps_saves_a_wrong_outcome_model(side):
     model = linear(assignment=H, side=side, outcome_model=db.outcome.LinearQuantile())
     assert_covers(coverages(model, from_h), at_most=0.93)
@@ -83,10 +85,12 @@ def test_nothing_saves_both_being_wrong():
         ),
     ],
 )
+@pytest.mark.slow
 def test_each_assignment_covers_its_own_doses(assignment, doses):
     assert_covers(coverages(linear(assignment=assignment), doses), at_most=0.94)
 
 
+@pytest.mark.slow
 def test_the_guard_keeps_coverage_where_the_rows_that_it_caps_are_the_noisiest():
     model = linear(gps=db.gps.Mixture(1), assignment=db.assignment.Local(0.2))
     assert_covers(coverages(model, lambda x, r: np.full(len(x), 1.5)), at_most=0.97)
@@ -103,6 +107,7 @@ def test_a_log_dose_takes_its_assignment_in_the_doses_own_units():
 
 
 @pytest.mark.parametrize("dose", [0, 2])
+@pytest.mark.slow
 def test_coverage_at_a_point_mass_and_off_it(dose):
     def with_zeros(n, random, doses=None):
         x = random.uniform(-2, 2, n)
@@ -136,11 +141,13 @@ def noisy_groups_coverage(model, replications):
     return found
 
 
+@pytest.mark.slow
 def test_groups_get_the_guarantee_each():
     assert_covers(noisy_groups_coverage(linear(groups="g"), 20), at_most=0.94)
     assert_misses(noisy_groups_coverage(linear(), 20), below=0.85)
 
 
+@pytest.mark.slow
 def test_the_spread_forest_all_but_covers_a_noisy_group_that_nobody_named():
     """No guarantee applies, so the bar is 0.87, against under 0.8 for a constant spread."""
     assert_covers(noisy_groups_coverage(quick(gps=db.gps.Normal()), 12), level=0.87)
@@ -176,6 +183,7 @@ def test_gamma_covers_under_a_real_hidden_confounder():
     assert_covers(found[2], at_most=0.97)
 
 
+@pytest.mark.slow
 def test_effects_are_covered_for_people_in_the_data_and_for_new_ones():
     observed, new = [], []
     for seed in range(12):

@@ -24,6 +24,7 @@ def test_a_window_is_the_doses_whose_band_clears_the_threshold():
     assert model.predict_bands(people, DOSES).windows(above=3)["window"][0] == "3 to 3.5, 6.5 to 7"
 
 
+@pytest.mark.slow
 def test_a_dose_that_does_nothing_gives_flat_bands_and_no_better_window():
     """The coverage check has a false-alarm rate of 0.001."""
     coverages, standing_out = [], []

@@ -101,6 +101,7 @@ def test_ties_too_small_for_a_point_mass_give_no_spike():
 
 
 @pytest.mark.parametrize("kind", ["zeros", "binary"])
+@pytest.mark.slow
 def test_tied_outcomes_are_covered(kind):
     """False-alarm rate 0.001."""
     coverages = []
@@ -193,6 +194,7 @@ def test_a_faulty_density_is_named(density, words, data):
 @pytest.mark.parametrize(
     "assignment, people", [(db.assignment.Marginal(), 150_000), (db.assignment.Local(), 1000)]
 )
+@pytest.mark.slow
 def test_memory_is_linear_in_questions_and_calibration_rows(assignment, people):
     model = linear(assignment=assignment).fit(confounded(1000), confounded(150_000, seed=1))
     questions = confounded(people, seed=2)

@@ -40,6 +40,7 @@ def test_a_risk_never_contradicts_the_band(usual, data):
 @pytest.mark.parametrize(
     "world, above", [(designs.EVENTS, None), (designs.COUNTS, 2), (WORLDS["linear"], 1)]
 )
+@pytest.mark.slow
 def test_risks_are_calibrated_for_people_set_to_a_dose(world, above):
     """Were a fifth's risk off by no more than 0.01, this would fail under once in 1,000."""
     gaps = []
@@ -86,6 +87,7 @@ def test_a_count_gets_whole_ends_that_are_not_negative():
     assert table(number, data[:50], [0])["lower"].median() < 0
 
 
+@pytest.mark.slow
 def test_true_times_are_covered_though_half_are_censored():
     """False-alarm rate 0.001."""
     declared, ignored, ratios = [], [], []
@@ -105,6 +107,7 @@ def test_true_times_are_covered_though_half_are_censored():
     assert np.mean(ratios) > 0.85
 
 
+@pytest.mark.slow
 def test_what_a_time_cannot_do_is_said():
     data, settings, _ = designs.censored(800, np.random.default_rng(0))
     with pytest.raises(db.InputError, match="past the follow-up.*horizon=") as caught:

@@ -12,6 +12,7 @@ def model(**settings):
     return db.ConformalDoseResponse("Y", "T", n_jobs=1, **settings)
 
 
+@pytest.mark.slow
 def test_the_low_end_of_a_skewed_dose_is_covered_even_by_a_poor_model():
     """False-alarm rate 0.001."""
     world, found = WORLDS["saturating"], []
@@ -27,6 +28,7 @@ def test_the_low_end_of_a_skewed_dose_is_covered_even_by_a_poor_model():
     assert_misses(found[1::2], 0.5)
 
 
+@pytest.mark.slow
 def test_a_dose_that_the_young_cannot_have_is_refused_with_its_reason():
     world, random = WORLDS["limited by age"], np.random.default_rng(0)
     fitted, people = model().fit(world.sample(2000, random)), world.sample(1000, random)
@@ -65,6 +67,7 @@ def test_a_round_dose_is_an_ordinary_one():
     assert (grid % 1 == 0).all() and grid.between(*data["T"].quantile([0.02, 0.98])).all()
 
 
+@pytest.mark.slow
 def test_the_estimate_is_the_median_and_the_mean_is_the_mean():
     data, people = confounded(3000), confounded(200, seed=1)
     fitted = default().fit(data.assign(y=np.exp(0.3 * data["y"] + np.sin(999 * data["z"]))))
@@ -75,6 +78,7 @@ def test_the_estimate_is_the_median_and_the_mean_is_the_mean():
     assert (frame["mean"] / median).median() == pytest.approx(1.046 * 1.266, abs=0.12)
 
 
+@pytest.mark.slow
 def test_the_seed_hardly_moves_a_bound():
     data = db.datasets.nmes()[::6]
     columns = ("TOTALEXP", "packyears", db.datasets.NMES_COVARIATES)

@@ -3,7 +3,8 @@
 import pytest
 
 import dosebands as db
-from dosebands import extras, rbridge
+from dosebands import rbridge
+from dosebands._utils import extras
 from dosebands.cli.common import health
 from dosebands.errors import RError
 from dosebands.rbridge import locate
@@ -46,6 +47,7 @@ def test_conda_and_windows_are_never_sent_to_pip_or_apt(monkeypatch):
     assert "WSL" in locate.install_r_command()
 
 
+@pytest.mark.slow
 def test_an_r_home_that_hides_condas_r_is_named_in_every_failure(monkeypatch, tmp_path, capsys):
     rbridge.call("versions", packages="stats")
     monkeypatch.setenv("R_HOME", str(locate.r_home()))
@@ -70,6 +72,7 @@ def test_rs_version_is_read_without_starting_it():
     assert locate.r_version() == tuple(map(int, version.split(".")[:2]))
 
 
+@pytest.mark.slow
 def test_doctor_notices_what_a_downgrade_left_behind(monkeypatch, capsys):
     left, version = {"rpy2": "3.5.17", "rpy2-rinterface": "3.6.6"}, health._version
     monkeypatch.setattr(health, "_version", lambda name: left.get(name) or version(name))

@@ -37,6 +37,7 @@ def test_every_argument_that_we_pass_is_still_one_of_bart2s():
     assert set(passed.split()) <= set(rbridge.call("bart_arguments")["names"])
 
 
+@pytest.mark.slow
 def test_the_hosts_signal_handler_seed_and_globals_are_untouched():
     python(
         f"""
@@ -56,6 +57,7 @@ def test_the_hosts_signal_handler_seed_and_globals_are_untouched():
     )
 
 
+@pytest.mark.slow
 def test_a_new_process_with_a_noisy_profile_gives_the_same_bands(fitted, data, tmp_path):
     (tmp_path / "profile").write_text(
         'cat("hello\\n"); options(OutDec = ","); RNGkind("Super-Duper")'
@@ -79,6 +81,7 @@ def fit_and_predict(n_jobs):
     return ends(table(quick(n_jobs=n_jobs).fit(confounded(400)), confounded(5)))
 
 
+@pytest.mark.slow
 def test_threads_and_joblib_workers_give_the_same_bands():
     with ThreadPoolExecutor(2) as pool:
         found = list(pool.map(fit_and_predict, [1, 4]))
@@ -109,6 +112,7 @@ def test_fetching_arrays_from_r_leaves_pythons_none_alone():
     assert sys.getrefcount(None) > before - 300
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_sampler_that_cannot_be_interrupted(study):
     # Left alone this fit takes a quarter of an hour: the timeout only tells whether it stopped.
     code = """

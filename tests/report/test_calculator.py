@@ -55,6 +55,7 @@ def fetch(port, path="/answer", body=None, **headers):
     return found
 
 
+@pytest.mark.slow
 def test_concurrent_requests_give_predict_bands_numbers(port, usual):
     people = confounded(24, seed=5)
 
@@ -83,6 +84,7 @@ def test_no_row_of_the_study_is_sent(port):
     assert not re.search(r'(src|href)="(\w+:|/)', sent)
 
 
+@pytest.mark.slow
 def test_by_keyboard_on_a_phone(port, browser, usual):
     size = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
@@ -111,7 +113,7 @@ def test_by_keyboard_on_a_phone(port, browser, usual):
 
 
 def calculator(model):
-    return Calculator(model._asker(), model.diagnostics())
+    return Calculator(model._predictor(), model.diagnostics())
 
 
 @pytest.mark.parametrize(

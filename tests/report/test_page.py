@@ -24,6 +24,7 @@ def page(browser, tmp_path):
     assert browser.get_log("browser") == []
 
 
+@pytest.mark.slow
 def test_pick_one_of_ten_thousand_and_read_values_off_the_curve(page, browser, fitted):
     bands = fitted.predict_bands(confounded(10_000), [4, 5, 6, 40])
     find = page(bands)
@@ -69,6 +70,7 @@ def test_users_text_stays_text(page, browser, data):
     assert not browser.find_elements("css selector", "img")
 
 
+@pytest.mark.slow
 def test_paths_classes_and_effects_are_drawn(page, fitted, data):
     rows = pd.concat(
         data[:2].assign(arm=arm, year=year) for arm in ("quit", "go") for year in (1, 2)
@@ -91,6 +93,7 @@ def test_the_page_speaks_the_studys_words_and_holds_no_code(page, browser, data)
     assert not browser.find_elements("css selector", "b, pre, code")
 
 
+@pytest.mark.slow
 def test_a_band_stops_where_the_range_does_and_risks_and_fans_are_drawn(page, usual, data):
     find = page(usual.predict_bands(data[:1], [4, 4.5, 5, 30]))
     band, out = find("#band polygon").rect, find("#band .open").rect

@@ -75,6 +75,7 @@ def test_a_curve_lies_over_a_sample_of_the_points(data):
     assert len(people.get_xdata()) == 50 and set(people.get_xdata()) <= set(data["t"])
 
 
+@pytest.mark.slow
 def test_results_read_well_in_a_terminal_and_a_notebook(data):
     odd = data.rename(columns={"y": "<b>y</b>"}).set_axis([f"<i>{i}" for i in data.index], axis=0)
     model = linear(outcome="<b>y</b>").fit(odd)

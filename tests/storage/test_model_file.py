@@ -62,6 +62,7 @@ def test_format_2_files_still_give_their_bands():
     } <= tags
 
 
+@pytest.mark.slow
 def test_every_kind_of_model_comes_back_whole(tmp_path):
     for model, data in chain(models(), newer_models()):
         model.save(tmp_path / "m")
@@ -85,6 +86,7 @@ def test_format_1_files_still_give_their_bands():
     assert len(tags) == 55
 
 
+@pytest.mark.slow
 def test_loading_predicting_and_reporting_need_no_r(fitted, data, tmp_path):
     fitted.save(tmp_path / "m")
     code = """
@@ -138,7 +140,7 @@ def with_wild_indices(members):
 @pytest.mark.parametrize(
     "change, words",
     [
-        (lambda m: {"manifest.json": '{"kind": "dosebands model", "format": 3}'}, "newer.*Upgrade"),
+        (lambda m: {"manifest.json": '{"kind": "dosebands model", "format": 4}'}, "newer.*Upgrade"),
         (lambda m: {"manifest.json": "{}"}, "not a dosebands model"),
         (lambda m: {"model.json": '[{"type": "os.system", "fields": {}}]'}, "damaged"),
         (lambda m: {"model.json": "[1, 2]"}, "damaged"),

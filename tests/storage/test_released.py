@@ -13,6 +13,7 @@ FOLDER = FIXTURES / "release-0.1.0"
 PEOPLE = pd.DataFrame({"x": [-0.5, 1], "z": [0.3, 0.6], "g": ["a", "c"]})
 
 
+@pytest.mark.slow
 def test_its_pickles_and_files_open_whole_in_a_new_process():
     python(
         """

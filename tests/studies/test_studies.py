@@ -35,6 +35,7 @@ def test_a_simulation_draws_from_its_stated_truth(world):
 @pytest.mark.parametrize(
     "study, count", [("table1", 6), ("table2", 6), ("table3", 10), ("uniform", 10)]
 )
+@pytest.mark.slow
 def test_a_short_run_is_near_the_paper(study, count, tmp_path, capsys):
     """Each coverage check has a false-alarm rate of about 0.001. Lengths get 30% of room."""
     assert (
@@ -79,6 +80,7 @@ def test_the_five_peoples_paths_are_the_papers():
     )
 
 
+@pytest.mark.slow
 def test_the_application_runs(tmp_path, capsys):
     assert main(f"reproduce nmes --replications 1 --n-jobs 1 --out {tmp_path}".split()) == 0
     assert "keeps 7,764 of 9,708" in capsys.readouterr().out

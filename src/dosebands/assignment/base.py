@@ -5,8 +5,8 @@ from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
-from dosebands.arrays import Array
-from dosebands.data.schema import Rows
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.gps.base import FittedGps
 
@@ -22,7 +22,7 @@ class FittedAssignment:
     follows_question: ClassVar[bool] = False
     restricts: ClassVar[bool] = False
 
-    def log_density(self, rows: Rows) -> Array:
+    def log_density(self, rows: DoseRows) -> Array:
         """log h(t | x) on the model's dose scale, broadcastable to people by doses."""
         return np.zeros((1, 1))
 
@@ -38,7 +38,7 @@ class FittedAssignment:
         """The log height of a kernel centred on `dose` if it had area 1, or -inf if unknown."""
         return np.full(dose.shape, -np.inf)
 
-    def supports(self, rows: Rows, log_gps: Array) -> Array:
+    def supports(self, rows: DoseRows, log_gps: Array) -> Array:
         """Where h is not cut off for want of data, broadcastable to people by doses."""
         return np.ones((1, 1), dtype=bool)
 
@@ -51,11 +51,11 @@ class FittedAssignment:
 class Assignment(Protocol):
     """An unfitted, frozen assignment specification."""
 
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+    def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         """Fit on training rows. No outcome is passed in."""
 
 
-def require_numbers(spec: object, rows: Rows) -> None:
+def require_numbers(spec: object, rows: DoseRows) -> None:
     if rows.schema.dose.levels is not None:
         raise InputError(
             f"{type(spec).__name__} needs doses that are numbers, and these are named classes. "

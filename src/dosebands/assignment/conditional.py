@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from dosebands import checks
-from dosebands.arrays import Array
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
 from dosebands.assignment.base import FittedAssignment
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
 
@@ -20,7 +20,7 @@ class _UserDensity(FittedAssignment):
     density: Callable[[Array, pd.DataFrame], Any]
     masses: Array
 
-    def log_density(self, rows: Rows) -> Array:
+    def log_density(self, rows: DoseRows) -> Array:
         return rows.ask_log_density(self.density, "The assignment's density", self.masses)
 
 
@@ -37,5 +37,5 @@ class Conditional:
     def __post_init__(self) -> None:
         checks.function("density", self.density, "density(doses, covariate_frame)")
 
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+    def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         return _UserDensity("a stated h(t | x)", self.density, gps.masses)

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dosebands import checks
-from dosebands.arrays import Array, safe_log
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array, safe_log
 from dosebands.assignment.base import FittedAssignment, require_density
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
 
@@ -48,7 +48,7 @@ class Deciles:
     def __post_init__(self) -> None:
         checks.number("k", self.k, least=0)
 
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+    def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         require_density(self, gps)
         ordered = np.sort(rows.dose[:, 0])
         # The rank is worked out in whole numbers, so rounding cannot move an edge off a tied dose.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dosebands import checks
-from dosebands.arrays import Array
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
 from dosebands.assignment.base import FittedAssignment, require_numbers
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.errors import InputError, listing
 from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
@@ -27,7 +27,7 @@ class _FixedDensity(FittedAssignment):
     masses: Array
     continuous: bool
 
-    def log_density(self, rows: Rows) -> Array:
+    def log_density(self, rows: DoseRows) -> Array:
         if hasattr(self.distribution, "logpmf"):
             return self.distribution.logpmf(rows.given)
         with np.errstate(over="ignore"):
@@ -45,7 +45,7 @@ class Fixed:
     def _words(self) -> str:
         return repr(self)
 
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+    def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         require_numbers(self, rows)
         if hasattr(self.frozen(), "logpmf") and gps.continuous:
             raise InputError(

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dosebands import checks
-from dosebands.arrays import Array, safe_log
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array, safe_log
 from dosebands.assignment.base import FittedAssignment
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
 
@@ -69,7 +69,7 @@ class Local:
         checks.positive("width", self.width)
         checks.one_of("kernel", self.kernel, tuple(_AREAS))
 
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+    def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         bandwidth = self.width * gps.sd
         words = f"local, a {self.kernel} kernel {self.width:g} residual sd wide ({bandwidth:.3g})"
         masses = rows.schema.dose_scale.forward(gps.masses)

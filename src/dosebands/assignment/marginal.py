@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.assignment.base import FittedAssignment
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.gps.base import FittedGps
 from dosebands.gps.density import SmoothDensity
 from dosebands.stored import stored
@@ -20,7 +20,7 @@ class _MarginalDensity(FittedAssignment):
     shares: Array
     rest: SmoothDensity | None
 
-    def log_density(self, rows: Rows) -> Array:
+    def log_density(self, rows: DoseRows) -> Array:
         result = np.full(rows.given.shape, -np.inf)
         if self.rest is not None:
             result = self.rest.log_density(rows.dose) + np.log1p(-self.shares.sum())
@@ -34,7 +34,7 @@ class _MarginalDensity(FittedAssignment):
 class Marginal:
     """Doses as common as they are in the data, but dealt out regardless of the covariates."""
 
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+    def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         shares = (rows.given == gps.masses).mean(axis=0)
         others = rows.dose[~np.isin(rows.given, gps.masses)]
         smooth = gps.continuous and len(np.unique(others)) > 1

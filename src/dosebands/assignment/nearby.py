@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dosebands import checks
-from dosebands.arrays import Array
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
 from dosebands.assignment.base import FittedAssignment
 from dosebands.data.basis import linear_sd
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.gps.base import FittedGps
 from dosebands.gps.envelope import Envelope
 from dosebands.gps.ranks import Ranks
@@ -37,12 +37,12 @@ class _RankKernel(FittedAssignment):
     follows_question: ClassVar[bool] = True
     restricts: ClassVar[bool] = True
 
-    def log_density(self, rows: Rows) -> Array:
+    def log_density(self, rows: DoseRows) -> Array:
         if self.ranks is None:
             return np.zeros((1, 1))
         return np.where(self._at_mass(rows.dose), 0.0, self.ranks.log_slope(rows.dose))
 
-    def supports(self, rows: Rows, log_gps: Array) -> Array:
+    def supports(self, rows: DoseRows, log_gps: Array) -> Array:
         at_mass = self._at_mass(rows.dose)
         likely = log_gps - self.log_density(rows) >= np.log(
             self.least / np.where(at_mass, 2.0, self.sd)
@@ -105,7 +105,7 @@ class Nearby:
         checks.number("width", self.width, least=0.01)
         checks.share("least", self.least)
 
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+    def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         masses = rows.schema.dose_scale.forward(gps.masses)
         least = max(self.least, min(0.1, 12 / len(rows)))
         others = rows[~np.isin(rows.given[:, 0], gps.masses)]

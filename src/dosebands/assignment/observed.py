@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dosebands.assignment.base import FittedAssignment
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
 
@@ -23,7 +23,7 @@ class Observed:
     It says nothing of doses that a person would not have had anyway.
     """
 
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+    def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         return AsObserved("as observed (equal weights)")
 
     def for_r(self, schema: Schema) -> dict[str, Any]:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands import checks
-from dosebands.arrays import Array, safe_log
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array, safe_log
 from dosebands.assignment.base import Assignment, FittedAssignment
 from dosebands.assignment.fixed import Fixed
 from dosebands.data import for_r
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.errors import InputError, listing
 from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
@@ -25,7 +25,7 @@ class _StatedMasses(FittedAssignment):
     probabilities: Array
     rest: FittedAssignment | None
 
-    def log_density(self, rows: Rows) -> Array:
+    def log_density(self, rows: DoseRows) -> Array:
         result = np.full(rows.given.shape, -np.inf)
         if self.rest is not None:
             result = self.rest.log_density(rows) + safe_log(1 - self.probabilities.sum())
@@ -59,7 +59,7 @@ class Probabilities:
                 "a `rest` that takes what is left."
             )
 
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+    def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         doses = rows.schema.dose.read(pd.Series(list(self.at), name="at", dtype=object))
         unknown = np.setdiff1d(doses, gps.masses)
         if len(unknown):

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from dosebands import checks
-from dosebands.arrays import Array, log_normal
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array, log_normal
 from dosebands.assignment.base import NO_MASSES, FittedAssignment, require_density
 from dosebands.data import for_r
-from dosebands.data.schema import Rows, Schema, checked_answer
+from dosebands.data.schema import DoseRows, Schema, checked_answer
 from dosebands.errors import InputError, suggestion
 from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
@@ -18,7 +18,7 @@ from dosebands.stored import stored
 class _AroundRule(FittedAssignment):
     rule: "Rule"
 
-    def log_density(self, rows: Rows) -> Array:
+    def log_density(self, rows: DoseRows) -> Array:
         target, frame = self.rule.target, rows.frame()
         found = target(frame) if callable(target) else frame[target]
         mean = self.rule.times * checked_answer(found, len(rows), "The rule")[:, None]
@@ -44,7 +44,7 @@ class Rule:
         checks.positive("sd", self.sd)
         checks.number("times", self.times)
 
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+    def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         require_density(self, gps)
         numbers = [each.name for each in rows.schema.covariates if each.levels is None]
         if not callable(self.target) and self.target not in numbers:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dosebands import checks
-from dosebands.arrays import Array
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
 from dosebands.assignment.base import NO_MASSES, FittedAssignment, require_density
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.gps.base import FittedGps
 from dosebands.stored import stored
 
@@ -19,7 +19,7 @@ class _Shifted(FittedAssignment):
     shift: "Shift"
     gps: FittedGps
 
-    def log_density(self, rows: Rows) -> Array:
+    def log_density(self, rows: DoseRows) -> Array:
         usual = (rows.given - self.shift.by) / self.shift.times
         possible = usual > rows.schema.dose_scale.lowest
         before = replace(rows, given=np.where(possible, usual, rows.given))
@@ -40,7 +40,7 @@ class Shift:
         checks.number("by", self.by)
         checks.positive("times", self.times)
 
-    def fit(self, rows: Rows, gps: FittedGps) -> FittedAssignment:
+    def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         require_density(self, gps)
         return _Shifted(f"the usual dose × {self.times:g} + {self.by:g}", self, gps)
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
+from dosebands._utils.wording import readable
 from dosebands.average import intervals, paper_estimators
 from dosebands.average.doubly_robust import DoublyRobust
 from dosebands.average.paper_estimators import BIASED, METHODS, Estimator
@@ -19,14 +20,13 @@ from dosebands.fit import fitting, splitting
 from dosebands.fit.doses import even_doses
 from dosebands.fit.seeds import seed_for
 from dosebands.fit.settings import FOLDS, Plan, Settings
-from dosebands.wording import readable
 
 FEW_COULD = 0.8
 _LEAST_CLUSTERS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Estimated:
+class CurveEstimate:
     """`contrast` gives the change between two doses, and its interval. `masses` stand apart."""
 
     table: pd.DataFrame
@@ -39,7 +39,7 @@ class Estimated:
 
 def doubly_robust(
     settings: Settings, sample: Sample, grid: Array | None, draws: int, bandwidth: float | None
-) -> Estimated:
+) -> CurveEstimate:
     level, clusters = settings.confidence_level, len(np.unique(sample.rows.unit))
     if clusters < _LEAST_CLUSTERS:
         raise InputError(
@@ -65,13 +65,15 @@ def doubly_robust(
         }
     )
     kind = sample.rows.schema.outcome_type
-    if kind.kind in ("binary", "time"):
+    if kind.usual_event():
         ends = ["estimate", "lower", "upper", "band_lower", "band_upper"]
-        table[ends] = table[ends].clip(0, 1 if kind.kind == "binary" else kind.horizon)
+        table[ends] = table[ends].clip(*kind.bounds(0, kind.horizon))
     title = "Average curve: doubly robust" + f", {level * 100:g}% intervals" * bool(draws)
     notes = [*notes, *fit.weighting.gps[0].notes, *_cautions(fit, table)]
     masses = tuple(fit.weighting.gps[0].masses)
-    return Estimated(table, title, partial(_change, fit, level), tuple(notes), fit.balance, masses)
+    return CurveEstimate(
+        table, title, partial(_change, fit, level), tuple(notes), fit.balance, masses
+    )
 
 
 def _change(fit: DoublyRobust, level: float, doses: Array) -> dict[str, Array]:
@@ -106,7 +108,7 @@ def of_the_paper(
     bandwidth: float | None,
     method: str,
     features: Features,
-) -> Estimated:
+) -> CurveEstimate:
     rows, level = sample.rows, settings.confidence_level
     paper_estimators.check_dose(sample)
     grid = even_doses(rows) if grid is None else grid
@@ -132,7 +134,7 @@ def of_the_paper(
     title += f", {level * 100:g}% bootstrap interval" if draws else ""
     table = pd.DataFrame({"dose": grid, "estimate": estimate, **ends})
     change = partial(_resampled_change, estimator, draws, level, settings.n_jobs)
-    return Estimated(table, title, change, notes)
+    return CurveEstimate(table, title, change, notes)
 
 
 def _resampled_change(
@@ -142,3 +144,11 @@ def _resampled_change(
     changes = paper_estimators.bootstrap(pair, draws, n_jobs).diff(axis=1).iloc[:, 1:]
     estimate = np.diff(pair.estimate(pair.sample))
     return {"estimate": estimate, **paper_estimators.percentiles(changes, level)}
+
+
+def warn_if_outside(doses: np.ndarray, sample: Sample) -> None:
+    if doses.min() < sample.rows.given.min() or doses.max() > sample.rows.given.max():
+        warn(
+            "Some doses lie outside the data, where a curve is extrapolation, and the default "
+            "method gives none. Leave them out."
+        )

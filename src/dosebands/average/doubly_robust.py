@@ -10,18 +10,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array, pieces, relative_weights
+from dosebands._utils.arrays import Array, pieces, relative_weights
 from dosebands.average import smoothing
 from dosebands.data import balance
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 from dosebands.fit import fitting
 from dosebands.fit.calibrating import find_residuals, fit_marginal, log_factors, own_log_gps
 from dosebands.fit.doses import default_doses
-from dosebands.fit.fitted import Data, Weighting
+from dosebands.fit.fitted import FoldedSample, Weighting
 from dosebands.fit.folds import Fold
 from dosebands.fit.residuals import Residuals, by_fold
 from dosebands.fit.settings import Settings
 from dosebands.gps.ranks import Ranks
+from dosebands.outcome.base import Prediction
 
 _PEOPLE = 2000
 _COMPARED = 400
@@ -35,7 +36,7 @@ class DoublyRobust:
     The knots are doses on the model's scale: the point masses, and then the steps of `ranks`.
     """
 
-    rows: Rows
+    rows: DoseRows
     weighting: Weighting
     pseudo: Array
     others: Array
@@ -48,7 +49,7 @@ class DoublyRobust:
     capped: int
 
     @classmethod
-    def fit(cls, settings: Settings, data: Data, bandwidth: float | None) -> "DoublyRobust":
+    def fit(cls, settings: Settings, data: FoldedSample, bandwidth: float | None) -> "DoublyRobust":
         with fitting.fit_folds(settings, data) as finish:
             weighting = fitting.fit_weighting(settings, data)
             folds = finish()
@@ -141,10 +142,10 @@ class DoublyRobust:
         return coefficients[0], np.append(np.bincount(unit, error) / (1 - leverage), jackknife)
 
 
-def _means(rows: Rows, fold: Fold, residuals: Residuals) -> Array:
+def _means(rows: DoseRows, fold: Fold, residuals: Residuals) -> Array:
     found, learner = np.empty(rows.shape), fold.learner
     for some in pieces(len(rows), _PEOPLE):
-        predicted = learner.model.with_units(rows[some]).reshape(5, 1, -1)
+        predicted = Prediction(*learner.model.with_units(rows[some]).reshape(5, 1, -1))
         found[some] = residuals.mean(predicted, [learner.scale]).reshape(-1, rows.shape[1])
     return found
 

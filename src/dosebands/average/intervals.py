@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 
 
 def _degrees(errors: Array) -> Array:
@@ -15,8 +15,8 @@ def _degrees(errors: Array) -> Array:
 
 def pointwise(estimate: Array, errors: Array, level: float) -> dict[str, Array]:
     se = np.linalg.norm(errors, axis=0)
-    reach = se * stdtrit(_degrees(errors), (1 + level) / 2)
-    return {"lower": estimate - reach, "upper": estimate + reach, "se": se}
+    half_width = se * stdtrit(_degrees(errors), (1 + level) / 2)
+    return {"lower": estimate - half_width, "upper": estimate + half_width, "se": se}
 
 
 def whole_curve(
@@ -30,5 +30,5 @@ def whole_curve(
     noise = np.random.RandomState(seed).normal(size=(draws, len(values)))
     drawn = noise @ (vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
     each = ndtr(np.quantile(np.abs(drawn).max(axis=1, initial=0), level))
-    reach = se * stdtrit(_degrees(errors), max(each, (1 + level) / 2))
-    return {"band_lower": estimate - reach, "band_upper": estimate + reach}
+    half_width = se * stdtrit(_degrees(errors), max(each, (1 + level) / 2))
+    return {"band_lower": estimate - half_width, "band_upper": estimate + half_width}

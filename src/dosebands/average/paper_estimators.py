@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dosebands import parallel, rbridge
-from dosebands.arrays import Array, pieces
+from dosebands import rbridge
+from dosebands._utils import parallel
+from dosebands._utils.arrays import Array, pieces
+from dosebands._utils.progress import progress
 from dosebands.data.basis import Basis, Features, least_squares
 from dosebands.data.reading import Sample
 from dosebands.errors import InputError, RError, RSetupError, RWarning, warn
@@ -15,7 +17,6 @@ from dosebands.fit.seeds import seed_for
 from dosebands.gps import Normal
 from dosebands.gps.base import check_spread
 from dosebands.gps.suiting import suited_to
-from dosebands.progress import progress
 
 METHODS = {
     "hirano_imbens": "Hirano–Imbens",

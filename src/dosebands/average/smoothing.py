@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 
 _BANDWIDTHS = 0.7 * 0.8 ** np.arange(9)
 _NARROWER = 0.6

@@ -4,11 +4,11 @@ from typing import Any
 
 import click
 
+from dosebands._utils.wording import readable
 from dosebands.cli.common import options as shared
 from dosebands.cli.common import output
 from dosebands.cli.common.options import FILE
 from dosebands.errors import InputError, warn
-from dosebands.wording import readable
 
 _METHODS = (
     "doubly_robust hirano_imbens msm subclassification gam spline kernel local_linear".split()
@@ -30,7 +30,8 @@ _METHODS = (
 @shared.cores
 def command(**options: Any) -> None:
     """The average dose-response curve of DATA, with its confidence intervals."""
-    from dosebands import average_curve, parallel
+    from dosebands import average_curve
+    from dosebands._utils import parallel
     from dosebands.cli.common import answers, inputs
 
     answers.check(options)

@@ -22,7 +22,7 @@ def command(
 
     Finished replications are kept in the --out folder, so an interrupted run resumes.
     """
-    from dosebands import parallel
+    from dosebands._utils import parallel
     from dosebands.studies import nmes, tables
 
     parallel.check_jobs(n_jobs)

@@ -22,7 +22,7 @@ def command(**options: Any) -> None:
     from dosebands.report.calculator import Calculator
 
     model, host = inputs.loaded(options), options["host"]
-    calculator = Calculator(model._asker(), model.diagnostics())
+    calculator = Calculator(model._predictor(), model.diagnostics())
     listening = server.listen(calculator, host, options["port"], options["allow_host"])
     if not server.is_loopback(host):
         output.say(

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dosebands.arrays import Array
-from dosebands.caching import cached
+from dosebands._utils.arrays import Array
+from dosebands._utils.caching import cached
 
 # A guess keeps this share away from the ends of what is left, so that it always gains ground.
 _MARGIN = 1 / 24
 
 
 @dataclass(frozen=True, eq=False)
-class Lists:
+class SortedScores:
     """`scores` holds the lists end to end, list k from `starts[k]`, each closed by +inf.
 
     `before` has a row for each set of weights: at each place, the weight of the list's earlier
@@ -29,7 +29,7 @@ class Lists:
     before: Array
 
     @classmethod
-    def of(cls, score: Array, number: Array, count: int, weights: Array) -> "Lists":
+    def of(cls, score: Array, number: Array, count: int, weights: Array) -> "SortedScores":
         """From each row's score and list, and weights of sets by rows."""
         order = np.lexsort([score, number])
         edges = np.searchsorted(number[order], np.arange(count + 1))
@@ -47,11 +47,11 @@ class Lists:
     def _each(self) -> list[Array]:
         return [scores[:-1] for scores in np.split(self.scores, self.starts[1:-1])]
 
-    def places(self, room: Array) -> Array:
-        """For lists by questions, the first place whose score is over `room`."""
-        found = np.empty(room.shape, dtype=np.intp)
+    def places(self, score: Array) -> Array:
+        """For lists by questions, the first place whose score is over `score`."""
+        found = np.empty(score.shape, dtype=np.intp)
         for k, scores in enumerate(self._each):
-            found[k] = scores.searchsorted(room[k], "right")
+            found[k] = scores.searchsorted(score[k], "right")
         return found + self.starts[:-1, None]
 
     def weight(self, which: Array, places: Array) -> Array:
@@ -68,40 +68,45 @@ def _in_turn(values: Array) -> Array:
 
 
 def select(
-    lists: Lists, which: Array, needed: Array, rooms: Callable[[Array, Array, Array], Array]
+    sorted_scores: SortedScores,
+    which: Array,
+    target_mass: Array,
+    equivalent_scores: Callable[[Array, Array, Array], Array],
 ) -> tuple[Array, Array]:
-    """The list and score of the least proposal at which the weight so far reaches `needed`.
+    """The list and score of the least proposal at which the weight so far reaches `target_mass`.
 
-    The score is +inf if none does. `rooms(questions, list, score)` gives, lists by questions, the
-    score in each list that proposes the same as this one.
+    The score is +inf if none does. `equivalent_scores(questions, list, score)` gives, lists by
+    questions, the score in each list that proposes the same as this one.
     """
     count = len(which)
     best_list, best = np.zeros(count, dtype=np.intp), np.full(count, np.inf)
-    low = np.repeat(lists.starts[:-1, None], count, axis=1)
-    high = np.repeat(lists.starts[1:, None] - 1, count, axis=1)
-    under, over = np.zeros(count), lists.weight(which, high)
-    asked, going = np.arange(count), (needed <= over) & (over > 0)
+    low = np.repeat(sorted_scores.starts[:-1, None], count, axis=1)
+    high = np.repeat(sorted_scores.starts[1:, None] - 1, count, axis=1)
+    under, over = np.zeros(count), sorted_scores.weight(which, high)
+    asked, going = np.arange(count), (target_mass <= over) & (over > 0)
     while going.any():
         if not going.all():
             kept = np.flatnonzero(going)
             low, high = low.take(kept, axis=1), high.take(kept, axis=1)
-            asked, which, needed, under, over = (
-                v[kept] for v in (asked, which, needed, under, over)
+            asked, which, target_mass, under, over = (
+                v[kept] for v in (asked, which, target_mass, under, over)
             )
         left = high - low
         longest = left.argmax(axis=0)
-        own = longest * len(asked) + np.arange(len(asked))
-        share = (needed - under) / np.maximum(over - under, 1e-300)
+        flat_index = longest * len(asked) + np.arange(len(asked))
+        share = (target_mass - under) / np.maximum(over - under, 1e-300)
         share = np.minimum(np.maximum(share, _MARGIN), 1 - _MARGIN)
-        guess = low.take(own) + (share * left.take(own)).astype(np.intp)
-        score = lists.scores[guess]
-        places = np.minimum(np.maximum(lists.places(rooms(asked, longest, score)), low), high)
-        places.put(own, guess + 1)
-        weight = lists.weight(which, places)
-        enough = weight >= needed
+        guess = low.take(flat_index) + (share * left.take(flat_index)).astype(np.intp)
+        score = sorted_scores.scores[guess]
+        places = np.minimum(
+            np.maximum(sorted_scores.places(equivalent_scores(asked, longest, score)), low), high
+        )
+        places.put(flat_index, guess + 1)
+        weight = sorted_scores.weight(which, places)
+        enough = weight >= target_mass
         best_list[asked[enough]], best[asked[enough]] = longest[enough], score[enough]
         low = np.where(enough, low, places)
-        places.put(own, guess)
+        places.put(flat_index, guess)
         high = np.where(enough, places, high)
         under, over = np.where(enough, under, weight), np.where(enough, weight, over)
         going = (high > low).any(axis=0)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dosebands import checks
-from dosebands.arrays import Array
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
 from dosebands.conformal.sensitivity import robust_level
 from dosebands.errors import InputError
 
@@ -29,29 +29,29 @@ def cutoff(
     """
     checks.share("confidence_level", confidence_level)
     level = robust_level(confidence_level, gamma)
-    values, mass, own = _checked(scores, weights, test_weights)
+    values, mass, test_weight = _checked(scores, weights, test_weights)
     if not mass.any():
-        return np.full(own.shape, np.inf)[()]
+        return np.full(test_weight.shape, np.inf)[()]
     order = np.argsort(values, kind="stable")
     top = mass.max()
     cumulative = np.cumsum(mass[order] / top)
     with np.errstate(over="ignore"):
-        rank = np.searchsorted(cumulative, needed_weight(cumulative[-1], own / top, level))
+        rank = np.searchsorted(cumulative, target_mass(cumulative[-1], test_weight / top, level))
     return np.append(values[order], np.inf)[rank]
 
 
-def needed_weight(total: Array, own: Array, level: float) -> Array:
+def target_mass(total: Array, test_weight: Array, level: float) -> Array:
     """The weight that the scores must gather. Infinite where there is none to gather."""
-    return np.where(total > 0, level * (1 - TIE) * (total + own), np.inf)
+    return np.where(total > 0, level * (1 - TIE) * (total + test_weight), np.inf)
 
 
-def first_reaching(cumulative: Array, row: Array, needed: Array) -> Array:
-    """`searchsorted` of each `needed` value in its own row of `cumulative`."""
+def first_reaching(cumulative: Array, row: Array, mass_wanted: Array) -> Array:
+    """`searchsorted` of each `mass_wanted` in its own row of `cumulative`."""
     count = cumulative.shape[1]
     rank = np.zeros(len(row), dtype=np.intp)
     for bit in reversed(range(count.bit_length())):
         trial = np.minimum(rank + (1 << bit), count)
-        rank = np.where(cumulative[row, trial - 1] < needed, trial, rank)
+        rank = np.where(cumulative[row, trial - 1] < mass_wanted, trial, rank)
     return rank
 
 
@@ -63,7 +63,9 @@ def rows_needed(level: float) -> int:
 
 def _checked(scores: ArrayLike, weights: ArrayLike, test: ArrayLike) -> tuple[Array, Array, Array]:
     try:
-        values, mass, own = (np.asarray(each, dtype=float) for each in (scores, weights, test))
+        values, mass, test_weight = (
+            np.asarray(each, dtype=float) for each in (scores, weights, test)
+        )
     except (TypeError, ValueError) as error:
         raise InputError(f"Scores and weights must be numbers: {error}.") from error
     if values.ndim != 1 or values.shape != mass.shape:
@@ -75,6 +77,6 @@ def _checked(scores: ArrayLike, weights: ArrayLike, test: ArrayLike) -> tuple[Ar
         raise InputError(f"{np.isnan(values).sum()} scores are NaN. Mend or remove those rows.")
     if not (np.isfinite(mass) & (mass >= 0)).all():
         raise InputError("weights must be finite and not negative. Check the density for zeros.")
-    if not (own >= 0).all():
+    if not (test_weight >= 0).all():
         raise InputError("test_weights must not be negative or NaN. Infinity is allowed.")
-    return values, mass, own
+    return values, mass, test_weight

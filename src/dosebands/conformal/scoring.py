@@ -6,8 +6,8 @@ The absolute score is the quantile score with both quantiles set to the mean.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dosebands import checks
-from dosebands.arrays import Array
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
 
 SIDES = ("both", "upper", "lower")
 
@@ -26,7 +26,7 @@ def interval(
 ) -> tuple[Array, Array]:
     """The closed interval of outcomes whose score is at most the cutoff: (lower, upper)."""
     checks.one_of("side", side, SIDES)
-    lower, upper = -_reach(np.negative(low), cutoffs), _reach(np.asarray(high), cutoffs)
+    lower, upper = -_extended(np.negative(low), cutoffs), _extended(np.asarray(high), cutoffs)
     if side == "upper":
         lower = np.full(lower.shape, -np.inf)
     if side == "lower":
@@ -34,7 +34,7 @@ def interval(
     return lower + 0.0, upper
 
 
-def _reach(start: Array, cutoffs: ArrayLike) -> Array:
+def _extended(start: Array, cutoffs: ArrayLike) -> Array:
     # Rounded outward: otherwise an outcome tied with the end, such as a 0, can fall outside.
     slack = np.where(np.equal(cutoffs, 0), 0.0, _ROUNDING * (np.abs(start) + np.abs(cutoffs)))
     return start + np.asarray(cutoffs) + slack

@@ -6,8 +6,8 @@ multiplied by gamma squared, so it needs no search of its own and inverts in clo
 
 import numpy as np
 
-from dosebands import checks
-from dosebands.arrays import Array
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
 
 
 def robust_level(level: float, gamma: float) -> float:

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import expit
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 
 # How far the line may stray from "already calibrated" without evidence: 1 / sd squared.
 _PRIOR = np.array([1 / 0.35**2, 1 / 0.2**2])
 
 
-def venn_abers(events: Array, weight: Array, place: int, own: Array) -> tuple[Array, Array]:
+def venn_abers(events: Array, weight: Array, place: int, test_weight: Array) -> tuple[Array, Array]:
     """The isotonic fit at bin `place`, with the question added as a 0 and as a 1 (Vovk, Petej).
 
     `events` and `weight` are questions by bins + 1: the sums over the earlier bins.
@@ -17,9 +17,11 @@ def venn_abers(events: Array, weight: Array, place: int, own: Array) -> tuple[Ar
     gained, weighed = (
         each[:, None, place + 1 :] - each[:, : place + 1, None] for each in (events, weight)
     )
-    own = own[:, None, None]
-    whole = np.maximum(weighed + own, 1e-300)
-    low, high = (((gained + label * own) / whole).min(axis=2).max(axis=1) for label in (0, 1))
+    test_weight = test_weight[:, None, None]
+    whole = np.maximum(weighed + test_weight, 1e-300)
+    low, high = (
+        ((gained + label * test_weight) / whole).min(axis=2).max(axis=1) for label in (0, 1)
+    )
     return low, high
 
 
@@ -27,8 +29,8 @@ def platt(events: Array, weight: Array, logit: Array) -> Array:
     """For sets by bins, the shift and tilt of the logit that fit best: 2 by sets."""
     line = np.zeros((2, len(weight)))
     for _ in range(25):
-        chance = expit(logit + line[0, :, None] + line[1, :, None] * logit)
-        miss, variance = events - weight * chance, weight * chance * (1 - chance)
+        probability = expit(logit + line[0, :, None] + line[1, :, None] * logit)
+        miss, variance = events - weight * probability, weight * probability * (1 - probability)
         pull = np.stack([miss.sum(axis=1), (miss * logit).sum(axis=1)]) - _PRIOR[:, None] * line
         a, b, c = ((variance * logit**power).sum(axis=1) for power in range(3))
         a, c = a + _PRIOR[0], c + _PRIOR[1]

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
-from dosebands.data.schema import Rows
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import DoseRows
 
 
-def table(rows: Rows, before: Array, after: Array) -> pd.DataFrame:
+def table(rows: DoseRows, before: Array, after: Array) -> pd.DataFrame:
     names = [rows.schema.encoded_name(j) for j in range(rows.x.shape[1])]
     found = {"before": correlations(rows, before), "after": correlations(rows, after)}
     return pd.DataFrame({"covariate": names}).assign(**found)
 
 
-def correlations(rows: Rows, weights: Array) -> Array:
+def correlations(rows: DoseRows, weights: Array) -> Array:
     """For named classes, the correlation with whichever class's indicator is largest in size."""
     levels = rows.schema.dose.levels
     doses = rows.dose if levels is None else (rows.dose == np.arange(len(levels))).astype(float)

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data.columns import in_order
-from dosebands.data.schema import Rows, Schema, checked_answer
+from dosebands.data.schema import DoseRows, Schema, checked_answer
 from dosebands.errors import InputError, listing, suggestion
 from dosebands.stored import stored
 
@@ -40,7 +40,7 @@ class Basis:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def fit(cls, rows: Rows, features: Features, target: Array, *, with_dose: bool) -> "Basis":
+    def fit(cls, rows: DoseRows, features: Features, target: Array, *, with_dose: bool) -> "Basis":
         """The wanted terms, less those that `rows` cannot support."""
         if callable(features):
             count = len(cls((), with_dose, features)._sources(rows))
@@ -64,14 +64,14 @@ class Basis:
         )
         return replace(wanted, terms=tuple(wanted.terms[j] for j in kept), notes=notes)
 
-    def matrix(self, rows: Rows) -> Array:
+    def matrix(self, rows: DoseRows) -> Array:
         """Rows by terms, for rows at their own doses."""
         x = np.empty((len(rows), len(self.terms)))
         for number, column in enumerate(self._columns(rows)):
             x[:, number] = column[:, 0]
         return x
 
-    def predict(self, rows: Rows, coefficients: Array) -> Array:
+    def predict(self, rows: DoseRows, coefficients: Array) -> Array:
         """For coefficients of (1 + terms) by k: k by people by doses, or by 1 without the dose.
 
         Term by term rather than by BLAS, whose rounding depends on who else is in the batch.
@@ -82,7 +82,7 @@ class Basis:
             total += row[:, None, None] * column
         return total
 
-    def _columns(self, rows: Rows) -> list[Array]:
+    def _columns(self, rows: DoseRows) -> list[Array]:
         sources, columns = self._sources(rows), []
         for first, *others in self.terms:
             columns.append(sources[first])
@@ -90,7 +90,7 @@ class Basis:
                 columns[-1] = columns[-1] * sources[other]
         return columns
 
-    def _sources(self, rows: Rows) -> list[Array]:
+    def _sources(self, rows: DoseRows) -> list[Array]:
         if self.function is None:
             return [*rows.x.T[:, :, None], *(dose_columns(rows) if self.with_dose else ())]
         asked = rows.pairs() if self.with_dose else rows
@@ -112,7 +112,7 @@ class Basis:
         )
 
 
-def dose_columns(rows: Rows) -> list[Array]:
+def dose_columns(rows: DoseRows) -> list[Array]:
     """The dose on the model's scale, or an indicator for each class after the first."""
     levels = rows.schema.dose.levels
     if levels is None:
@@ -188,6 +188,6 @@ def least_squares(x: Array, y: Array) -> tuple[Array, float]:
     return np.append(y.mean() - centre @ (slopes / spread), slopes / spread)[:, None], sd
 
 
-def linear_sd(rows: Rows, target: Array) -> float:
+def linear_sd(rows: DoseRows, target: Array) -> float:
     """The residual standard deviation of `target`, given the covariates as straight lines."""
     return least_squares(Basis.fit(rows, None, target, with_dose=False).matrix(rows), target)[1]

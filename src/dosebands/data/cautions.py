@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data import columns, identifiers
 from dosebands.data.reading import Sample
 from dosebands.finding import Finding
@@ -35,7 +35,7 @@ def find(
 
 def _censored(frame: pd.DataFrame, sample: Sample, stated_top: float) -> Iterator[Finding]:
     schema, y = sample.rows.schema, sample.y[sample.seen]
-    if schema.outcome_type.kind not in ("number", "count") or len(np.unique(y)) < 8 or y.min() < 0:
+    if not schema.outcome_type.may_hide_censoring or len(np.unique(y)) < 8 or y.min() < 0:
         return
     at_top, timed = y == y.max(), bool(_TIME.search(str(schema.outcome).lower()))
     piled = at_top.mean() >= 0.05 and at_top.sum() >= 10 and y.max() < stated_top

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.errors import InputError, listing, suggestion, warn
 
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -211,3 +211,8 @@ def in_order(values: Iterable[Any]) -> tuple[Any, ...]:
     if not isinstance(values, (set, frozenset)):
         return tuple(values)
     return tuple(sorted(values, key=lambda each: (1, each) if isinstance(each, str) else (0, each)))
+
+
+def distinct_numbers(column: pd.Series) -> Array:
+    values = to_numbers(column)
+    return np.unique(values[np.isfinite(values)])

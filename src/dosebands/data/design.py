@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data import columns
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 
 
@@ -23,7 +23,7 @@ def takes_weights(spec: Any) -> bool:
     return isinstance(spec, TakesWeights) and spec.takes_weights
 
 
-def fair_rows(spec: Any, rows: Rows) -> tuple[Rows, Any]:
+def fair_rows(spec: Any, rows: DoseRows) -> tuple[DoseRows, Any]:
     """The rows for `spec` to fit so that it learns the population, and their positions."""
     if np.ptp(rows.weight) == 0 or takes_weights(spec):
         return rows, slice(None)
@@ -33,7 +33,7 @@ def fair_rows(spec: Any, rows: Rows) -> tuple[Rows, Any]:
     return _carry(rows[drawn], weight=np.ones(len(rows))), drawn
 
 
-def weighed(rows: Rows, frame: pd.DataFrame, what: str) -> Rows:
+def weighed(rows: DoseRows, frame: pd.DataFrame, what: str) -> DoseRows:
     """Study rows with their clusters and weights. Without survey weights, clusters count alike."""
     schema, name = rows.schema, dict(rows.schema.carried).get("weight")
     if schema.cluster is not None:
@@ -51,7 +51,7 @@ def weighed(rows: Rows, frame: pd.DataFrame, what: str) -> Rows:
     return _carry(rows, weight=weight)
 
 
-def with_own_weights(rows: Rows, frame: pd.DataFrame, kept: Array) -> Rows:
+def with_own_weights(rows: DoseRows, frame: pd.DataFrame, kept: Array) -> DoseRows:
     """New people may have a survey weight, and need not."""
     name = dict(rows.schema.carried).get("weight")
     if name is None or name not in frame.columns:
@@ -81,5 +81,5 @@ def _clusters(frame: pd.DataFrame, name: Any, what: str) -> Array:
     return pd.factorize(np.array([columns.label(each) for each in found], dtype=object))[0][codes]
 
 
-def _carry(rows: Rows, **roles: Array) -> Rows:
+def _carry(rows: DoseRows, **roles: Array) -> DoseRows:
     return replace(rows, carried={**(rows.carried or {}), **roles})

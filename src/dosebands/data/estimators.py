@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data.basis import dose_columns
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError, listing
 from dosebands.stored import stored
 
@@ -41,7 +41,7 @@ class Fitted:
 
 
 def fit_copy(
-    estimator: Any, rows: Rows, y: Array, seed: int, with_dose: bool, **parameters: Any
+    estimator: Any, rows: DoseRows, y: Array, seed: int, with_dose: bool, **parameters: Any
 ) -> Fitted:
     from sklearn.base import clone
 
@@ -63,7 +63,7 @@ def fit_copy(
     ) from failures["columns"]
 
 
-def predict(fitted: Any, rows: Rows, with_dose: bool) -> Array:
+def predict(fitted: Any, rows: DoseRows, with_dose: bool) -> Array:
     """For rows at their own doses. Version 0.1.0 kept bare estimators, which took arrays."""
     fitted = fitted if isinstance(fitted, Fitted) else Fitted(fitted, "array")
     if not len(rows):
@@ -85,7 +85,7 @@ def _seeds(estimator: Any, seed: int) -> dict[str, Any]:
     return found
 
 
-def _table(rows: Rows, layout: str, with_dose: bool) -> Any:
+def _table(rows: DoseRows, layout: str, with_dose: bool) -> Any:
     schema, doses = rows.schema, dose_columns(rows) if with_dose else []
     if layout in ("columns", "codes"):
         shown = layout == "columns"

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dosebands.arrays import Array
-from dosebands.data.schema import MISSING, Rows, Schema
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import MISSING, DoseRows, Schema
 
 
-def with_fills(rows: Rows) -> Schema:
+def with_fills(rows: DoseRows) -> Schema:
     """The median or the commonest category of `rows`, and a column to mark each kind of gap."""
     schema, gaps = rows.schema, np.isnan(rows.values)
     fills = tuple(
@@ -25,21 +25,21 @@ def _usual(values: Array, categories: bool) -> float:
     return float(np.bincount(values.astype(int)).argmax() if categories else np.median(values))
 
 
-def ranges(rows: Rows) -> tuple[tuple[float, float], ...]:
+def ranges(rows: DoseRows) -> tuple[tuple[float, float], ...]:
     values = rows.schema.filled(rows.values)
     return tuple(zip(values.min(axis=0).tolist(), values.max(axis=0).tolist()))
 
 
-def far_outside(rows: Rows) -> Array:
+def far_outside(rows: DoseRows) -> Array:
     """Whether a person has a covariate more than a quarter of its range past those seen."""
     if not rows.schema.seen:
         return np.zeros(len(rows), dtype=bool)
     low, high = np.transpose(rows.schema.seen)
-    room = (high - low) / 4
-    return ((rows.values < low - room) | (rows.values > high + room)).any(axis=1)
+    margin = (high - low) / 4
+    return ((rows.values < low - margin) | (rows.values > high + margin)).any(axis=1)
 
 
-def filled_note(rows: Rows) -> list[str]:
+def filled_note(rows: DoseRows) -> list[str]:
     gaps = np.isnan(rows.values)
     counts = [f"{name}: {n:,}" for name, n in zip(rows.schema.names, gaps.sum(axis=0)) if n]
     return [

@@ -12,7 +12,7 @@ from dosebands.errors import InputError
 
 @runtime_checkable
 class InR(Protocol):
-    """A part that has a file in r_scripts/reference/parts."""
+    """A part that has a file in r_scripts/twin/parts."""
 
     def for_r(self, schema: Schema) -> dict[str, Any]:
         """Its settings. `kind` names the function `fit_<kind>` in that file."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data import columns, design
-from dosebands.data.outcome_types import read_event
-from dosebands.data.schema import Rows, Schema, Variable
+from dosebands.data.schema import DoseRows, Schema
+from dosebands.data.variable import Variable
 from dosebands.errors import InputError, warn
 from dosebands.stored import stored
 
@@ -25,7 +25,7 @@ class Sample:
     it ended in the event.
     """
 
-    rows: Rows
+    rows: DoseRows
     y: Array
     position: Array
     event: Array | None = None
@@ -53,17 +53,13 @@ def read_sample(schema: Schema, frame: pd.DataFrame, missing: str, what: str) ->
     kind = schema.outcome_type
     outcomes = [Variable(schema.outcome, kind.levels), *([kind.event] if kind.event else [])]
     rows, table, kept = _read(schema, frame, missing, what, [schema.dose, *outcomes])
-    rows, y = design.weighed(rows, frame.iloc[kept], what), table[:, 1]
-    if kind.event is None:
-        return Sample(rows, y, kept)
-    time = np.where(np.isnan(table[:, 2]), np.nan, y)
-    event = read_event(kind, time, table[:, 2]) & (time <= kind.horizon)
-    return Sample(rows, np.minimum(time, kind.horizon), kept, event)
+    y, event = kind.read(table[:, 1:])
+    return Sample(design.weighed(rows, frame.iloc[kept], what), y, kept, event)
 
 
 def read_people(
     schema: Schema, frame: pd.DataFrame, missing: str, doses: Array | None
-) -> tuple[Rows, Array]:
+) -> tuple[DoseRows, Array]:
     """Rows at `doses`, or at their own if that is None, and the positions that were kept."""
     rows, _, kept = _read(schema, frame, missing, "the people", [schema.dose] * (doses is None))
     rows = design.with_own_weights(rows, frame, kept)
@@ -72,7 +68,7 @@ def read_people(
 
 def _read(
     schema: Schema, frame: pd.DataFrame, missing: str, what: str, others: Sequence[Variable]
-) -> tuple[Rows, Array, Array]:
+) -> tuple[DoseRows, Array, Array]:
     """The rows, a table of the `others` (the dose first, if any), and the positions kept."""
     limits = {role: Variable(name) for role, name in schema.carried if role != "weight"}
     variables, count = [*schema.covariates, *limits.values(), *others], len(schema.covariates)
@@ -93,7 +89,7 @@ def _read(
     table = table if len(kept) == len(frame) else table[kept]
     if others:
         schema.dose_scale.check(table[:, dose], f"column {schema.dose.name!r}", "dose_scale")
-    rows = Rows(schema, table[:, :count], table[:, dose : dose + 1])
+    rows = DoseRows(schema, table[:, :count], table[:, dose : dose + 1])
     carried = {role: table[:, count + number] for number, role in enumerate(limits)}
     return replace(rows, carried=carried) if carried else rows, table[:, dose:], kept
 

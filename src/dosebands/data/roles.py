@@ -10,7 +10,8 @@ import pandas as pd
 from dosebands.data import columns, identifiers
 from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
-from dosebands.data.schema import NUMBER, Rows, Schema, Variable
+from dosebands.data.schema import NUMBER, DoseRows, Schema
+from dosebands.data.variable import Variable
 from dosebands.errors import InputError, listing, warn
 
 _MOST_GROUPS = 50
@@ -179,7 +180,7 @@ def _dose(column: pd.Series, marked: bool, scale: str | None) -> Variable:
     return Variable(column.name, levels)
 
 
-def without_redundant(rows: Rows) -> tuple[Schema, list[str]]:
+def without_redundant(rows: DoseRows) -> tuple[Schema, list[str]]:
     """The schema less the encoded columns that are constant or repeated in these rows."""
     schema, kept, notes = rows.schema, [], []
     seen: dict[bytes, int] = {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dosebands.arrays import Array, safe_log
+from dosebands._utils.arrays import Array, safe_log
 from dosebands.errors import InputError
 from dosebands.stored import stored
 

@@ -7,55 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
-from dosebands.caching import cached
+from dosebands._utils.arrays import Array
+from dosebands._utils.caching import cached
 from dosebands.data import columns
+from dosebands.data.outcome import OutcomeKind
 from dosebands.data.scales import Scale
+from dosebands.data.variable import Variable
 from dosebands.errors import InputError
 from dosebands.stored import stored
 
 NUMBER, MISSING = -1, -2
-
-
-@stored("variable")
-@dataclass(frozen=True)
-class Variable:
-    """A column of numbers, or of categories if it has `levels`."""
-
-    name: Any
-    levels: tuple[Any, ...] | None = None
-
-    def read(self, column: pd.Series) -> Array:
-        """Numbers, or the codes of the categories."""
-        if self.levels is None:
-            return columns.to_numbers(column)
-        return columns.to_codes(column, self.levels)
-
-    def show(self, values: Array) -> Array:
-        """The reverse of `read`."""
-        if self.levels is None:
-            return values
-        return pd.Series(self.levels).to_numpy()[values.astype(int)]
-
-
-@stored("outcome_type")
-@dataclass(frozen=True)
-class OutcomeType:
-    """`kind` is "number", "binary", "count" or "time".
-
-    `levels` are the words for 0 and 1, if the column has words. A time has an `event` column and a
-    `horizon`. With `plain_ends`, bands treat the outcome as any number.
-    """
-
-    kind: str = "number"
-    levels: tuple[Any, ...] | None = None
-    event: Variable | None = None
-    horizon: float = np.inf
-    plain_ends: bool = False
-
-    @property
-    def whole(self) -> bool:
-        return self.kind in ("binary", "count") and not self.plain_ends
 
 
 @stored("schema")
@@ -74,7 +35,7 @@ class Schema:
     covariates: tuple[Variable, ...]
     groups: tuple[int, ...]
     encoded: tuple[tuple[int, int], ...]
-    outcome_type: OutcomeType = OutcomeType()
+    outcome_type: OutcomeKind = OutcomeKind()
     carried: tuple[tuple[str, Any], ...] = ()
     cluster: Any = None
     limits: tuple[float, float] = (-np.inf, np.inf)
@@ -86,6 +47,10 @@ class Schema:
     def label(self, name: Any) -> str:
         """What a reader should see for a column."""
         return dict(self.labels).get(name, str(name))
+
+    def named(self, name: Any) -> str:
+        """A column's label, with its own name beside that."""
+        return str(name) if self.label(name) == str(name) else f"{self.label(name)} [{name}]"
 
     @property
     def names(self) -> list[Any]:
@@ -132,7 +97,7 @@ class Schema:
 
 @stored("rows")
 @dataclass(frozen=True, eq=False)
-class Rows:
+class DoseRows:
     """People and doses: `given` is a column of own doses or, on a `grid`, one shared row.
 
     `values` has a column per covariate. `given` is in the data's units, `dose` on the model's.
@@ -149,7 +114,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, people: Any) -> "Rows":
+    def __getitem__(self, people: Any) -> "DoseRows":
         given = self.given if self.grid else self.given[people]
         carried = self.carried and {role: each[people] for role, each in self.carried.items()}
         return replace(self, values=self.values[people], given=given, carried=carried)
@@ -206,7 +171,7 @@ class Rows:
             code = code * (count + (self.schema.fills is not None)) + own
         return code
 
-    def at(self, doses: Sequence[float] | Array) -> "Rows":
+    def at(self, doses: Sequence[float] | Array) -> "DoseRows":
         """The same people, each at every one of `doses`."""
         return replace(self, given=np.asarray(doses, dtype=float).reshape(1, -1), grid=True)
 
@@ -219,10 +184,10 @@ class Rows:
         shown = {v.name: v.show(values[:, j]) for j, v in enumerate(self.schema.covariates)}
         return pd.DataFrame(shown, index=pd.RangeIndex(len(self)))
 
-    def pairs(self) -> "Rows":
+    def pairs(self) -> "DoseRows":
         """One row for each person and dose."""
         values = np.repeat(self.values, self.shape[1], axis=0)
-        return Rows(self.schema, values, self.spread(self.given).reshape(-1, 1))
+        return DoseRows(self.schema, values, self.spread(self.given).reshape(-1, 1))
 
     def ask(self, function: Any, what: str, *more: Any) -> Array:
         """Call a user's `function(doses, covariates, *more)` and check its answer."""

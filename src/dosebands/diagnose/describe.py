@@ -4,57 +4,12 @@ import math
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from dosebands.diagnose.diagnostics import Diagnostics
+from dosebands._utils.wording import readable
+from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import listing
 from dosebands.fit.fitted import Fit, Learner
 from dosebands.fit.settings import Settings
-from dosebands.predict.result import kind_of_band
-from dosebands.wording import readable
-
-
-def promise(fit: Fit) -> list[str]:
-    """What a band does and does not say."""
-    level, restricts = fit.settings.confidence_level, fit.weighting.assignment.restricts
-    who = "the population that was sampled" if fit.settings.weights is not None else "the study"
-    who += ", from a new cluster" if fit.schema.cluster is not None else ""
-    first = (
-        f"Of the intervals that are given at or near a dose, about {level * 100:g} in 100 hold the "
-        f"outcome, on average over people like those in {who}."
-        if restricts
-        else f"About {level * 100:g} in 100 outcomes fall inside their interval, on average over "
-        f"people like those in {who}, and over the doses that the assignment gives."
-    )
-    worst = f" In the worst case that cross-fitting allows, it is {_worst(fit) * 100:.0f} in 100."
-    return [
-        first + (worst if fit.plan.folds else ""),
-        "That needs every confounder among the covariates, and the model of the dose or that of "
-        "the outcome to be about right. The data cannot confirm the first.",
-        "It holds dose by dose, not for the whole curve at once, not for each person exactly, "
-        "and not for a dose picked because its band looks best.",
-        "Where there is no band, the data cannot tell.",
-    ]
-
-
-def _worst(fit: Fit) -> float:
-    return max(0.0, 2 * fit.settings.confidence_level - 1)
-
-
-def named(fit: Fit, name: Any) -> str:
-    """A column's label, with its own name beside that."""
-    label = fit.schema.label(name)
-    return label if label == str(name) else f"{label} [{name}]"
-
-
-def outcome_words(fit: Fit) -> str:
-    kind, counts = fit.schema.outcome_type, fit.counts
-    if kind.event is not None:
-        return (
-            f", a time to {named(fit, kind.event.name)}, up to a horizon of {kind.horizon:g}; "
-            f"{counts['events']:,} events, and {counts['censored']:,} rows censored before then"
-        )
-    if kind.kind == "binary":
-        return f", a 0/1 outcome; the event is {(kind.levels or (0, 1))[1]}"
-    return ", treated as a count: ends are whole and not negative" if kind.whole else ""
+from dosebands.queries.band import band_promise, kind_of_band
 
 
 def bounds_in_words(low: float, high: float) -> str:
@@ -64,7 +19,7 @@ def bounds_in_words(low: float, high: float) -> str:
     return " and ".join(ends) or "none"
 
 
-def facts(fit: Fit, diagnostics: Diagnostics) -> dict[str, str]:
+def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
     """The lines of the summary, by heading."""
     settings, counts, figures = fit.settings, fit.counts, diagnostics.figures
     calibrating, scale = len(fit.calibration.score), settings.dose_scale
@@ -73,10 +28,11 @@ def facts(fit: Fit, diagnostics: Diagnostics) -> dict[str, str]:
         rows = f"{counts['training']:,}, cross-fitted by CV+ in {len(fit.learners)} folds"
     lines = {
         "Bands": kind_of_band(settings.confidence_level, settings.side),
-        "Promise": promise(fit)[0],
-        "Outcome": named(fit, settings.outcome) + outcome_words(fit),
-        "Dose": named(fit, settings.dose) + (f", on the {scale} scale" if scale else ""),
-        "Covariates": ", ".join(named(fit, name) for name in fit.schema.names) or "none",
+        "Promise": band_promise(fit)[0],
+        "Outcome": fit.schema.named(settings.outcome)
+        + fit.schema.outcome_type.summary_words(fit.schema, counts),
+        "Dose": fit.schema.named(settings.dose) + (f", on the {scale} scale" if scale else ""),
+        "Covariates": ", ".join(fit.schema.named(name) for name in fit.schema.names) or "none",
         "Rows": rows,
         "Outcome model": fit.learners[0].model.description,
         "Outcome scale": _scales(fit),
@@ -103,9 +59,9 @@ def facts(fit: Fit, diagnostics: Diagnostics) -> dict[str, str]:
         )
         lines["Dose limits"] = " to ".join(ends)
     if settings.weights is not None:
-        lines["Survey weights"] = named(fit, settings.weights)
+        lines["Survey weights"] = fit.schema.named(settings.weights)
     if settings.cluster is not None:
-        lines["Clusters"] = f"{counts['clusters']:,}, by {named(fit, settings.cluster)}"
+        lines["Clusters"] = f"{counts['clusters']:,}, by {fit.schema.named(settings.cluster)}"
     return lines
 
 

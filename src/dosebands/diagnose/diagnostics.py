@@ -1,46 +1,31 @@
 """Tables that say whether to trust a fit's bands."""
 
-import importlib
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array, effective_size, relative_weights
+from dosebands._utils.arrays import Array, effective_size, relative_weights
 from dosebands.data import balance
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.diagnose import in_study
 from dosebands.diagnose.findings import NO_BETTER, find
 from dosebands.finding import Finding
 from dosebands.fit.calibrating import fit_marginal, log_factors
 from dosebands.fit.fitted import LOG_TINY, Fit
-from dosebands.predict.questions import Questions
-from dosebands.stored import stored
+from dosebands.predict.points import TestPoints
 
+T = TypeVar("T", bound="DiagnosticTables")
 _PEOPLE = 1000
 _LARGEST = 10
 _PAIRS = 20_000
 _MOST_ROWS = 50_000
 
 
-@stored("diagnostics")
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnostics:
-    """Whether to trust the bands. Print it for the verdict and the tables.
-
-    Attributes:
-        findings: What needs attention, each with its consequence and remedy.
-        along_dose: The effective calibration size and the share of people unbounded, by dose.
-        largest_weights: The calibration rows that weigh most, as multiples of the mean weight.
-        balance: Each covariate's correlation with the dose, before and after weighting. `expected`
-            is what true weights would leave, since nobody is asked about a dose out of their reach.
-        figures: Overlap, the fit of the GPS, and BART's R-hat.
-        sigma: BART's trace of sigma, chains by draws. Empty for other models.
-        coverage: By dose and group, how often the study's own rows fall in the band of a fit that
-            has not seen them. Held-out data and `evaluate` are the stricter test.
-        doses_given: The doses that people got, for each third of the dose expected of them.
-    """
+class DiagnosticTables:
+    """The fields of `Diagnostics`, which describes them."""
 
     findings: tuple[Finding, ...]
     along_dose: pd.DataFrame
@@ -53,11 +38,6 @@ class Diagnostics:
     labels: tuple[tuple[str, str], ...] = ()
     classes: tuple[str, ...] = ()
     title: str | None = None
-
-    def plot(self) -> Any:
-        """Draw balance, who gets which dose, and coverage by dose and group. Returns the Axes."""
-        # The pictures sit above this layer, and load matplotlib.
-        return importlib.import_module("dosebands.report.checks_plot").plot_checks(self)
 
     @property
     def verdict(self) -> str:
@@ -84,7 +64,7 @@ class Diagnostics:
         return "\n\n".join(parts)
 
 
-def diagnose(fit: Fit) -> Diagnostics:
+def diagnose(fit: Fit) -> DiagnosticTables:
     data, calibration = fit.require_data("diagnosis"), fit.calibration
     # In the shuffled order, so that the first rows are a fair sample.
     order = np.argsort(calibration.row)[:_MOST_ROWS]
@@ -102,7 +82,7 @@ def diagnose(fit: Fit) -> Diagnostics:
     largest = np.argsort(-weights, kind="stable")[:_LARGEST]
     sigma = fit.learners[0].model.sigma
     compared, gain = np.isfinite(log_marginal) & counted, log_gps - log_marginal
-    tables = Diagnostics(
+    tables = DiagnosticTables(
         findings=(),
         along_dose=along_dose,
         largest_weights=pd.DataFrame(
@@ -131,7 +111,7 @@ def diagnose(fit: Fit) -> Diagnostics:
     return replace(tables, findings=tuple(findings))
 
 
-def in_words(diagnostics: Diagnostics, schema: Schema) -> Diagnostics:
+def in_words(diagnostics: T, schema: Schema) -> T:
     """With the labels that its plot needs: for each column, and under "" for the dose."""
     labels = {str(name): words for name, words in schema.labels}
     labels.update(
@@ -142,8 +122,8 @@ def in_words(diagnostics: Diagnostics, schema: Schema) -> Diagnostics:
     return replace(diagnostics, labels=pairs, classes=classes, title=schema.title)
 
 
-def _along_dose(fit: Fit, rows: Rows, design: Array) -> pd.DataFrame:
-    found = Questions(fit, rows).answered(fit.settings.confidence_level)
+def _along_dose(fit: Fit, rows: DoseRows, design: Array) -> pd.DataFrame:
+    found = TestPoints(fit, rows).answered(fit.settings.confidence_level)
     answered, effective = (each.reshape(rows.shape) for each in found)
     return pd.DataFrame(
         {
@@ -154,7 +134,7 @@ def _along_dose(fit: Fit, rows: Rows, design: Array) -> pd.DataFrame:
     )
 
 
-def _balance(fit: Fit, rows: Rows, design: Array, weights: Array) -> pd.DataFrame:
+def _balance(fit: Fit, rows: DoseRows, design: Array, weights: Array) -> pd.DataFrame:
     table = balance.table(rows, design, weights)
     if fit.weighting.assignment.restricts:
         # Who cannot get a dose is not asked about it, so even true weights leave this much.

@@ -2,23 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array, effective_size, relative_weights, weighted_quantile
+from dosebands._utils.arrays import Array, effective_size, relative_weights, weighted_quantile
+from dosebands._utils.wording import readable
 from dosebands.data import columns
 from dosebands.data.reading import Sample, read_sample
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError, warn
 from dosebands.fit.calibrating import fit_marginal, log_factors
 from dosebands.fit.fitted import LOG_TINY, Fit
 from dosebands.fit.study import with_cluster
-from dosebands.predict.answering import Answers, answer, whole
-from dosebands.predict.distribution import Threshold, risks
-from dosebands.wording import readable
+from dosebands.predict.predictions import predict_all
+from dosebands.queries.band import Band, width
+from dosebands.queries.risk import Risk
 
 _MOST_LEVELS = 12
 # With fewer effective rows, a weighted share is chance, and its standard error is wrong too.
@@ -64,32 +64,25 @@ def _judged(fit: Fit, sample: Sample) -> Sample:
 
 def _outcomes(fit: Fit, sample: Sample, n_jobs: int | None) -> pd.DataFrame:
     """How each row fared. `design` weighs it for the population, `log_weight` also for the dose."""
-    answers, y = answer(fit, sample.rows, fit.settings.confidence_level, n_jobs), sample.y
+    predictions, y = predict_all(fit, sample.rows, Band(), n_jobs), sample.y
     log_design = log_factors(fit.weighting, sample, None)
     rows = pd.DataFrame(
         {
             "unit": sample.rows.unit,
             "design": relative_weights(log_design),
             "log_weight": _log_weights(fit, sample.rows) + log_design,
-            "covered": (answers.lower <= y) & (y <= answers.upper),
-            "given": ~answers.unbounded,
-            "width": width(answers, fit.settings.side),
+            "covered": (predictions.lower <= y) & (y <= predictions.upper),
+            "given": ~predictions.unbounded,
+            "width": width(predictions, fit.settings.side),
         }
     )
-    if fit.schema.outcome_type.kind in ("binary", "time"):
-        work = partial(risks, Threshold.stated(fit, None, None), 1.0)
-        rows["risk"] = whole(fit, sample.rows, work, n_jobs).estimate
+    if event := fit.schema.outcome_type.usual_event():
+        rows["risk"] = predict_all(fit, sample.rows, Risk(event=event), n_jobs).estimate
         rows["event"] = y if sample.event is None else 1.0 * sample.event
     return rows
 
 
-def width(answers: Answers, side: str) -> Array:
-    """From end to end or, for a one-sided band, from the estimate to its one end."""
-    upper = answers.estimate if side == "lower" else answers.upper
-    return upper - (answers.estimate if side == "upper" else answers.lower)
-
-
-def _log_weights(fit: Fit, rows: Rows) -> Array:
+def _log_weights(fit: Fit, rows: DoseRows) -> Array:
     weighting = replace(fit.weighting, factors=())
     supported = weighting.weigh(rows)[1] & rows.allowed
     if weighting.assignment.follows_question:
@@ -154,7 +147,7 @@ def _median(values: Array, weights: Array) -> float:
     return float(weighted_quantile(values, weights, [0.5])[0])
 
 
-def _warn_if_seen(fitted: Rows, fitted_y: Array, held: Rows, held_y: Array) -> None:
+def _warn_if_seen(fitted: DoseRows, fitted_y: Array, held: DoseRows, held_y: Array) -> None:
     seen, new = (
         {row.tobytes() for row in np.column_stack([rows.values, rows.given, y])}
         for rows, y in ((fitted, fitted_y), (held, held_y))

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from dosebands._utils.wording import readable
 from dosebands.conformal.quantile import rows_needed
 from dosebands.diagnose import advice
 from dosebands.finding import Finding
 from dosebands.fit.fitted import Fit
-from dosebands.wording import readable
 
 # Bands wider than this share of those that know nothing of the person have learnt next to nothing.
 _NO_BETTER = 0.9

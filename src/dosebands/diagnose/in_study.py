@@ -6,15 +6,16 @@
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array, effective_size, weighted_quantile
+from dosebands._utils.arrays import Array, effective_size, weighted_quantile
 from dosebands.conformal.scoring import quantile_levels
 from dosebands.data.basis import Basis, least_squares
 from dosebands.data.reading import Sample
-from dosebands.data.schema import Rows
-from dosebands.diagnose.evaluation import levels_of, width
+from dosebands.data.schema import DoseRows
+from dosebands.diagnose.evaluation import levels_of
 from dosebands.fit.fitted import Fit
-from dosebands.predict.answering import answer
-from dosebands.predict.questions import Questions
+from dosebands.predict.points import TestPoints
+from dosebands.predict.predictions import predict_all
+from dosebands.queries.band import Band, width
 
 _PEOPLE = 1000
 _MOST_ROWS = 10_000
@@ -25,10 +26,10 @@ _LEAST_ROWS = 60
 def sharpness(fit: Fit, sample: Sample, design: Array, order: Array) -> dict[str, float]:
     """The bands' median width over that of a band that knows nothing of the person."""
     settings, residuals = fit.settings, fit.residuals
-    answers = answer(fit, sample.rows[:_PEOPLE], settings.confidence_level, 1)
-    given, some = ~answers.unbounded, design[:_PEOPLE]
+    predictions = predict_all(fit, sample.rows[:_PEOPLE], Band(), 1)
+    given, some = ~predictions.unbounded, design[:_PEOPLE]
     found = {"answered_at_own_dose": float(np.average(given, weights=some))}
-    if residuals is not None and residuals.chance is not None:
+    if residuals is not None and residuals.probability is not None:
         blind = np.average((sample.y - np.average(sample.y, weights=design)) ** 2, weights=design)
         brier = np.average(residuals.signed[order] ** 2, weights=design)
         return {**found, "brier_ratio": float(brier / blind) if blind else np.nan}
@@ -37,7 +38,7 @@ def sharpness(fit: Fit, sample: Sample, design: Array, order: Array) -> dict[str
     blind = {"both": high - low, "upper": high - middle, "lower": middle - low}[settings.side]
     if not given.any() or not blind > 0:
         return found
-    ours = weighted_quantile(width(answers, settings.side)[given], some[given], [0.5])[0]
+    ours = weighted_quantile(width(predictions, settings.side)[given], some[given], [0.5])[0]
     return {**found, "width": ours, "blind_width": float(blind)}
 
 
@@ -45,7 +46,7 @@ def coverage(fit: Fit, sample: Sample, design: Array, order: Array) -> pd.DataFr
     """By fifth of the dose, and by the groups or else the first few covariates."""
     rows, design, schema = sample.rows[:_MOST_ROWS], design[:_MOST_ROWS], fit.schema
     cutoff = np.full(len(rows), np.inf)
-    for block in Questions(fit, rows).blocks():
+    for block in TestPoints(fit, rows).blocks():
         scores = np.append(fit.calibration.score[block.span], np.inf)
         cutoff[block.questions] = scores[block.rank(fit.settings.confidence_level)]
     covered, given = fit.calibration.score[order[:_MOST_ROWS]] <= cutoff, np.isfinite(cutoff)
@@ -68,7 +69,7 @@ def coverage(fit: Fit, sample: Sample, design: Array, order: Array) -> pd.DataFr
     return pd.DataFrame(table)
 
 
-def doses_given(rows: Rows, design: Array) -> pd.DataFrame | None:
+def doses_given(rows: DoseRows, design: Array) -> pd.DataFrame | None:
     """Quantiles of the dose, by third of what the covariates lead one to expect."""
     rows, design = rows[:_MOST_ROWS], design[:_MOST_ROWS]
     if len(rows) < _LEAST_ROWS:

@@ -3,7 +3,7 @@
 from dosebands.data.schema import Schema
 from dosebands.diagnose.describe import bounds_in_words
 from dosebands.fit.fitted import Fit
-from dosebands.predict.result import kind_of_band
+from dosebands.queries.band import kind_of_band
 
 _SOURCES = {
     "Sampson and Chan": "Sampson M, Chan K-S. Individualized prediction bands in causal inference "
@@ -83,29 +83,9 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
 
 
 def _outcome(fit: Fit, schema: Schema) -> list[str]:
-    kind, found = schema.outcome_type, []
-    if fit.settings.outcome_bounds:
-        found.append(
-            f"The outcome was bounded in advance: {bounds_in_words(*fit.settings.bounds)}."
-        )
-    if kind.kind == "binary":
-        found.append(
-            "Risks were recalibrated at each dose by weighted logistic regression, and bracketed "
-            "by Venn–Abers predictors (Vovk and Petej 2014)."
-        )
-    elif kind.whole:
-        found.append(
-            "The outcome was treated as a count, so the ends were rounded inward to whole numbers."
-        )
-    if kind.event is not None:
-        found.append(
-            f"Times to {schema.label(kind.event.name)} were restricted to {kind.horizon:g}, with "
-            f"{fit.counts['events']:,} events. The {fit.counts['censored']:,} rows censored "
-            "earlier were allowed for by inverse probability weights from a Cox model (compare "
-            "Candès et al. 2023), assuming that censoring is independent given the covariates and "
-            "the dose."
-        )
-    return found
+    bounded = [f"The outcome was bounded in advance: {bounds_in_words(*fit.settings.bounds)}."]
+    words = schema.outcome_type.methods_words(schema, fit.counts)
+    return bounded * bool(fit.settings.outcome_bounds) + words
 
 
 def _design(fit: Fit, schema: Schema) -> list[str]:

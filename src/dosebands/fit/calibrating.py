@@ -7,17 +7,19 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dosebands.arrays import Array, relative_weights
+from dosebands._utils.arrays import Array, relative_weights
 from dosebands.assignment import Marginal
 from dosebands.assignment.base import FittedAssignment
 from dosebands.data.design import fair_rows
 from dosebands.data.reading import Sample
-from dosebands.data.schema import Rows
-from dosebands.fit.fitted import LOG_TINY, Calibration, Data, Fit, Weighting
+from dosebands.data.schema import DoseRows
+from dosebands.errors import InputError
+from dosebands.fit.fitted import LOG_TINY, Calibration, Fit, FoldedSample, Weighting
 from dosebands.fit.folds import Fold, predict
 from dosebands.fit.residuals import Residuals, by_fold
 from dosebands.fit.settings import Settings
 from dosebands.gps.base import is_guarded
+from dosebands.outcome.base import Prediction
 
 _LEAST_CAP = 50.0
 
@@ -25,14 +27,13 @@ _worked_out: WeakKeyDictionary[Fit, Residuals] = WeakKeyDictionary()
 
 
 def calibrate(
-    settings: Settings, data: Data, folds: Sequence[Fold], weighting: Weighting
+    settings: Settings, data: FoldedSample, folds: Sequence[Fold], weighting: Weighting
 ) -> tuple[Calibration, Residuals]:
-    predicted = _gathered(data, folds)[1]
+    predicted = Prediction(*_gathered(data, folds)[1])
     score, rows = np.zeros(len(data.fold)), data.sample.rows
     for number, each in enumerate(folds):
-        _, low, high, below, above = each.predicted
-        scaled = each.learner.scale.forward(each.y)
-        under, over = (low - scaled) / below, (scaled - high) / above
+        at, scaled = Prediction(*each.predicted), each.learner.scale.forward(each.y)
+        under, over = (at.low - scaled) / at.scale_below, (scaled - at.high) / at.scale_above
         sides = {"both": np.maximum(under, over), "lower": under, "upper": over}
         score[(data.fold == number) & data.calibrating] = sides[settings.side]
     row = np.lexsort([score, rows.group])
@@ -43,14 +44,14 @@ def calibrate(
         group=rows.group[row],
         fold=data.fold[row],
         row=row,
-        crossed=int((predicted[1] > predicted[2]).sum()),
+        crossed=int((predicted.low > predicted.high).sum()),
         cluster=None if rows.schema.cluster is None else rows.unit[row],
         **calibration_weights(settings, data, weighting, row),
     )
     return calibration, find_residuals(data, folds, weighting, row)
 
 
-def _gathered(data: Data, folds: Sequence[Fold]) -> tuple[Array, Array]:
+def _gathered(data: FoldedSample, folds: Sequence[Fold]) -> tuple[Array, Array]:
     y, predicted = np.zeros(len(data.fold)), np.zeros((5, len(data.fold)))
     for number, each in enumerate(folds):
         held = (data.fold == number) & data.calibrating
@@ -59,17 +60,18 @@ def _gathered(data: Data, folds: Sequence[Fold]) -> tuple[Array, Array]:
 
 
 def find_residuals(
-    data: Data, folds: Sequence[Fold], weighting: Weighting, row: Array
+    data: FoldedSample, folds: Sequence[Fold], weighting: Weighting, row: Array
 ) -> Residuals:
-    y, predicted = (each[..., row] for each in _gathered(data, folds))
+    y, stacked = (each[..., row] for each in _gathered(data, folds))
+    predicted = Prediction(*stacked)
     fold, scales = data.fold[row], [each.learner.scale for each in folds]
     kind, has_units = data.sample.rows.schema.outcome_type, folds[0].learner.model.has_units
     weight = relative_weights(log_factors(weighting, data.sample[row], fold))
     found = Residuals.of(y, predicted, fold, scales, weight, has_units, kind.horizon)
-    if kind.kind != "binary":
+    if not kind.mean_is_risk:
         return found
-    chance = by_fold(fold, [scale.back(predicted[0]) for scale in scales])
-    return replace(found, signed=y - chance, chance=chance)
+    probability = by_fold(fold, [scale.back(predicted.median) for scale in scales])
+    return replace(found, signed=y - probability, probability=probability)
 
 
 def log_factors(weighting: Weighting, sample: Sample, fold: Array | None) -> Array:
@@ -77,7 +79,7 @@ def log_factors(weighting: Weighting, sample: Sample, fold: Array | None) -> Arr
     return sum((each.log_rows(sample, fold) for each in weighting.factors), np.zeros(len(sample)))
 
 
-def own_log_gps(weighting: Weighting, rows: Rows, fold: Array) -> Array:
+def own_log_gps(weighting: Weighting, rows: DoseRows, fold: Array) -> Array:
     """Each study row's log GPS at its own dose, by its own fold's fit."""
     found = np.empty(rows.shape)
     for number, gps in enumerate(weighting.gps):
@@ -87,7 +89,7 @@ def own_log_gps(weighting: Weighting, rows: Rows, fold: Array) -> Array:
 
 
 def calibration_weights(
-    settings: Settings, data: Data, weighting: Weighting, row: Array
+    settings: Settings, data: FoldedSample, weighting: Weighting, row: Array
 ) -> dict[str, Any]:
     """The fields of `Calibration` that depend on the GPS and the assignment."""
     sample, fold = data.sample[row], data.fold[row]
@@ -104,14 +106,14 @@ def calibration_weights(
     }
 
 
-def _log_floor(data: Data, weighting: Weighting, rows: Rows, level: float) -> Array:
+def _log_floor(data: FoldedSample, weighting: Weighting, rows: DoseRows, level: float) -> Array:
     """About the GPS under which a question like this row is unbounded, and so covered anyway."""
     marginal = fit_marginal(data.design_rows(), weighting).log_density(rows)
     cap = max(_LEAST_CAP, len(rows) * (1 - level) / level)
     return np.maximum(marginal, weighting.assignment.log_peak(rows.dose)) - np.log(cap)
 
 
-def fit_marginal(rows: Rows, weighting: Weighting) -> FittedAssignment:
+def fit_marginal(rows: DoseRows, weighting: Weighting) -> FittedAssignment:
     """The population's doses, whatever the covariates."""
     return Marginal().fit(fair_rows(None, rows)[0], weighting.gps[0])
 
@@ -126,3 +128,13 @@ def residuals_of(fit: Fit) -> Residuals | None:
         folds = [Fold(each, s.y, predict(each, s.rows, 1)) for each, s in zip(fit.learners, held)]
         _worked_out[fit] = find_residuals(data, folds, fit.weighting, fit.calibration.row)
     return _worked_out[fit]
+
+
+def require_residuals(fit: Fit) -> Residuals:
+    found = residuals_of(fit)
+    if found is None:
+        raise InputError(
+            "This model was saved by version 0.1.0 without its data, so it gives bands alone. "
+            "Fit it again for quantiles and risks."
+        )
+    return found

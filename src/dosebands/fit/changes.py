@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dosebands import checks
+from dosebands._utils import checks
 from dosebands.data.reading import MISSING_RULES
 from dosebands.data.schema import Schema
 from dosebands.errors import listing, warn

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dosebands.arrays import Array
-from dosebands.data.schema import Rows
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Weighting
 
 _DEFAULT_DOSES = 25
@@ -19,7 +19,7 @@ _SERIES = (
 )
 
 
-def default_doses(rows: Rows, weighting: Weighting) -> Array:
+def default_doses(rows: DoseRows, weighting: Weighting) -> Array:
     """Any point masses, and steps across the middle 96% of the other doses."""
     gps, (low, high) = weighting.gps[0], rows.schema.limits
     masses = gps.masses[(low <= gps.masses) & (gps.masses <= high)]
@@ -31,7 +31,7 @@ def default_doses(rows: Rows, weighting: Weighting) -> Array:
     )
 
 
-def round_doses(rows: Rows) -> Array:
+def round_doses(rows: DoseRows) -> Array:
     """Round numbers: evenly spaced, or ever wider apart if the doses are skewed."""
     low, middle, high = np.quantile(rows.given, [0.02, 0.5, 0.98])
     if low == high:
@@ -55,7 +55,7 @@ def round_doses(rows: Rows) -> Array:
     return found if len(found) else np.array([middle])
 
 
-def even_doses(rows: Rows) -> Array:
+def even_doses(rows: DoseRows) -> Array:
     low, high = np.quantile(rows.dose, [0.02, 0.98])
     steps = rows.schema.dose_scale.back(np.linspace(low, high, _DEFAULT_DOSES))
     # Rounded to read well, but never so far that two steps meet.

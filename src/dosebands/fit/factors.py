@@ -6,29 +6,29 @@ from typing import Protocol
 import numpy as np
 from scipy.special import expit
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data.reading import Sample
-from dosebands.data.schema import Rows
-from dosebands.smooth.fitting import fit_surface, thinned
+from dosebands.data.schema import DoseRows
+from dosebands.smooth.additive import AdditiveModel
+from dosebands.smooth.fitting import fit_additive, thinned
 from dosebands.smooth.hazard import Hazard
-from dosebands.smooth.surface import Surface
 from dosebands.stored import stored
 
 # No row stands for more than fifty who were lost or censored.
-_LEAST_CHANCE = 0.02
+_LEAST_PROBABILITY = 0.02
 
 
 class Factor(Protocol):
     def log_rows(self, sample: Sample, fold: Array | None) -> Array:
         """For rows with a known outcome. `fold` is the one that each calibrates, if any."""
 
-    def log_questions(self, rows: Rows) -> Array:
+    def log_questions(self, rows: DoseRows) -> Array:
         """Broadcastable to people by doses. It is never less than such a row's would be."""
 
 
 @stored("factor.sampled")
 @dataclass(frozen=True, eq=False)
-class Sampled:
+class SurveyWeights:
     """Survey weights, or one over a cluster's size. A question with none takes `usual`."""
 
     usual: float
@@ -37,7 +37,7 @@ class Sampled:
         with np.errstate(divide="ignore"):
             return np.log(sample.rows.weight / self.usual)
 
-    def log_questions(self, rows: Rows) -> Array:
+    def log_questions(self, rows: DoseRows) -> Array:
         if "weight" not in dict(rows.schema.carried):
             return np.zeros((1, 1))
         own = rows.carrying("weight", self.usual)
@@ -46,47 +46,47 @@ class Sampled:
 
 @stored("factor.seen")
 @dataclass(frozen=True, eq=False)
-class Seen:
-    """One over the chance that the outcome is seen, given the covariates and the dose."""
+class ResponseWeights:
+    """Inverse probability of response weights, given the covariates and the dose."""
 
-    logit: Surface
+    logit: AdditiveModel
 
     def log_rows(self, sample: Sample, fold: Array | None) -> Array:
         return self.log_questions(sample.rows)[:, 0]
 
-    def log_questions(self, rows: Rows) -> Array:
-        return -np.log(np.maximum(expit(self.logit.at(rows.x, rows.dose)), _LEAST_CHANCE))
+    def log_questions(self, rows: DoseRows) -> Array:
+        return -np.log(np.maximum(expit(self.logit.at(rows.x, rows.dose)), _LEAST_PROBABILITY))
 
 
-@stored("factor.followed")
+@stored("factor.followed", leaving="censoring")
 @dataclass(frozen=True, eq=False)
-class Followed:
-    """One over the chance of being followed for long enough, by a model for each fold."""
+class CensoringWeights:
+    """Inverse probability of censoring weights (Robins and Rotnitzky 1992), by fold."""
 
-    leaving: tuple[Hazard, ...]
+    censoring: tuple[Hazard, ...]
 
     def log_rows(self, sample: Sample, fold: Array | None) -> Array:
         each = self._inverses(sample.rows, sample.y[:, None])[:, :, 0]
         return np.log(each.mean(axis=0) if fold is None else each[fold, np.arange(len(fold))])
 
-    def log_questions(self, rows: Rows) -> Array:
+    def log_questions(self, rows: DoseRows) -> Array:
         return np.log(
-            sum(self._inverses(rows, rows.schema.outcome_type.horizon)) / len(self.leaving)
+            sum(self._inverses(rows, rows.schema.outcome_type.horizon)) / len(self.censoring)
         )
 
-    def _inverses(self, rows: Rows, time: Array | float) -> Array:
-        chances = [rows.spread(each.lasting(rows, time)) for each in self.leaving]
-        return 1 / np.maximum(chances, _LEAST_CHANCE)
+    def _inverses(self, rows: DoseRows, time: Array | float) -> Array:
+        probabilities = [rows.spread(each.survival(rows, time)) for each in self.censoring]
+        return 1 / np.maximum(probabilities, _LEAST_PROBABILITY)
 
 
 def fit_factors(sample: Sample, shared: Sample) -> tuple[Factor, ...]:
     """Those that need no outcome's value. `shared` holds the rows that every fold may see."""
     rows, found = sample.rows, list[Factor]()
     if "weight" in dict(rows.schema.carried):
-        found.append(Sampled(float(rows.weight.max())))
+        found.append(SurveyWeights(float(rows.weight.max())))
     elif rows.schema.cluster is not None:
-        found.append(Sampled(float(np.average(rows.weight, weights=rows.weight))))
+        found.append(SurveyWeights(float(np.average(rows.weight, weights=rows.weight))))
     if not shared.seen.all():
         some = shared[thinned(len(shared))]
-        found.append(Seen(fit_surface(some.rows, some.seen, "chance")[0]))
+        found.append(ResponseWeights(fit_additive(some.rows, some.seen, "binomial")[0]))
     return tuple(found)

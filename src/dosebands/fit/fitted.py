@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.assignment.base import FittedAssignment
 from dosebands.assignment.observed import AsObserved
 from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.errors import InputError
 from dosebands.finding import Finding
 from dosebands.fit.factors import Factor
@@ -60,7 +60,7 @@ class Calibration:
 
 @stored("data")
 @dataclass(frozen=True, eq=False)
-class Data:
+class FoldedSample:
     """The rows in shuffled order. `fold` is the fit that each calibrates, or TRAINING.
 
     A split is one fold; CV+ has several, and no row that only trains.
@@ -69,7 +69,7 @@ class Data:
     sample: Sample
     fold: Array
     labels: tuple[str, ...]
-    untrimmed: "Data | None" = None
+    untrimmed: "FoldedSample | None" = None
 
     @property
     def folds(self) -> int:
@@ -82,12 +82,14 @@ class Data:
     def calibrating(self) -> Array:
         return (self.fold != TRAINING) & self.sample.known
 
-    def design_rows(self) -> Rows:
+    def design_rows(self) -> DoseRows:
         """The rows that choices shared by all folds may see. Outcomes are not among them."""
         return (self.training(0) if self.folds == 1 else self.sample).rows
 
-    def keep(self, which: Array) -> "Data":
-        return Data(self.sample[which], self.fold[which], self.labels, replace(self, labels=()))
+    def keep(self, which: Array) -> "FoldedSample":
+        return FoldedSample(
+            self.sample[which], self.fold[which], self.labels, replace(self, labels=())
+        )
 
 
 @stored("weighting")
@@ -99,7 +101,7 @@ class Weighting:
     assignment: FittedAssignment
     factors: tuple[Factor, ...] = ()
 
-    def log_ratio(self, rows: Rows, log_gps: Array) -> Array:
+    def log_ratio(self, rows: DoseRows, log_gps: Array) -> Array:
         """log h / f, less the kernel. A dose with no chance under the GPS gets +inf."""
         if isinstance(self.assignment, AsObserved):
             return np.zeros(rows.shape)
@@ -107,15 +109,19 @@ class Weighting:
             ratio = self.assignment.log_density(rows) - log_gps
         return np.where(np.isneginf(log_gps), np.inf, ratio)
 
-    def weigh(self, rows: Rows) -> tuple[Array, Array]:
+    def weigh(self, rows: DoseRows) -> tuple[Array, Array]:
         """Each question's log weight, averaged over the folds, and whether the data support it."""
         log_gps = [gps.log_density(rows) for gps in self.gps]
-        own = _log_mean([self.log_ratio(rows, each) for each in log_gps])
+        log_weight = _log_mean([self.log_ratio(rows, each) for each in log_gps])
         with np.errstate(invalid="ignore"):
-            own = own + self.assignment.log_kernel(self.assignment.centre(rows.dose), rows.dose)
+            log_weight = log_weight + self.assignment.log_kernel(
+                self.assignment.centre(rows.dose), rows.dose
+            )
         for factor in self.factors:
-            own = own + factor.log_questions(rows)
-        return rows.spread(own), rows.spread(self.assignment.supports(rows, _log_mean(log_gps)))
+            log_weight = log_weight + factor.log_questions(rows)
+        return rows.spread(log_weight), rows.spread(
+            self.assignment.supports(rows, _log_mean(log_gps))
+        )
 
 
 def _log_mean(logs: list[Array]) -> Array:
@@ -137,19 +143,16 @@ class Fit:
     counts: dict[str, int]
     notes: tuple[str, ...]
     versions: dict[str, Any]
-    data: Data | None
+    data: FoldedSample | None
     residuals: Residuals | None = None
     cautions: tuple[Finding, ...] = ()
 
     @property
     def bounds(self) -> tuple[float, float]:
         """What the outcome cannot pass, as stated or by its kind."""
-        (low, high), kind = self.settings.bounds, self.schema.outcome_type
-        if kind.whole:
-            return max(np.ceil(low), 0), min(np.floor(high), 1 if kind.kind == "binary" else np.inf)
-        return max(low, 0) if kind.kind == "time" else low, high
+        return self.schema.outcome_type.bounds(*self.settings.bounds)
 
-    def require_data(self, purpose: str) -> Data:
+    def require_data(self, purpose: str) -> FoldedSample:
         if self.data is None:
             raise InputError(
                 f"This model was saved without its data, which {purpose} needs. Fit it again."

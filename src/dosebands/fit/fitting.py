@@ -10,29 +10,29 @@ from typing import Any
 import numpy as np
 
 from dosebands import rbridge
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
+from dosebands._utils.parallel import local_cores
 from dosebands.data import filling
 from dosebands.data.design import fair_rows
 from dosebands.data.roles import under, without_redundant
 from dosebands.data.scales import Scale
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.calibrating import calibrate, calibration_weights
 from dosebands.fit.doses import default_doses
-from dosebands.fit.factors import Factor, Followed, fit_factors
-from dosebands.fit.fitted import Data, Fit, Weighting
+from dosebands.fit.factors import CensoringWeights, Factor, fit_factors
+from dosebands.fit.fitted import Fit, FoldedSample, Weighting
 from dosebands.fit.folds import Fold, fit_fold
 from dosebands.fit.seeds import seed_for
 from dosebands.fit.settings import Plan, Settings
 from dosebands.fit.splitting import check_enough
+from dosebands.fit.workers import shared_work
 from dosebands.gps import Classes
 from dosebands.gps.base import FittedGps, is_shared
 from dosebands.gps.overlap import Overlap, class_overlap, fit_overlap
 from dosebands.gps.suiting import suited_to
 from dosebands.outcome import SmoothBart
-from dosebands.parallel import local_cores
 from dosebands.rbridge.locate import PACKAGES
-from dosebands.sharing import shared_work
 from dosebands.smooth.fitting import thinned
 from dosebands.version import __version__
 
@@ -40,7 +40,7 @@ _LEAST_SHARED_ROWS = 1500
 _MOST_OVERLAP_ROWS = 100_000
 
 
-def fit(settings: Settings, plan: Plan, data: Data, notes: list[str]) -> Fit:
+def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) -> Fit:
     check_enough(data)
     if settings.outcome_scale == "log1p":
         Scale("log1p").check(data.sample.y, f"column {settings.outcome!r}", "outcome_scale")
@@ -81,7 +81,7 @@ def fit(settings: Settings, plan: Plan, data: Data, notes: list[str]) -> Fit:
     )
 
 
-def encoded(settings: Settings, data: Data) -> tuple[Data, list[str]]:
+def encoded(settings: Settings, data: FoldedSample) -> tuple[FoldedSample, list[str]]:
     """The data under the schema that the training rows settle, and notes on that."""
     if settings.missing == "impute":
         data = replace(data, sample=under(filling.with_fills(data.design_rows()), data.sample))
@@ -93,7 +93,9 @@ def encoded(settings: Settings, data: Data) -> tuple[Data, list[str]]:
     return replace(data, sample=under(schema, data.sample)), notes
 
 
-def fit_folds(settings: Settings, data: Data) -> AbstractContextManager[Callable[[], list[Fold]]]:
+def fit_folds(
+    settings: Settings, data: FoldedSample
+) -> AbstractContextManager[Callable[[], list[Fold]]]:
     """Our own default model fits its folds side by side, once they outlast a process's start."""
     cores = local_cores(settings.n_jobs) if isinstance(settings.outcome_model, SmoothBart) else 1
     helpers = min(cores, data.folds) - 1 if len(data.fold) >= _LEAST_SHARED_ROWS else 0
@@ -103,10 +105,10 @@ def fit_folds(settings: Settings, data: Data) -> AbstractContextManager[Callable
     return shared_work(work, data.folds, helpers, "Fitting folds")
 
 
-def design_factors(data: Data, folds: Sequence[Fold]) -> tuple[Factor, ...]:
+def design_factors(data: FoldedSample, folds: Sequence[Fold]) -> tuple[Factor, ...]:
     factors = fit_factors(data.sample, data.training(0) if data.folds == 1 else data.sample)
-    leaving = tuple(each.leaving for each in folds if each.leaving is not None)
-    return (*factors, Followed(leaving)) if leaving else factors
+    censoring = tuple(each.censoring for each in folds if each.censoring is not None)
+    return (*factors, CensoringWeights(censoring)) if censoring else factors
 
 
 def reweighted(old: Fit, settings: Settings) -> Fit:
@@ -121,13 +123,13 @@ def reweighted(old: Fit, settings: Settings) -> Fit:
     )
 
 
-def fit_weighting(settings: Settings, data: Data) -> Weighting:
+def fit_weighting(settings: Settings, data: FoldedSample) -> Weighting:
     rows = data.design_rows()
     gps = fit_gps(settings, data)
     return Weighting(gps, settings.assignment.fit(fair_rows(settings.assignment, rows)[0], gps[0]))
 
 
-def fit_gps(settings: Settings, data: Data) -> tuple[FittedGps, ...]:
+def fit_gps(settings: Settings, data: FoldedSample) -> tuple[FittedGps, ...]:
     """One for each fold, or one for all."""
     spec, notes = suited_to(settings.gps, data.design_rows())
     once, fits = is_shared(spec), []
@@ -139,13 +141,13 @@ def fit_gps(settings: Settings, data: Data) -> tuple[FittedGps, ...]:
     return tuple(fits)
 
 
-def _overlap(rows: Rows) -> Overlap:
+def _overlap(rows: DoseRows) -> Overlap:
     if rows.schema.dose.levels is None:
         return fit_overlap(rows)
     return class_overlap(Classes().fit(rows, 0, 1))
 
 
-def _trimmed(data: Data, inside: Array) -> Data:
+def _trimmed(data: FoldedSample, inside: Array) -> FoldedSample:
     if len(np.unique(data.fold[inside])) < len(np.unique(data.fold)):
         raise InputError(
             f"Only {inside.sum():,} of {len(inside):,} rows lie within the overlap, too few to go "

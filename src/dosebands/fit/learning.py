@@ -3,15 +3,15 @@
 import numpy as np
 
 from dosebands import conformal, rbridge
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
+from dosebands._utils.parallel import local_cores
 from dosebands.conformal.scoring import pinball, quantile_levels
 from dosebands.data.design import fair_rows
 from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
 from dosebands.fit.fitted import Learner
 from dosebands.fit.settings import Settings
-from dosebands.outcome.base import FittedOutcome, OutcomeModel, Task
-from dosebands.parallel import local_cores
+from dosebands.outcome.base import FittedOutcome, OutcomeModel, OutcomeTask
 from dosebands.smooth.fitting import design, thinned
 
 _LEAST_ROWS = 100
@@ -23,26 +23,22 @@ _STEADY_ROWS = 2000
 
 def learn(settings: Settings, training: Sample, seed: int) -> Learner:
     name, losses, kind = settings.outcome_scale, {}, training.rows.schema.outcome_type
-    if name == "steady":
-        scale = _steady_scale(settings, training)
-    else:
+    steady = name == "steady" and settings.outcome_model.trial() is not None
+    scale = kind.transformation(steady)
+    if scale is None and name == "steady":
+        scale = _steady_scale(training) if steady else Scale()
+    elif scale is None:
         if name == "auto":
             losses = _scale_losses(settings, training, seed)
             name = _best(losses)
         scale = Scale.for_outcome(name, training.y)
-    if kind.kind == "binary" and not kind.plain_ends:
-        scale = Scale()
     model = _fit(settings.outcome_model, settings, training, scale, seed)
     return Learner(model, scale, {str(key): float(loss.mean()) for key, loss in losses.items()})
 
 
-def _steady_scale(settings: Settings, training: Sample) -> Scale:
+def _steady_scale(training: Sample) -> Scale:
     """By likelihood, which unlike a loss in the outcome's units does not hang on a few rows."""
-    kind, some = training.rows.schema.outcome_type, training[thinned(len(training), _STEADY_ROWS)]
-    if settings.outcome_model.trial() is None:
-        return Scale()
-    if kind.kind == "time":
-        return Scale("asinh", kind.horizon / 50)
+    some = training[thinned(len(training), _STEADY_ROWS)]
     if training.y.min() < 0 or len(np.unique(some.y)) < 3 or len(some) < _LEAST_STEADY_ROWS:
         return Scale()
     unit = float(rbridge.call("steady_unit", y=some.y, **design(some.rows))["unit"][0])
@@ -54,8 +50,8 @@ def _fit(
 ) -> FittedOutcome:
     levels = quantile_levels(settings.confidence_level, settings.side)
     rows, drawn = fair_rows(spec, training.rows)
-    y, binary = scale.forward(training.y)[drawn], rows.schema.outcome_type.kind == "binary"
-    return spec.fit(rows, Task(y, scale, levels, seed, local_cores(settings.n_jobs), binary))
+    y, binary = scale.forward(training.y)[drawn], rows.schema.outcome_type.mean_is_risk
+    return spec.fit(rows, OutcomeTask(y, scale, levels, seed, local_cores(settings.n_jobs), binary))
 
 
 def _scale_losses(settings: Settings, training: Sample, seed: int) -> dict[str | None, Array]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dosebands.arrays import Array, pieces
+from dosebands._utils.arrays import Array, pieces
 from dosebands.data.scales import Scale, back_by_fold
+from dosebands.outcome.base import Prediction
 from dosebands.stored import stored
 
 # The mean is taken over the scores' averages between these shares, closer in the long tail.
@@ -14,7 +15,7 @@ _EDGES = np.array([0.02, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.85, 0.92, 0.96, 0.985
 _AT_ONCE = 8192
 
 
-@stored("residuals")
+@stored("residuals", chance="probability")
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """`signed` is in the calibration's order: the outcome less its estimate, in the side's unit.
@@ -22,7 +23,7 @@ class Residuals:
     A model with no units of its own is measured by the gaps between its quantiles, never under
     `least`, or by nothing if that is 0. `nodes` and `shares` sum the scores up, and `factor` makes
     the mean, whose values are kept `within` two ends, right on the whole. For a 0/1 outcome,
-    `chance` is each row's estimate, and `signed` is in the outcome's units.
+    `probability` is each row's estimate, and `signed` is in the outcome's units.
     """
 
     signed: Array
@@ -31,24 +32,22 @@ class Residuals:
     shares: Array
     within: tuple[float, float] = (-np.inf, np.inf)
     factor: float = 1.0
-    chance: Array | None = None
+    probability: Array | None = None
 
-    def units(self, predicted: Array) -> tuple[Array, Array]:
-        """Below and above, from a model's five arrays."""
-        estimate, low, high, below, above = predicted
+    def units(self, at: Prediction) -> tuple[Array, Array]:
+        """The scales of a signed score, below and above the median."""
         if not self.least:
-            return below, above
-        return np.maximum(abs(estimate - low), self.least), np.maximum(
-            abs(high - estimate), self.least
-        )
+            return at.scale_below, at.scale_above
+        below, above = (np.maximum(abs(at.median - end), self.least) for end in (at.low, at.high))
+        return below, above
 
-    def mean(self, predicted: Array, scales: Sequence[Scale]) -> Array:
+    def mean(self, predicted: Prediction, scales: Sequence[Scale]) -> Array:
         """Folds by questions, in the outcome's units, by Duan's smearing."""
-        (below, above), total = self.units(predicted), np.zeros(predicted[0].shape)
+        (below, above), total = self.units(predicted), np.zeros(predicted.median.shape)
         back = back_by_fold(scales)
         for some in pieces(len(self.nodes), _AT_ONCE // max(total.size, 1)):
             node, share = self.nodes[some, None, None], self.shares[some, None, None]
-            value = back(predicted[0] + node * np.where(node > 0, above, below))
+            value = back(predicted.median + node * np.where(node > 0, above, below))
             for each in share * np.minimum(np.maximum(value, self.within[0]), self.within[1]):
                 total += each
         return self.factor * total
@@ -57,17 +56,17 @@ class Residuals:
     def of(
         cls,
         y: Array,
-        predicted: Array,
+        predicted: Prediction,
         fold: Array,
         scales: Sequence[Scale],
         weight: Array,
         has_units: bool,
         horizon: float,
     ) -> "Residuals":
-        """From the rows' outcomes, and the five arrays of the fit that has not seen each."""
-        least = None if has_units else 0.1 * float(np.abs(predicted[2] - predicted[0]).mean())
+        """From the rows' outcomes, and the predictions of the fit that has not seen each."""
+        least = None if has_units else 0.1 * float(np.abs(predicted.high - predicted.median).mean())
         found = cls(y, least, y[:0], y[:0])
-        gap = by_fold(fold, [scale.forward(y) for scale in scales]) - predicted[0]
+        gap = by_fold(fold, [scale.forward(y) for scale in scales]) - predicted.median
         below, above = found.units(predicted)
         signed = gap / np.where(gap > 0, above, below)
         order = np.argsort(signed, kind="stable")
@@ -82,7 +81,9 @@ class Residuals:
         found = cls(signed, least, sums / np.diff(edges), np.diff(edges), within)
         if not rescaled or np.isfinite(horizon):
             return found
-        total = weight @ by_fold(fold, found.mean(np.stack([predicted] * len(scales), 1), scales))
+        total = weight @ by_fold(
+            fold, found.mean(Prediction(*np.stack([predicted] * len(scales), 1)), scales)
+        )
         return replace(found, factor=float(weight @ y / total)) if 0 < total < np.inf else found
 
 

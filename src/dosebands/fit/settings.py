@@ -8,11 +8,11 @@ from typing import Any
 
 from pandas.api.types import is_list_like
 
-from dosebands import checks, parallel
+from dosebands import kinds
+from dosebands._utils import checks, parallel
 from dosebands.assignment import Assignment, Deciles, Distribution, Nearby
 from dosebands.conformal.scoring import SIDES
 from dosebands.data.columns import in_order
-from dosebands.data.outcome_types import KINDS
 from dosebands.data.reading import MISSING_RULES
 from dosebands.data.scales import DOSE_SCALES, OUTCOME_SCALES
 from dosebands.errors import InputError
@@ -27,6 +27,9 @@ _PAPER = {
     "assignment": Deciles(),
 }
 FOLDS = 5
+# Every other setting says how a study is read or fitted, and `average_curve` takes it too.
+OF_BANDS_ALONE = """confidence_level side assignment outcome_scale outcome_bounds groups recipe
+    dose_limits outcome_kind""".split()
 _SMALL_STUDY = 3000
 
 
@@ -72,7 +75,7 @@ class Settings:
         checks.one_of("dose_scale", self.dose_scale, DOSE_SCALES)
         checks.one_of("outcome_scale", self.outcome_scale, OUTCOME_SCALES)
         checks.one_of("missing", self.missing, MISSING_RULES)
-        checks.one_of("outcome_kind", self.outcome_kind, KINDS)
+        checks.one_of("outcome_kind", self.outcome_kind, kinds.STATED)
         parallel.check_jobs(self.n_jobs)
         if self.random_state is not None:
             checks.whole("random_state", self.random_state, least=0)

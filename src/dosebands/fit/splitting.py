@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data.reading import Sample
 from dosebands.errors import InputError
 from dosebands.finding import Finding
 from dosebands.fit import study
-from dosebands.fit.fitted import TRAINING, Data
+from dosebands.fit.fitted import TRAINING, FoldedSample
 from dosebands.fit.seeds import seed_for, shuffle
 from dosebands.fit.settings import Plan, Settings
 
@@ -21,7 +21,7 @@ def split(
     frame: pd.DataFrame,
     calibration: pd.DataFrame | None,
     plain_ends: bool,
-) -> tuple[Data, list[str], tuple[Finding, ...]]:
+) -> tuple[FoldedSample, list[str], tuple[Finding, ...]]:
     """Deal the rows by the seed alone, or as the user has. Also gives notes and cautions."""
     both = frame if calibration is None else study.stacked(settings, frame, calibration)
     sample, notes = study.read_observed(settings, both, plain_ends)
@@ -30,10 +30,12 @@ def split(
         return deal(sample, plan, settings.random_state, _labels(frame)), notes, cautions
     fold = np.where(sample.position < len(frame), TRAINING, 0)
     _refuse_shared_rows(sample, fold)
-    return Data(sample, fold, _labels(both)), notes, cautions
+    return FoldedSample(sample, fold, _labels(both)), notes, cautions
 
 
-def deal(sample: Sample, plan: Plan, random_state: int | None, labels: tuple[str, ...]) -> Data:
+def deal(
+    sample: Sample, plan: Plan, random_state: int | None, labels: tuple[str, ...]
+) -> FoldedSample:
     """A cluster goes whole to one fold."""
     sample = sample[shuffle(len(sample), seed_for(random_state, "split"))]
     place = np.arange(len(sample))
@@ -47,12 +49,12 @@ def deal(sample: Sample, plan: Plan, random_state: int | None, labels: tuple[str
         place = shuffle(len(clusters), seed_for(random_state, "split", 1))[code]
     count = place.max() + 1
     if plan.folds is not None:
-        return Data(sample, place % plan.folds, labels)
+        return FoldedSample(sample, place % plan.folds, labels)
     training = place < count - int(count * plan.calibration_share)
-    return Data(sample, np.where(training, TRAINING, 0), labels)
+    return FoldedSample(sample, np.where(training, TRAINING, 0), labels)
 
 
-def check_enough(data: Data) -> None:
+def check_enough(data: FoldedSample) -> None:
     seen = data.sample.seen
     calibrating = int(data.calibrating.sum())
     training = min(((seen & (data.fold != k)).sum() for k in range(data.folds)), default=0)

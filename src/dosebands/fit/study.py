@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from dosebands.data import cautions, columns, outcome_types
+from dosebands import kinds
+from dosebands.data import cautions, columns
 from dosebands.data.reading import Sample, read_sample
 from dosebands.data.roles import learn_schema
 from dosebands.data.schema import Schema
@@ -73,11 +74,7 @@ def _schema(settings: Settings, frame: pd.DataFrame, plain_ends: bool) -> tuple[
     )
     if settings.dose_limits is not None and schema.dose.levels is not None:
         raise InputError("dose_limits needs doses that are numbers, and these are named classes.")
-    outcome = frame[settings.outcome]
-    if settings.event is None:
-        kind = outcome_types.recognise(outcome, settings.outcome_kind, plain_ends)
-    else:
-        kind = outcome_types.time_to_event(outcome, frame[settings.event], settings.horizon)
+    kind = kinds.recognise(frame, settings, plain_ends)
     weight = {} if settings.weights is None else {"weight": settings.weights}
     for name in settings.labels or ():
         if name not in frame.columns:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dosebands.arrays import Array, pieces
+from dosebands._utils.arrays import Array, pieces
 from dosebands.forest.quantiles import Draws
 from dosebands.forest.regions import Regions, find_regions
 from dosebands.stored import stored

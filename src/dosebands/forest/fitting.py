@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dosebands import checks, rbridge
-from dosebands.arrays import Array
-from dosebands.data.schema import NUMBER, Rows
+from dosebands import rbridge
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import NUMBER, DoseRows
 from dosebands.errors import RError, RSetupError, RWarning, warn
 from dosebands.forest.evaluate import Forest
 from dosebands.rbridge import agreement
@@ -55,7 +56,7 @@ class Sampler:
 
 
 def fit_forest(
-    sampler: Sampler, rows: Rows, y: Array, seed: int, threads: int, *, with_dose: bool = True
+    sampler: Sampler, rows: DoseRows, y: Array, seed: int, threads: int, *, with_dose: bool = True
 ) -> tuple[Forest, Array]:
     """The forest of y on the covariates and the dose, and its sigma as chains by draws."""
     design = np.column_stack([rows.x, rows.dose]) if with_dose else rows.x
@@ -81,7 +82,7 @@ def fit_forest(
 class _Export:
     key: str
     trees: int
-    rows: Rows
+    rows: DoseRows
     y: Array
     expected: Array
 

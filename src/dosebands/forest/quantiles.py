@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 
 _LEAST_SEARCHED = 30_000
 _HALVINGS = 9

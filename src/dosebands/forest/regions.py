@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.stored import stored
 
 

@@ -5,9 +5,9 @@ from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
-from dosebands import checks
-from dosebands.arrays import Array
-from dosebands.data.schema import Rows
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 
 
@@ -28,11 +28,11 @@ class FittedGps:
     notes: tuple[str, ...] = ()
     rank_sd: float | None = None
 
-    def log_plain(self, rows: Rows) -> Array:
+    def log_plain(self, rows: DoseRows) -> Array:
         """log f(t | x) on the model's dose scale, people by doses, before the offset."""
         raise NotImplementedError
 
-    def log_density(self, rows: Rows) -> Array:
+    def log_density(self, rows: DoseRows) -> Array:
         plain = rows.spread(self.log_plain(rows))
         return np.logaddexp(plain, np.log(self.offset)) if self.offset else plain
 
@@ -41,7 +41,7 @@ class FittedGps:
 class GpsModel(Protocol):
     """An unfitted, frozen GPS specification."""
 
-    def fit(self, rows: Rows, seed: int, threads: int) -> FittedGps:
+    def fit(self, rows: DoseRows, seed: int, threads: int) -> FittedGps:
         """Fit on training rows. No outcome is passed in."""
 
 
@@ -77,7 +77,7 @@ class WithOffset:
         checks.number("offset", self.offset, least=0)
 
 
-def check_spread(sd: float, rows: Rows) -> None:
+def check_spread(sd: float, rows: DoseRows) -> None:
     if not sd > 1e-7 * rows.dose.std() or np.ptp(rows.dose) == 0:
         raise InputError(
             f"The covariates fix the dose {rows.schema.dose.name!r} exactly, so nobody is seen at "

@@ -7,7 +7,7 @@ import numpy as np
 
 from dosebands.data import for_r
 from dosebands.data.basis import Features
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.errors import InputError
 from dosebands.gps.base import FittedGps, WithOffset
 from dosebands.gps.masses import fit_masses
@@ -28,7 +28,7 @@ class Classes(WithOffset):
 
     features: Features = None
 
-    def fit(self, rows: Rows, seed: int, threads: int) -> FittedGps:
+    def fit(self, rows: DoseRows, seed: int, threads: int) -> FittedGps:
         masses = np.unique(rows.given)
         if len(masses) > _MOST_CLASSES:
             raise InputError(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dosebands.arrays import Array, log_normal
+from dosebands._utils.arrays import Array, log_normal
 from dosebands.stored import stored
 
 _POINTS = 512

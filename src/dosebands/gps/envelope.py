@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from dosebands import rbridge
-from dosebands.arrays import Array
-from dosebands.data.schema import Rows
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import DoseRows
+from dosebands.smooth.additive import AdditiveModel
 from dosebands.smooth.fitting import checked, thinned
-from dosebands.smooth.surface import Surface
 from dosebands.stored import stored
 
 _MOST_ROWS = 10_000
@@ -22,16 +22,16 @@ class Envelope:
     """
 
     seen: tuple[float, float]
-    edges: tuple[tuple[int, Surface], ...]
+    edges: tuple[tuple[int, AdditiveModel], ...]
 
     @classmethod
-    def fit(cls, rows: Rows) -> "Envelope":
+    def fit(cls, rows: DoseRows) -> "Envelope":
         seen = float(rows.given.min()), float(rows.given.max())
         rows = rows[thinned(len(rows), _MOST_ROWS)]
         found = rbridge.call("envelope_fit", x=rows.x, dose=rows.given[:, 0])
         return cls(seen, tuple((int(e["sign"][0]), checked(e, rows.x)) for e in found.values()))
 
-    def holds(self, rows: Rows) -> Array:
+    def holds(self, rows: DoseRows) -> Array:
         inside = (self.seen[0] <= rows.given) & (rows.given <= self.seen[1])
         for sign, surface in self.edges:
             inside = inside & (sign * rows.given <= surface.at(rows.x))

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data import estimators, for_r
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
 from dosebands.gps.base import FittedGps, WithOffset, check_spread
@@ -23,7 +23,7 @@ class _FlexibleDensity(FittedGps):
     mean: Any
     residuals: SmoothDensity
 
-    def log_plain(self, rows: Rows) -> Array:
+    def log_plain(self, rows: DoseRows) -> Array:
         return self.residuals.log_density(rows.dose - _predict(self.mean, rows)[:, None])
 
 
@@ -45,7 +45,7 @@ class Flexible(WithOffset):
         if self.model is not None and not isinstance(self.model, Sampler):
             estimators.check_regressor(self.model)
 
-    def fit(self, rows: Rows, seed: int, threads: int) -> FittedGps:
+    def fit(self, rows: DoseRows, seed: int, threads: int) -> FittedGps:
         model = Sampler() if self.model is None else self.model
         is_bart, dose = isinstance(model, Sampler), rows.dose[:, 0]
         # Residuals of rows that a fit has seen are too small, so each comes from one that has not.
@@ -71,14 +71,14 @@ class Flexible(WithOffset):
         return {"kind": "flexible", "offset": self.offset, "model": model.settings()}
 
 
-def _fit(model: Any, rows: Rows, seed: int, threads: int) -> Any:
+def _fit(model: Any, rows: DoseRows, seed: int, threads: int) -> Any:
     if isinstance(model, Sampler):
         forest, _ = fit_forest(model, rows, rows.dose[:, 0], seed, threads, with_dose=False)
         return forest.averaged()
     return estimators.fit_copy(model, rows, rows.dose[:, 0], seed, False)
 
 
-def _predict(mean: Any, rows: Rows) -> Array:
+def _predict(mean: Any, rows: DoseRows) -> Array:
     if isinstance(mean, Forest):
         return mean.predict(rows.x, np.zeros((1, 1)))[:, 0]
     return estimators.predict(mean, rows, False)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data.basis import linear_sd
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.gps.base import FittedGps, WithOffset
 from dosebands.stored import stored
@@ -20,7 +20,7 @@ from dosebands.stored import stored
 class _KnownDensity(FittedGps):
     density: Callable[[Array, pd.DataFrame], Any]
 
-    def log_plain(self, rows: Rows) -> Array:
+    def log_plain(self, rows: DoseRows) -> Array:
         return rows.ask_log_density(self.density, "The GPS density", self.masses)
 
 
@@ -47,7 +47,7 @@ class Known(WithOffset):
                 "that the person did not get. Pass a function of (t, x), or let Mixture() fit one."
             )
 
-    def fit(self, rows: Rows, seed: int, threads: int) -> FittedGps:
+    def fit(self, rows: DoseRows, seed: int, threads: int) -> FittedGps:
         classes, dose = rows.schema.dose.levels, rows.dose[:, 0]
         masses = np.arange(len(classes)) if classes else np.unique(self.masses)
         return _KnownDensity(

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from dosebands import rbridge
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data.basis import Basis, frozen_features
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 from dosebands.gps.base import FittedGps
 from dosebands.rbridge import agreement
 from dosebands.stored import stored
@@ -25,11 +25,11 @@ class _Masses(FittedGps):
     coefficients: Array
     rest: FittedGps | None
 
-    def log_classes(self, rows: Rows) -> Array:
+    def log_classes(self, rows: DoseRows) -> Array:
         logits = self.basis.predict(rows, self.coefficients)
         return logits - np.logaddexp.reduce(logits)
 
-    def log_plain(self, rows: Rows) -> Array:
+    def log_plain(self, rows: DoseRows) -> Array:
         classes = self.log_classes(rows)
         result = np.full(rows.shape, -np.inf)
         if self.rest is not None:
@@ -40,7 +40,7 @@ class _Masses(FittedGps):
 
 
 def fit_masses(
-    rows: Rows, masses: Array, rest: FittedGps | None, spec: Any, words: str
+    rows: DoseRows, masses: Array, rest: FittedGps | None, spec: Any, words: str
 ) -> FittedGps:
     dose = rows.given[:, 0]
     code = np.where(np.isin(dose, masses), np.searchsorted(masses, dose), len(masses))

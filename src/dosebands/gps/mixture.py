@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dosebands import checks, rbridge
+from dosebands import rbridge
+from dosebands._utils import checks
 from dosebands.data import for_r
 from dosebands.data.basis import Basis, Features, frozen_features
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.errors import listing
 from dosebands.gps.base import WithOffset
 from dosebands.gps.normal import NormalRegressions, fit_normal
@@ -47,7 +48,7 @@ class Mixture(WithOffset):
         checks.one_of("guard", self.guard, (False, True))
         object.__setattr__(self, "features", frozen_features(self.features))
 
-    def fit(self, rows: Rows, seed: int, threads: int) -> NormalRegressions:
+    def fit(self, rows: DoseRows, seed: int, threads: int) -> NormalRegressions:
         basis = Basis.fit(rows, self.features, rows.dose[:, 0], with_dose=False)
         curved = _with_squares(basis, rows) if self.features is None else basis
         single = fit_normal(rows, curved, self.offset)
@@ -86,7 +87,7 @@ class Mixture(WithOffset):
         }
 
 
-def _with_squares(basis: Basis, rows: Rows) -> Basis:
+def _with_squares(basis: Basis, rows: DoseRows) -> Basis:
     """Add the square that lowers the least-squares BIC most, for as long as one clearly does."""
     count, x = len(rows), basis.matrix(rows)
     targets = np.column_stack([rows.dose, x**2])

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dosebands.arrays import Array, log_normal
+from dosebands._utils.arrays import Array, log_normal
 from dosebands.data import for_r
 from dosebands.data.basis import Basis, Features, frozen_features, least_squares
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.gps.base import FittedGps, WithOffset, check_spread
 from dosebands.stored import stored
 
@@ -23,7 +23,7 @@ class NormalRegressions(FittedGps):
     sigmas: Array
     shares: Array
 
-    def log_plain(self, rows: Rows) -> Array:
+    def log_plain(self, rows: DoseRows) -> Array:
         means = self.basis.predict(rows, self.coefficients)
         parts = [
             np.log(share) + log_normal(rows.dose, mean, sigma)
@@ -49,7 +49,7 @@ class Normal(WithOffset):
         super().__post_init__()
         object.__setattr__(self, "features", frozen_features(self.features))
 
-    def fit(self, rows: Rows, seed: int, threads: int) -> NormalRegressions:
+    def fit(self, rows: DoseRows, seed: int, threads: int) -> NormalRegressions:
         basis = Basis.fit(rows, self.features, rows.dose[:, 0], with_dose=False)
         return fit_normal(rows, basis, self.offset)
 
@@ -61,7 +61,7 @@ class Normal(WithOffset):
         }
 
 
-def fit_normal(rows: Rows, basis: Basis, offset: float) -> NormalRegressions:
+def fit_normal(rows: DoseRows, basis: Basis, offset: float) -> NormalRegressions:
     coefficients, sd = least_squares(basis.matrix(rows), rows.dose[:, 0])
     check_spread(sd, rows)
     return NormalRegressions(

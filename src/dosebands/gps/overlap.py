@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dosebands import rbridge
-from dosebands.arrays import Array, log_normal
+from dosebands._utils.arrays import Array, log_normal
 from dosebands.data.basis import Basis
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 from dosebands.gps.base import FittedGps
 from dosebands.rbridge import agreement
 from dosebands.stored import stored
@@ -26,7 +26,7 @@ class Overlap:
 
     description: str
 
-    def contains(self, rows: Rows) -> Array:
+    def contains(self, rows: DoseRows) -> Array:
         return np.ones(len(rows), dtype=bool)
 
 
@@ -43,7 +43,7 @@ class _Cuts(Overlap):
     high: Array
     slack: float = _SLACK
 
-    def contains(self, rows: Rows) -> Array:
+    def contains(self, rows: DoseRows) -> Array:
         mean = self.basis.predict(rows, self.coefficients)[0]
         density = np.exp(log_normal(self.medians, mean, self.sigma))
         above = density >= self.low * (1 - self.slack)
@@ -55,7 +55,7 @@ class _Cuts(Overlap):
 class _EveryClass(Overlap):
     gps: FittedGps
 
-    def contains(self, rows: Rows) -> Array:
+    def contains(self, rows: DoseRows) -> Array:
         least = self.gps.log_plain(rows.at(self.gps.masses)).min(axis=1)
         return least >= np.log(_LEAST_PROBABILITY)
 
@@ -65,7 +65,7 @@ def class_overlap(gps: FittedGps) -> Overlap:
     return _EveryClass(f"every class has a probability of {_LEAST_PROBABILITY:.0%} or more", gps)
 
 
-def fit_overlap(rows: Rows, classes: int = CLASSES) -> Overlap:
+def fit_overlap(rows: DoseRows, classes: int = CLASSES) -> Overlap:
     dose = rows.dose[:, 0]
     basis = Basis.fit(rows, None, dose, with_dose=False)
     if not basis.terms:

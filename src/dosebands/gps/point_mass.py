@@ -9,7 +9,7 @@ import numpy as np
 from dosebands.data import for_r
 from dosebands.data.basis import Features
 from dosebands.data.columns import label
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.errors import InputError, listing
 from dosebands.gps.base import FittedGps, GpsModel, WithOffset, is_shared
 from dosebands.gps.flexible import Flexible
@@ -45,7 +45,7 @@ class PointMass(WithOffset):
     def once(self) -> bool:
         return is_shared(self.rest)
 
-    def fit(self, rows: Rows, seed: int, threads: int) -> FittedGps:
+    def fit(self, rows: DoseRows, seed: int, threads: int) -> FittedGps:
         masses = np.unique(np.asarray(self.at, dtype=float))
         unseen = np.setdiff1d(masses, rows.given)
         if len(unseen):

@@ -5,16 +5,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dosebands import checks, rbridge
-from dosebands.arrays import Array, log_normal
+from dosebands import rbridge
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array, log_normal
 from dosebands.data.basis import linear_sd
-from dosebands.data.schema import Rows, Schema
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.gps.base import FittedGps, WithOffset, check_spread
 from dosebands.gps.ranks import Ranks
 from dosebands.rbridge import agreement
+from dosebands.smooth.additive import AdditiveModel
 from dosebands.smooth.fitting import checked, thinned
-from dosebands.smooth.spread import Spread
-from dosebands.smooth.surface import Surface
+from dosebands.smooth.scale_model import ScaleModel
 from dosebands.stored import stored
 
 
@@ -24,11 +25,11 @@ class _RankDensity(FittedGps):
     """`mixture` has a row for each component: its share, mean and sd."""
 
     ranks: Ranks
-    centre: Surface
-    spread: Spread
+    centre: AdditiveModel
+    spread: ScaleModel
     mixture: Array
 
-    def log_plain(self, rows: Rows) -> Array:
+    def log_plain(self, rows: DoseRows) -> Array:
         centre = self.centre.at(rows.x)
         log_size = self.spread.log_at(rows.x, centre)
         standard = (self.ranks.score(rows.dose) - centre) / np.exp(log_size)
@@ -63,7 +64,7 @@ class Ranked(WithOffset):
         super().__post_init__()
         checks.whole("components", self.components)
 
-    def fit(self, rows: Rows, seed: int, threads: int) -> FittedGps:
+    def fit(self, rows: DoseRows, seed: int, threads: int) -> FittedGps:
         ranks = Ranks.fit(rows.dose[:, 0])
         rows = rows[thinned(len(rows))]
         score = ranks.score(rows.dose[:, 0])
@@ -91,7 +92,7 @@ class Ranked(WithOffset):
             offset=self.offset,
             ranks=ranks,
             centre=checked(found["centre"], rows.x),
-            spread=Spread.from_r(
+            spread=ScaleModel.from_r(
                 found["spread"], np.column_stack([rows.x, found["centre"]["fitted"]])
             ),
             mixture=mixture,

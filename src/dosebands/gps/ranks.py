@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dosebands import rbridge
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.stored import stored
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dosebands.data.columns import label
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.gps.base import GpsModel
 from dosebands.gps.classes import Classes
@@ -19,7 +19,7 @@ from dosebands.gps.ranked import Ranked
 _FEW_VALUES = 10
 
 
-def suited_to(spec: GpsModel, rows: Rows) -> tuple[GpsModel, list[str]]:
+def suited_to(spec: GpsModel, rows: DoseRows) -> tuple[GpsModel, list[str]]:
     """The GPS to fit to these doses, and a note if it is not simply `spec`."""
     if not isinstance(spec, (Ranked, Normal, Mixture, Flexible, PointMass)):
         return spec, []

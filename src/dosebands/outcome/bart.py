@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from dosebands import checks
-from dosebands.arrays import Array
-from dosebands.data.schema import Rows, Schema
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
-from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.outcome.base import FittedOutcome, OutcomeTask
 from dosebands.outcome.scaled import fit_scaled
 from dosebands.stored import stored
 
@@ -23,7 +23,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 class _PosteriorMean(FittedOutcome):
     mean: Forest
 
-    def predict(self, rows: Rows) -> Array:
+    def predict(self, rows: DoseRows) -> Array:
         return np.stack([self.mean.predict(rows.x, rows.dose)] * 3)
 
 
@@ -40,7 +40,7 @@ class _DrawQuantiles(FittedOutcome):
     def _mean(self) -> Forest:
         return self.forest.averaged()
 
-    def predict(self, rows: Rows) -> Array:
+    def predict(self, rows: DoseRows) -> Array:
         ends = self.forest.quantiles(rows.x, rows.dose, self.levels, self.noise)
         return np.concatenate([self._mean.predict(rows.x, rows.dose)[None], ends])
 
@@ -68,7 +68,7 @@ class Bart(Sampler):
         super().__post_init__()
         checks.one_of("quantiles", self.quantiles, ("scaled", "predictive", "mean", None))
 
-    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+    def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
         size = f"{self.trees} trees, {self.chains} × {self.draws} draws"
         if self.quantiles == "scaled":
             return fit_scaled(self, rows, task, size)

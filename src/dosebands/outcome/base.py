@@ -1,20 +1,21 @@
 """What an outcome model must offer."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol, runtime_checkable
+from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data.scales import Scale
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
-    """What to learn: `y` is already on `scale`. A one-sided band gives its level twice.
+class OutcomeTask:
+    """An outcome model's regression problem: `y`, already on `scale`, and its quantile `levels`.
 
-    With `binary`, `y` is 0 or 1 and the estimate should be the chance of a 1.
+    A one-sided band gives its level twice. With `binary`, `y` is 0 or 1 and the estimate should be
+    the probability of a 1.
     """
 
     y: Array
@@ -23,6 +24,20 @@ class Task:
     seed: int
     threads: int
     binary: bool = False
+
+
+class Prediction(NamedTuple):
+    """An outcome model's output on its fitted scale, for conformalized quantile regression.
+
+    A score is the distance past `low` or `high`, in units of the scale on that side (Romano,
+    Patterson and Candès 2019). A model of the mean gives that mean as all of the first three.
+    """
+
+    median: Array
+    low: Array
+    high: Array
+    scale_below: Array
+    scale_above: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,15 +50,15 @@ class FittedOutcome:
 
     has_units: ClassVar[bool] = False
 
-    def predict(self, rows: Rows) -> Array:
+    def predict(self, rows: DoseRows) -> Array:
         """The estimate, low quantile and high quantile: 3 by people by doses.
 
         A model of the mean gives the mean three times.
         """
         raise NotImplementedError
 
-    def with_units(self, rows: Rows) -> Array:
-        """`predict`, and then the units of a score below and above: 5 by people by doses.
+    def with_units(self, rows: DoseRows) -> Array:
+        """The fields of `Prediction`, stacked: 5 by people by doses.
 
         A model that `has_units` measures a miss against the person's own spread on that side.
         """
@@ -54,7 +69,7 @@ class FittedOutcome:
 class OutcomeModel(Protocol):
     """An unfitted, frozen outcome model."""
 
-    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+    def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
         """Fit on training rows."""
 
     def trial(self) -> "OutcomeModel | None":

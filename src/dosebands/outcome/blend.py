@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from dosebands.arrays import Array
-from dosebands.data.schema import Rows
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import DoseRows
 from dosebands.forest.fitting import Sampler
-from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.outcome.base import FittedOutcome, OutcomeTask
 from dosebands.outcome.scaled import fit_scaled
 from dosebands.stored import stored
 
@@ -27,16 +27,18 @@ class _Blend(FittedOutcome):
     share: float
     has_units: ClassVar[bool] = True
 
-    def predict(self, rows: Rows) -> Array:
+    def predict(self, rows: DoseRows) -> Array:
         return self.with_units(rows)[:3]
 
-    def with_units(self, rows: Rows) -> Array:
+    def with_units(self, rows: DoseRows) -> Array:
         _, under, middle, over, low, high = self.trees.predict(rows)
         theirs = [middle, low, high, np.maximum(middle - under, 0), np.maximum(over - middle, 0)]
         return (1 - self.share) * self.smooth.with_units(rows) + self.share * np.stack(theirs)
 
 
-def with_trees(smooth: FittedOutcome, miss: float, rows: Rows, task: Task) -> FittedOutcome:
+def with_trees(
+    smooth: FittedOutcome, miss: float, rows: DoseRows, task: OutcomeTask
+) -> FittedOutcome:
     """`miss` is the smooth model's mean absolute residual, each row left out."""
     levels: tuple[float, ...] = (0.1, 0.5, 0.9, *task.levels)
     trees = fit_scaled(SAMPLER, rows, replace(task, levels=levels), "")

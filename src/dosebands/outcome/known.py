@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands import checks
-from dosebands.arrays import Array
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
 from dosebands.data.scales import Scale
-from dosebands.data.schema import Rows
-from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.data.schema import DoseRows
+from dosebands.outcome.base import FittedOutcome, OutcomeTask
 from dosebands.stored import stored
 
 
@@ -22,7 +22,7 @@ class _Supplied(FittedOutcome):
     levels: tuple[float, ...] | None
     scale: Scale
 
-    def predict(self, rows: Rows) -> Array:
+    def predict(self, rows: DoseRows) -> Array:
         what = f"The {self.description}"
         if self.levels is None:
             values = np.stack([rows.ask(self.function, what)] * 3)
@@ -42,7 +42,7 @@ class KnownMean:
     def __post_init__(self) -> None:
         checks.function("mean", self.mean, "mean(doses, covariate_frame)")
 
-    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+    def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
         return _Supplied(
             description="known mean", function=self.mean, levels=None, scale=task.scale
         )
@@ -61,7 +61,7 @@ class KnownQuantiles:
     def __post_init__(self) -> None:
         checks.function("quantile", self.quantile, "quantile(doses, covariate_frame, level)")
 
-    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+    def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
         return _Supplied(
             description="known quantile function",
             function=self.quantile,

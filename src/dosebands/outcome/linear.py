@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from dosebands import rbridge
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data import for_r
 from dosebands.data.basis import Basis, Features, frozen_features, least_squares
-from dosebands.data.schema import Rows, Schema
-from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.data.schema import DoseRows, Schema
+from dosebands.outcome.base import FittedOutcome, OutcomeTask
 from dosebands.rbridge import agreement
 from dosebands.stored import stored
 
@@ -21,7 +21,7 @@ class _Lines(FittedOutcome):
     basis: Basis
     coefficients: Array
 
-    def predict(self, rows: Rows) -> Array:
+    def predict(self, rows: DoseRows) -> Array:
         return self.basis.predict(rows, self.coefficients)
 
 
@@ -32,7 +32,7 @@ class _Linear:
     def __post_init__(self) -> None:
         object.__setattr__(self, "features", frozen_features(self.features))
 
-    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+    def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
         raise NotImplementedError
 
     def trial(self) -> "_Linear":
@@ -50,7 +50,7 @@ class LinearMean(_Linear):
             dose to a matrix. By default the dose and every covariate, linearly.
     """
 
-    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+    def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
         basis = Basis.fit(rows, self.features, task.y, with_dose=True)
         coefficients = np.tile(least_squares(basis.matrix(rows), task.y)[0], 3)
         return _Lines(
@@ -73,7 +73,7 @@ class LinearQuantile(_Linear):
         features: As for `LinearMean`.
     """
 
-    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+    def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
         basis = Basis.fit(rows, self.features, task.y, with_dose=True)
         coefficients = np.zeros((len(basis.terms) + 1, 3))
         coefficients[0] = task.y[0]

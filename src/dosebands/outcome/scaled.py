@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dosebands import parallel
-from dosebands.arrays import Array, pieces
-from dosebands.data.schema import Rows
+from dosebands._utils import parallel
+from dosebands._utils.arrays import Array, pieces
+from dosebands.data.schema import DoseRows
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
-from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.outcome.base import FittedOutcome, OutcomeTask
 from dosebands.outcome.linear import quantile_regression
 from dosebands.stored import stored
 
@@ -35,13 +35,13 @@ class _MeanAndSpread(FittedOutcome):
         """The mean absolute residual, each row left out."""
         return self.floor / _LEAST_SPREAD
 
-    def predict(self, rows: Rows) -> Array:
+    def predict(self, rows: DoseRows) -> Array:
         mean = self.mean.predict(rows.x, rows.dose)
         spread = np.maximum(self.spread.predict(rows.x, rows.dose), self.floor)
         return np.stack([mean, *(mean + a + b * spread for a, b in self.lines)])
 
 
-def fit_scaled(sampler: Sampler, rows: Rows, task: Task, size: str) -> _MeanAndSpread:
+def fit_scaled(sampler: Sampler, rows: DoseRows, task: OutcomeTask, size: str) -> _MeanAndSpread:
     sampler = replace(sampler, cuts=sampler.cuts or _CUTS)
     for_mean = _with_k(sampler, rows, task)
     mean, sigma, left_out = fit_mean(for_mean, rows, task)
@@ -72,7 +72,7 @@ def fit_scaled(sampler: Sampler, rows: Rows, task: Task, size: str) -> _MeanAndS
     )
 
 
-def _with_k(sampler: Sampler, rows: Rows, task: Task) -> Sampler:
+def _with_k(sampler: Sampler, rows: DoseRows, task: OutcomeTask) -> Sampler:
     """Unless k is stated, shrink the leaves more the noisier a short run finds the target."""
     if sampler.k is not None:
         return sampler
@@ -82,7 +82,7 @@ def _with_k(sampler: Sampler, rows: Rows, task: Task) -> Sampler:
     return replace(sampler, k=float(np.clip(np.rint(2.5 * ratio), 2, 8)))
 
 
-def fit_mean(sampler: Sampler, rows: Rows, task: Task) -> tuple[Forest, Array, Array]:
+def fit_mean(sampler: Sampler, rows: DoseRows, task: OutcomeTask) -> tuple[Forest, Array, Array]:
     """The posterior mean, sigma, and about what each row's fit would be without that row.
 
     A row's leverage is the posterior variance of its fit over sigma squared, as in any normal

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data import estimators
-from dosebands.data.schema import Rows
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError, suggestion
-from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.outcome.base import FittedOutcome, OutcomeTask
 from dosebands.stored import stored
 
 
@@ -19,7 +19,7 @@ class _Estimators(FittedOutcome):
     fitted: tuple[Any, ...]
     place: Array
 
-    def predict(self, rows: Rows) -> Array:
+    def predict(self, rows: DoseRows) -> Array:
         pairs = rows.pairs()
         values = np.stack([estimators.predict(each, pairs, True) for each in self.fitted])
         return values[self.place].reshape(3, *rows.shape)
@@ -50,7 +50,7 @@ class Sklearn:
             hint = suggestion(self.level_parameter, known)
             raise InputError(f"The estimator has no parameter {self.level_parameter!r}. {hint}")
 
-    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+    def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
         name, parameter = type(self.estimator).__name__, self._level_parameter()
         levels, place = np.unique([0.5, *task.levels], return_inverse=True)
         settings = [{parameter: float(level)} for level in levels] if parameter else [{}]

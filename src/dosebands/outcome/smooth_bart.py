@@ -6,17 +6,18 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import expit
 
-from dosebands import checks, rbridge
-from dosebands.arrays import Array
-from dosebands.data.schema import Rows, Schema
+from dosebands import rbridge
+from dosebands._utils import checks
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import DoseRows, Schema
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
 from dosebands.outcome import blend
-from dosebands.outcome.around import Around
-from dosebands.outcome.base import FittedOutcome, Task
+from dosebands.outcome.base import FittedOutcome, OutcomeTask
+from dosebands.outcome.location_scale import LocationScale
 from dosebands.outcome.scaled import fit_mean
+from dosebands.smooth.additive import AdditiveModel
 from dosebands.smooth.fitting import checked, design, thinned
-from dosebands.smooth.surface import Surface
 from dosebands.stored import stored
 
 _MOST_TREE_ROWS = 8000
@@ -29,38 +30,38 @@ _WORTH_A_LONG_RUN = 0.9
 _DEEPER = 25
 
 
-@stored("outcome.smooth_bart")
+@stored("outcome.smooth_bart", around="location_scale", chance="logistic")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _SmoothAndTrees(FittedOutcome):
-    """The fit is `smooth` times `surface` plus `share` times `trees`. A `chance` has a logit
-    surface.
+    """The fit is `smooth` times `surface` plus `share` times `trees`. If `logistic`, the surface is
+    a logit.
     """
 
-    surface: Surface | None
+    surface: AdditiveModel | None
     trees: Forest | None
     smooth: float
     share: float
-    around: Around | None = None
-    chance: bool = False
+    location_scale: LocationScale | None = None
+    logistic: bool = False
 
     has_units: ClassVar[bool] = True
 
-    def predict(self, rows: Rows) -> Array:
+    def predict(self, rows: DoseRows) -> Array:
         return self.with_units(rows)[:3]
 
-    def centre(self, rows: Rows) -> Array:
+    def centre(self, rows: DoseRows) -> Array:
         centre = np.zeros(rows.shape)
         if self.surface is not None:
             smooth = self.surface.at(rows.x, rows.dose)
-            centre += self.smooth * (expit(smooth) if self.chance else smooth)
+            centre += self.smooth * (expit(smooth) if self.logistic else smooth)
         if self.trees is not None:
             centre += self.share * self.trees.predict(rows.x, rows.dose)
         return centre
 
-    def with_units(self, rows: Rows) -> Array:
-        if self.around is None:
+    def with_units(self, rows: DoseRows) -> Array:
+        if self.location_scale is None:
             return np.stack([np.clip(self.centre(rows), 0, 1)] * 3 + [np.ones(rows.shape)] * 2)
-        return self.around.at(rows, self.centre(rows))
+        return self.location_scale.at(rows, self.centre(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +114,10 @@ class SmoothBart:
     def trial(self) -> "SmoothBart":
         return replace(self, interactions=min(self.interactions, 2))
 
-    def fit(self, rows: Rows, task: Task) -> FittedOutcome:
+    def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
         kept = thinned(len(rows))
         rows, task = rows[kept], replace(task, y=task.y[kept])
-        given, family = design(rows), "chance" if task.binary else "mean"
+        given, family = design(rows), "binomial" if task.binary else "mean"
         found = rbridge.call(
             "smooth_fit", y=task.y, family=family, pairs=self.interactions, **given
         )
@@ -131,14 +132,16 @@ class SmoothBart:
             share=trees.share,
         )
         if task.binary:
-            return replace(fitted, chance=True)
+            return replace(fitted, logistic=True)
         residual = task.y - smooth * trees.smooth - trees.left_out
-        around = Around.fit(rows, fitted.centre(rows)[:, 0], residual, task.levels)
-        fitted, miss = replace(fitted, around=around), float(np.abs(residual).mean())
+        location_scale = LocationScale.fit(rows, fitted.centre(rows)[:, 0], residual, task.levels)
+        fitted, miss = replace(fitted, location_scale=location_scale), float(
+            np.abs(residual).mean()
+        )
         small = _SMALL[0] <= len(rows) <= _SMALL[1] and miss > 1e-6 * task.y.std() > 0
         return blend.with_trees(fitted, miss, rows, task) if small else fitted
 
-    def _trees(self, rows: Rows, task: Task, residual: Array, deeper: bool) -> _Trees:
+    def _trees(self, rows: DoseRows, task: OutcomeTask, residual: Array, deeper: bool) -> _Trees:
         held = rows.unit % 4 == 3
         if min(held.sum(), (~held).sum()) < _LEAST_ROWS or not residual.any():
             return _Trees()
@@ -163,7 +166,7 @@ class SmoothBart:
         return _Trees(forest, 1.0, left_out, smooth=float(smooth))
 
     def _attempt(
-        self, sampler: Sampler, rows: Rows, target: Array, held: Array, task: Task
+        self, sampler: Sampler, rows: DoseRows, target: Array, held: Array, task: OutcomeTask
     ) -> _Trees:
         some = np.flatnonzero(~held)[thinned(int((~held).sum()), _MOST_TREE_ROWS)]
         forest = fit_forest(sampler, rows[some], target[some], task.seed, task.threads)[
@@ -179,7 +182,7 @@ class SmoothBart:
         return {
             "kind": "smooth_bart",
             "pairs": self.interactions,
-            "binary": schema.outcome_type.kind == "binary",
+            "binary": schema.outcome_type.mean_is_risk,
             "short": self._short.settings(),
             "middling": self._middling.settings(),
             "long": self._long.settings(),

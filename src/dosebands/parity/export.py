@@ -13,13 +13,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
-from dosebands.data.schema import Rows
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
 from dosebands.parity.settings import source
-from dosebands.predict.asking import Asker
+from dosebands.predict.query import Query
 from dosebands.predict.result import Result
+from dosebands.queries.band import Band
+from dosebands.queries.quantiles import Quantile
+from dosebands.queries.risk import Risk
 from dosebands.rbridge.locate import scripts
 from dosebands.tables.writing import write_table
 
@@ -38,10 +41,10 @@ def some_people(fit: Fit) -> pd.DataFrame:
 
 
 def script() -> str:
-    """The files of r_scripts/reference as one script, which travels better than a folder."""
-    folder = scripts() / "reference"
+    """The twin and the smoother that it shares, as one script, which travels better."""
+    folder = scripts() / "twin"
     first, last = folder / "rows.R", folder / "main.R"
-    between = sorted(set(folder.rglob("*.R")) - {first, last})
+    between = sorted({*folder.rglob("*.R"), *scripts().glob("engine/smooth*.R")} - {first, last})
     return "\n".join(path.read_text(encoding="ascii") for path in [first, *between, last])
 
 
@@ -57,44 +60,38 @@ def check_folder(folder: Path, inputs: Sequence[Path] = ()) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Wanted:
-    """The tables that R is to repeat."""
+class ParityTables:
+    """The results that R is to repeat, the band's first."""
 
-    bands: Result
-    quantiles: Result | None = None
-    risks: Result | None = None
+    results: list[Result]
 
     def frame(self) -> pd.DataFrame:
-        table = self.bands.frame()[["id", "dose", "estimate", "lower", "upper", "mean"]]
-        more: dict[str, Any] = {}
-        if self.quantiles is not None:
-            names = (f"quantile_{level:.15g}" for level in self.quantiles.levels)
-            more.update(zip(names, self.quantiles.answers.fan.T))
-        if self.risks is not None:
-            found = self.risks.answers
-            more.update(risk=found.estimate, risk_lower=found.lower, risk_upper=found.upper)
-        return table.assign(**more)
+        table = self.results[0].band_frame()[["id", "dose"]]
+        for each in self.results:
+            table = table.assign(**each.query.twin_columns(each.predictions))
+        return table
 
 
-def results(
-    asker: Asker, rows: Rows, ids: pd.Index, levels: Any, above: float | None, below: float | None
-) -> Wanted:
+def queries(
+    fit: Fit, band: Band, levels: Any, above: float | None, below: float | None
+) -> list[Query]:
+    found: list[Query] = [band]
     stated = above is not None or below is not None
-    if not asker.adjust and (stated or levels is not None):
-        raise InputError("Quantiles and risks are always calibrated. Drop adjust=False.")
-    own = asker.adjust and asker.fit.schema.outcome_type.kind in ("binary", "time")
-    return Wanted(
-        asker.whole(rows, ids),
-        None if levels is None else asker.quantiles(rows, ids, levels),
-        asker.risks(rows, ids, above, below) if stated or own else None,
-    )
+    if band.gamma is None:
+        if stated or levels is not None:
+            raise InputError("Quantiles and risks are always calibrated. Drop adjust=False.")
+        return found
+    if levels is not None:
+        found.append(Quantile.stated(fit, levels, band.gamma))
+    if stated or fit.schema.outcome_type.usual_event():
+        found.append(Risk.stated(fit, above, below, band.gamma))
+    return found
 
 
-def write(folder: str | PathLike[str], wanted: Wanted) -> None:
-    target, result, fit = Path(folder).expanduser(), wanted.bands, wanted.bands.fit
-    data = fit.require_data("export_r")
-    levels = wanted.quantiles.levels if wanted.quantiles else ()
-    settings = source(result, data, levels, wanted.risks.threshold if wanted.risks else None)
+def write(folder: str | PathLike[str], wanted: ParityTables) -> None:
+    target, result = Path(folder).expanduser(), wanted.results[0]
+    fit, data = result.fit, result.fit.require_data("export_r")
+    settings = source(wanted.results, data)
     check_folder(target)
     target.mkdir(parents=True, exist_ok=True)
     whole = data.untrimmed or data
@@ -128,7 +125,7 @@ def write(folder: str | PathLike[str], wanted: Wanted) -> None:
             (Path(scratch) / name).replace(target / name)
 
 
-def _columns(rows: Rows, study: bool) -> dict[str, Array]:
+def _columns(rows: DoseRows, study: bool) -> dict[str, Array]:
     columns = {} if rows.grid else {"dose": _exact(rows.given[:, 0])}
     columns["group"] = rows.group
     # A new person with no survey weight has 0.

@@ -5,18 +5,15 @@ from typing import Any
 import numpy as np
 
 from dosebands.data import for_r
-from dosebands.fit.fitted import Data
+from dosebands.fit.fitted import FoldedSample
 from dosebands.fit.seeds import seed_for
 from dosebands.gps.base import is_guarded, is_shared
 from dosebands.gps.suiting import suited_to
-from dosebands.predict.distribution import Threshold
 from dosebands.predict.result import Result
 
 
-def source(
-    result: Result, data: Data, levels: tuple[float, ...], threshold: Threshold | None
-) -> str:
-    fit, rows, kind = result.fit, result.rows, result.fit.schema.outcome_type
+def source(results: list[Result], data: FoldedSample) -> str:
+    fit, rows = results[0].fit, results[0].rows
     settings, schema, folds = fit.settings, fit.schema, range(data.folds)
     gps = suited_to(settings.gps, data.design_rows())[0]
     values = {
@@ -26,16 +23,10 @@ def source(
         "dose_classes": len(schema.dose.levels or ()),
         "outcome_scale": settings.outcome_scale or "none",
         "outcome_bounds": fit.bounds,
-        "kind": kind.kind,
-        "whole": kind.whole,
-        "horizon": kind.horizon,
+        **schema.outcome_type.for_r(),
         "survey": settings.weights is not None,
-        "levels": levels or None,
-        "threshold": threshold and threshold.value,
-        "above": threshold and threshold.above,
+        **{name: value for each in results for name, value in each.query.for_r().items()},
         "trim": fit.plan.trim,
-        "gamma": result.gamma or 1.0,
-        "adjust": result.gamma is not None,
         "doses": rows.given[0] if rows.grid else None,
         "outcome_seeds": [seed_for(settings.random_state, "outcome", fold) for fold in folds],
         "gps_seeds": [seed_for(settings.random_state, "gps", fold) for fold in folds],

@@ -1,1 +1,1 @@
-"""Weights, ends, flags, effects and windows: a fitted value and people in, answers out."""
+"""The machinery that serves any query: test points, their weights, chunks and flags."""

@@ -4,7 +4,7 @@ from enum import IntFlag, auto
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 
 
 class Flag(IntFlag):

@@ -7,11 +7,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dosebands.arrays import Array, effective_size, pieces
-from dosebands.caching import cached
-from dosebands.conformal.merging import Lists
-from dosebands.conformal.quantile import first_reaching, needed_weight
-from dosebands.data.schema import Rows
+from dosebands._utils.arrays import Array, effective_size, pieces
+from dosebands._utils.caching import cached
+from dosebands.conformal.merging import SortedScores
+from dosebands.conformal.quantile import first_reaching, target_mass
+from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Fit
 
 T = TypeVar("T")
@@ -25,20 +25,20 @@ _TABLE = 1 << 24
 _LOG_NEGLIGIBLE = -300.0
 
 # Kept beside each fit rather than in it, so that they are never saved or sent to a worker.
-_tables: WeakKeyDictionary[Fit, dict[int, "Weights"]] = WeakKeyDictionary()
+_tables: WeakKeyDictionary[Fit, dict[int, "CalibrationWeights"]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
-class Weights:
+class CalibrationWeights:
     """Centres by the calibration rows in `span`, which is one group, over exp(`shift`).
 
-    `mates` is what the rest of a new cluster weighs, as a share of the whole.
+    `cluster_share` is the weight of the rest of a new cluster, as a share of the whole.
     """
 
     span: slice
     values: Array
     shift: Array
-    mates: float
+    cluster_share: float
     clusters: float
     _derived: dict[str, Any] = field(default_factory=dict)
 
@@ -59,19 +59,21 @@ class Weights:
             self._derived[name] = make()
         return self._derived[name]
 
-    def lists(self, name: str, score: Array, fold: Array, folds: int) -> Lists:
+    def sorted_scores(self, name: str, score: Array, fold: Array, folds: int) -> SortedScores:
         span = self.span
-        return self.derived(name, lambda: Lists.of(score[span], fold[span], folds, self.values))
+        return self.derived(
+            name, lambda: SortedScores.of(score[span], fold[span], folds, self.values)
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """Question `questions[i]`, counted flat, sees centre `which[i]` and weighs `own[i]`."""
+class WeightBlock:
+    """Test point `questions[i]` has kernel centre `which[i]` and `test_weight[i]`."""
 
     questions: Array
-    weights: Weights
+    weights: CalibrationWeights
     which: Array
-    own: Array
+    test_weight: Array
 
     @property
     def span(self) -> slice:
@@ -81,27 +83,29 @@ class Block:
     def total(self) -> Array:
         return self.weights.total[self.which]
 
-    def needed(self, level: float) -> Array:
-        return needed_weight(self.total, self.own, level)
+    def target_mass(self, level: float) -> Array:
+        return target_mass(self.total, self.test_weight, level)
 
     def rank(self, level: float) -> Array:
         """Each cutoff's place among the group's scores. One past the end means unbounded."""
-        return first_reaching(self.weights.cumulative, self.which, self.needed(level))
+        return first_reaching(self.weights.cumulative, self.which, self.target_mass(level))
 
 
-def blocks(fit: Fit, rows: Rows, log_own: Array, asked: Array) -> Iterator[Block]:
+def blocks(fit: Fit, rows: DoseRows, log_test_weight: Array, asked: Array) -> Iterator[WeightBlock]:
     """Each question that is `asked` once, except those whose group has no calibration row."""
     calibration, assignment = fit.calibration, fit.weighting.assignment
     centres, key = assignment.every_centre(), assignment.centre(rows.dose)
     whole = centres is not None and len(centres) * len(calibration.score) <= _TABLE
     centres = centres if centres is not None and whole else np.unique(key)
     key = rows.spread(np.searchsorted(centres, key)).ravel()
-    group, log_own = rows.spread(rows.group[:, None]).ravel(), log_own.ravel()
+    group, log_test_weight = rows.spread(rows.group[:, None]).ravel(), log_test_weight.ravel()
 
-    def block(questions: Array, weights: Weights, which: Array) -> Block:
+    def block(questions: Array, weights: CalibrationWeights, which: Array) -> WeightBlock:
         with np.errstate(over="ignore"):
-            own = np.exp(log_own[questions] - weights.shift[which])
-        return Block(questions, weights, which, own + weights.mates * weights.total[which])
+            test_weight = np.exp(log_test_weight[questions] - weights.shift[which])
+        return WeightBlock(
+            questions, weights, which, test_weight + weights.cluster_share * weights.total[which]
+        )
 
     for code in np.unique(rows.group):
         span = slice(*np.searchsorted(calibration.group, [code, code + 1]))
@@ -123,7 +127,7 @@ def blocks(fit: Fit, rows: Rows, log_own: Array, asked: Array) -> Iterator[Block
             yield block(questions[these], weights, which[these] - some.start)
 
 
-def _weights(fit: Fit, span: slice, centres: Array) -> Weights:
+def _weights(fit: Fit, span: slice, centres: Array) -> CalibrationWeights:
     calibration = fit.calibration
     logs = fit.weighting.assignment.log_kernel(centres[:, None], calibration.dose[None, span])
     logs += calibration.log_weight[span]
@@ -133,7 +137,9 @@ def _weights(fit: Fit, span: slice, centres: Array) -> Weights:
     values = np.exp(np.maximum(logs, _LOG_NEGLIGIBLE, out=logs), out=logs)
     values[np.isneginf(top)] = 0.0
     if calibration.cluster is None:
-        return Weights(span, values, shift, 0.0, np.inf)
+        return CalibrationWeights(span, values, shift, 0.0, np.inf)
     # A new row brings its cluster, whose other rows weigh as an average cluster's others do.
     sizes = np.unique(calibration.cluster[span], return_counts=True)[1]
-    return Weights(span, values, shift, float(1 - np.mean(1 / sizes)) / len(sizes), len(sizes))
+    return CalibrationWeights(
+        span, values, shift, float(1 - np.mean(1 / sizes)) / len(sizes), len(sizes)
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.errors import RError
 
 

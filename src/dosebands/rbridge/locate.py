@@ -8,8 +8,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from dosebands._utils.extras import install_command, under_conda
 from dosebands.errors import RSetupError
-from dosebands.extras import install_command, under_conda
 
 PACKAGES = ("dbarts", "flexmix", "causaldrf", "quantreg", "nnet")
 
@@ -22,9 +22,8 @@ def scripts() -> Path:
 
 
 def bridged_scripts() -> list[Path]:
-    """The files whose functions `rbridge.call` can reach: one a package, and one a part."""
-    found = [*scripts().glob("*.R"), *scripts().glob("reference/parts/*.R")]
-    return sorted(path for path in found if path.name not in ("install.R", "versions.R"))
+    """The files whose functions `rbridge.call` can reach."""
+    return sorted(scripts().glob("engine/*.R"))
 
 
 def install_r_command() -> str:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.errors import listing, warn
 from dosebands.rbridge.session import call
 

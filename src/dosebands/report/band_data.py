@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.data.columns import label
 from dosebands.predict.flags import PLAIN_WORDS, REFUSED, UNBOUNDED, Flag
 from dosebands.predict.result import Result
@@ -13,9 +13,10 @@ from dosebands.predict.result import Result
 
 def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, Any]:
     """`pack(values, dtype)` makes JSON of the long arrays."""
-    schema, rows, answers = result.rows.schema, result.rows, result.answers
-    kind = schema.outcome_type
-    numbers = ("estimate", "lower", "upper", "effective_n", "fan")
+    schema, rows, predictions = result.rows.schema, result.rows, result.predictions
+    horizon, drawing = schema.outcome_type.horizon, result.query.drawing(result)
+    numbers = {"estimate": drawing.centre, "lower": drawing.lower, "upper": drawing.upper}
+    numbers.update(effective_n=predictions.effective_n, quantiles=predictions.quantiles)
     return {
         "starts": result.starts.tolist(),
         "perRow": rows.shape[1],
@@ -30,14 +31,15 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
             "dose": schema.label(schema.dose.name),
             "y": result.quantity,
             "along": str(result.along),
-            "band": f"{result.kind} band",
+            "shade": drawing.shade,
+            "line": drawing.line,
         },
         "side": result.side,
-        "risk": result.threshold is not None,
-        "levels": list(result.levels),
-        "horizon": kind.horizon if np.isfinite(kind.horizon) and not result.threshold else None,
-        **{name: pack(getattr(answers, name).ravel(), "<f4") for name in numbers},
-        "flags": pack(answers.flags, "<u2"),
+        "risk": drawing.percent,
+        "levels": list(drawing.levels),
+        "horizon": horizon if np.isfinite(horizon) and not drawing.line else None,
+        **{name: pack(values.ravel(), "<f4") for name, values in numbers.items()},
+        "flags": pack(predictions.flags, "<u2"),
         "reasons": [
             [int(flag), words] for flag, words in PLAIN_WORDS.items() if flag != Flag.AT_HORIZON
         ],

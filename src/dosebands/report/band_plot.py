@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 
 from dosebands.errors import InputError, listing
 from dosebands.fit.settings import as_names
+from dosebands.predict.query import Drawing
 from dosebands.predict.result import Result
-from dosebands.predict.windows import Goal
+from dosebands.queries.windows import Goal, clears_goal, windows
 from dosebands.report import panel, style
 
 _PANELS, _MOST_PANELS, _MOST_ROWS = 6, 36, 100
@@ -26,9 +27,11 @@ def plot_bands(
     single_doses = not result.rows.grid and result.along is None
     chosen = _chosen(result, ids, _MOST_ROWS if single_doses else _PANELS if ax is None else 1)
     shown = result.of_people(chosen)
-    table = shown.frame().assign(x=shown.positions, flags=shown.answers.flags)
-    table = table.join(pd.DataFrame(shown.answers.fan).add_prefix("fan"))
-    table["clears"] = goal is not None and shown.clears(goal)
+    drawing = shown.query.drawing(shown)
+    table = shown.band_frame().assign(x=shown.positions, flags=shown.predictions.flags)
+    table = table.assign(estimate=drawing.centre, lower=drawing.lower, upper=drawing.upper)
+    table = table.join(pd.DataFrame(shown.predictions.quantiles).add_prefix("quantile"))
+    table["clears"] = goal is not None and clears_goal(shown, goal)
     tables = [table.iloc[a:b] for a, b in zip(shown.starts[:-1], shown.starts[1:])]
     tables = [table] if single_doses else tables
     if len(tables) > (_MOST_PANELS if ax is None else 1):
@@ -37,19 +40,19 @@ def plot_bands(
             "Pass fewer ids, or use report() to browse everybody."
         )
     axes = [ax] if ax is not None else _new_axes(len(tables))
-    windows = shown.windows(goal) if goal is not None and shown.rows.grid else None
-    limits, keys = _limits(table, goal, result), {}
+    cleared = windows(shown, goal) if goal is not None and shown.rows.grid else None
+    limits, keys = _limits(table, goal, drawing), {}
     for number, (each, rows) in enumerate(zip(axes, tables)):
         style.tidy(each)
         each.set_ylim(limits)
-        if result.threshold is not None:
+        if drawing.percent:
             style.as_percent(each.yaxis)
         label = style.literal(result.along)
         if result.along is None:
             label = style.dose_axis(each, result.rows.schema, table["x"].min(), table["x"].max())
         keys.update(panel.draw(each, rows, shown, joined=not single_doses))
         if goal is not None:
-            window = None if windows is None else windows.iloc[number]
+            window = None if cleared is None else cleared.iloc[number]
             keys.update(panel.draw_goal(each, rows, goal, window))
         each.set_title(_title(rows, single_doses, result), fontsize=10, loc="left")
         if not single_doses and not rows["in_overlap"].all():
@@ -88,11 +91,11 @@ def _new_axes(count: int) -> list[Axes]:
     return list(grid.flat[:count])
 
 
-def _limits(table: pd.DataFrame, goal: Goal | None, result: Result) -> tuple[float, float]:
-    drawn = table.filter(regex="^fan" if result.levels else "^(estimate|lower|upper)$")
+def _limits(table: pd.DataFrame, goal: Goal | None, drawing: Drawing) -> tuple[float, float]:
+    drawn = table.filter(regex="^quantile" if drawing.levels else "^(estimate|lower|upper)$")
     values = drawn[~table["unbounded"]].to_numpy().ravel()
-    values = np.append(values[np.isfinite(values)], [0.0] * (result.threshold is not None))
-    if len(values) >= 50 and result.threshold is None:
+    values = np.append(values[np.isfinite(values)], [0.0] * drawing.percent)
+    if len(values) >= 50 and not drawing.line:
         # A band soars just before it turns unbounded. Such ends are marked at the edge instead.
         low, high = np.quantile(values, [0.02, 0.98])
         values = np.clip(values, low - (high - low) / 4, high + (high - low) / 4)

@@ -7,41 +7,43 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
-from dosebands.data.schema import Rows
-from dosebands.diagnose import describe
-from dosebands.diagnose.diagnostics import Diagnostics
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import DoseRows
+from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import InputError
-from dosebands.predict.asking import Asker
+from dosebands.predict.dose_range import dose_range
+from dosebands.predict.predictor import Predictor
 from dosebands.predict.result import Result
+from dosebands.queries.band import Band, band_promise
+from dosebands.queries.risk import Risk
 from dosebands.report import fields
 from dosebands.report.band_data import band_data
 from dosebands.report.fields import Field
-from dosebands.report.words import question, render
+from dosebands.report.words import render
 
 
 @dataclass(frozen=True, eq=False)
 class Calculator:
-    asker: Asker
-    diagnostics: Diagnostics
+    predictor: Predictor
+    diagnostics: DiagnosticTables
 
     @cached_property
     def _person(self) -> list[Field]:
-        return fields.of_person(self.asker.fit, self.asker.schema)
+        return fields.of_person(self.predictor.fit, self.predictor.schema)
 
     @cached_property
     def _question(self) -> list[Field]:
-        return fields.of_question(self.asker.fit, self.asker.schema)
+        return fields.of_question(self.predictor.fit, self.predictor.schema)
 
     def page(self) -> str:
-        fit, schema = self.asker.fit, self.asker.schema
-        anybody = Rows(fit.schema, np.zeros((1, len(schema.names))), fit.doses[None], grid=True)
+        fit, schema = self.predictor.fit, self.predictor.schema
+        anybody = DoseRows(fit.schema, np.zeros((1, len(schema.names))), fit.doses[None], grid=True)
         return render(
             "calculator.html",
             title=schema.title,
-            question=question(self._drawn(anybody, pd.RangeIndex(1))),
+            question=self._drawn(anybody, pd.RangeIndex(1)).question,
             groups={"Who is it about?": self._person, "What do you want to know?": self._question},
-            promise=describe.promise(fit),
+            promise=band_promise(fit),
             diagnostics=self.diagnostics,
         )
 
@@ -53,7 +55,10 @@ class Calculator:
                 values[field.key] = field.read(typed.get(field.key))
             except InputError as error:
                 errors[field.key] = str(error)
-        scale, horizon = self.asker.schema.dose_scale, self.asker.schema.outcome_type.horizon
+        scale, horizon = (
+            self.predictor.schema.dose_scale,
+            self.predictor.schema.outcome_type.horizon,
+        )
         if isinstance(values.get("dose"), float) and values["dose"] <= scale.lowest:
             errors["dose"] = f"Type a dose above {scale.lowest:g}."
         if (values.get("threshold") or 0) > horizon:
@@ -63,27 +68,27 @@ class Calculator:
         return {"errors": errors, "empty": empty, **found}
 
     def _answered(self, values: dict[str, Any]) -> dict[str, Any]:
-        fit, schema, threshold = self.asker.fit, self.asker.schema, values.get("threshold")
-        asker = replace(self.asker, missing="error" if schema.fills is None else "impute")
+        fit, schema, threshold = self.predictor.fit, self.predictor.schema, values.get("threshold")
+        predictor = replace(self.predictor, missing="error" if schema.fills is None else "impute")
         person = pd.DataFrame({f.column: [values[f.key]] for f in self._person}, index=[0])
         own = np.zeros(0) if values["dose"] is None else schema.read_doses([values["dose"]])
-        rows, ids = asker.on_grid(person, schema.dose.show(np.union1d(fit.doses, own)))
-        low, high = asker.dose_range(person).iloc[0, 1:]
+        rows, ids = predictor.on_grid(person, schema.dose.show(np.union1d(fit.doses, own)))
+        low, high = dose_range(fit, rows, ids, fit.settings.confidence_level).iloc[0, 1:]
         found = {
             "band": band_data(self._drawn(rows, ids), _plain),
             "dose": float(own[0]) if len(own) else None,
             "range": None if pd.isna(low) else pd.Series([low, high]).tolist(),
         }
-        timed = schema.outcome_type.kind == "time"
-        if timed or threshold is not None:
-            sides = (None, threshold) if timed else (threshold, None)
-            found["risk"] = band_data(asker.risks(rows, ids, *sides), _plain)
+        kind = schema.outcome_type
+        if (field := kind.threshold_field("")) and (threshold is not None or kind.usual_event()):
+            risk = Risk.stated(fit, gamma=1, **{"above": None, "below": None, field[1]: threshold})
+            found["risk"] = band_data(predictor.run(risk, rows, ids), _plain)
         return found
 
-    def _drawn(self, rows: Rows, ids: pd.Index) -> Result:
-        if self.asker.schema.outcome_type.kind == "binary":
-            return self.asker.risks(rows, ids, None, None)
-        return self.asker.whole(rows, ids)
+    def _drawn(self, rows: DoseRows, ids: pd.Index) -> Result:
+        fit = self.predictor.fit
+        query = Risk.stated(fit, None, None, 1) if fit.schema.outcome_type.mean_is_risk else Band()
+        return self.predictor.run(query, rows, ids)
 
 
 def _plain(values: Array, dtype: str) -> list[Any]:

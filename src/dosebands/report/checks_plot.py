@@ -11,14 +11,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dosebands.diagnose.diagnostics import Diagnostics
+from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.report import style
 
 _BLUE, _MOST_COVARIATES, _MOST_GROUPS = style.COLOURS[0], 12, 20
 _NOT_KEPT = "This model does not hold these figures.\nFit it again, on 60 rows or more."
 
 
-def plot_checks(found: Diagnostics) -> Any:
+def plot_checks(found: DiagnosticTables) -> Any:
     figure, axes = plt.subplots(1, 3, figsize=(14.5, 5.2), layout="constrained")
     for ax, draw in zip(axes, _PANELS):
         draw(ax, found)
@@ -27,7 +27,7 @@ def plot_checks(found: Diagnostics) -> Any:
     return axes
 
 
-def as_svg(found: Diagnostics) -> list[str]:
+def as_svg(found: DiagnosticTables) -> list[str]:
     """Each panel as markup for a page. Its words stay text."""
     pictures = []
     for draw in _PANELS:
@@ -72,7 +72,7 @@ def _nothing(ax: Axes, title: str, words: str) -> None:
     ax.set_axis_off()
 
 
-def _balance(ax: Axes, found: Diagnostics) -> None:
+def _balance(ax: Axes, found: DiagnosticTables) -> None:
     table, words = found.balance, dict(found.labels)
     if not len(table):
         return _nothing(ax, "Balance", "There are no covariates.")
@@ -88,7 +88,7 @@ def _balance(ax: Axes, found: Diagnostics) -> None:
     _frame(ax, "Balance", f"correlation with {words.get('', 'the dose')}", names)
 
 
-def _doses(ax: Axes, found: Diagnostics) -> None:
+def _doses(ax: Axes, found: DiagnosticTables) -> None:
     title, table = "Who gets which dose", found.doses_given
     if table is None:
         return _nothing(ax, title, _NOT_KEPT)
@@ -102,7 +102,7 @@ def _doses(ax: Axes, found: Diagnostics) -> None:
     ax.set_ylabel("people, by the dose expected of them", fontsize=9)
 
 
-def _coverage(ax: Axes, found: Diagnostics) -> None:
+def _coverage(ax: Axes, found: DiagnosticTables) -> None:
     title, words = "Coverage by dose and group", dict(found.labels)
     if found.coverage is None:
         return _nothing(ax, title, _NOT_KEPT)
@@ -118,4 +118,4 @@ def _coverage(ax: Axes, found: Diagnostics) -> None:
     _frame(ax, title, "share of the study’s rows", names)
 
 
-_PANELS: tuple[Callable[[Axes, Diagnostics], None], ...] = (_balance, _doses, _coverage)
+_PANELS: tuple[Callable[[Axes, DiagnosticTables], None], ...] = (_balance, _doses, _coverage)

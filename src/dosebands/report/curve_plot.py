@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from dosebands.average.curves import FEW_COULD, Estimated
+from dosebands.average.curves import FEW_COULD, CurveEstimate
 from dosebands.data.reading import Sample
 from dosebands.report import style
 
 _BLUE = style.COLOURS[0]
 
 
-def plot_curve(curve: Estimated, points: Sample, ax: Axes | None) -> Axes:
+def plot_curve(curve: CurveEstimate, points: Sample, ax: Axes | None) -> Axes:
     if ax is None:
         _, ax = plt.subplots(figsize=(6.8, 4.4), layout="constrained")
     table, schema = curve.table.sort_values("dose"), points.rows.schema
-    apart, kind = table["dose"].isin(curve.masses), schema.outcome_type.kind
+    apart, kind = table["dose"].isin(curve.masses), schema.outcome_type
     style.tidy(ax)
     if not apart.all():
         _joined(ax, table[~apart])
@@ -31,14 +31,12 @@ def plot_curve(curve: Estimated, points: Sample, ax: Axes | None) -> Axes:
     if len(thin):
         label = f"under {FEW_COULD:.0%} of people could get this dose"
         ax.plot(thin["dose"], thin["estimate"], "o", color=_BLUE, mfc="white", ms=4, label=label)
-    if kind == "binary":
+    if kind.mean_is_risk:
         style.as_percent(ax.yaxis)
     elif len(points):
         _people(ax, points.rows.given[:, 0], points.y)
     ax.set_xlabel(style.dose_axis(ax, schema, table["dose"].min(), table["dose"].max()))
-    name = schema.label(schema.outcome)
-    words = {"binary": f"chance of {name}", "time": f"{name}, up to the horizon"}
-    ax.set_ylabel(style.wrapped(words.get(kind, name), 45))
+    ax.set_ylabel(style.wrapped(kind.mean_words(schema.label(schema.outcome)), 45))
     title = "\n".join(style.wrapped(each, 75) for each in (schema.title, curve.title) if each)
     ax.set_title(title, fontsize=10, loc="left")
     ax.legend(fontsize=8, framealpha=0.9, edgecolor="none")

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from dosebands._utils.wording import readable
 from dosebands.data import columns, filling
 from dosebands.data.schema import Schema
 from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
-from dosebands.wording import readable
 
 
 @dataclass(frozen=True)
@@ -76,16 +76,11 @@ def of_person(fit: Fit, schema: Schema) -> list[Field]:
 
 def of_question(fit: Fit, schema: Schema) -> list[Field]:
     """The dose to read, and a threshold for a risk."""
-    dose = schema.dose
-    gps, kind, outcome = (
-        fit.weighting.gps[0],
-        schema.outcome_type.kind,
-        schema.label(schema.outcome),
-    )
+    dose, gps = schema.dose, fit.weighting.gps[0]
+    threshold = schema.outcome_type.threshold_field(schema.label(schema.outcome))
     choices = None if gps.continuous else tuple(dose.show(gps.masses).tolist())
     span = fit.dose_range if gps.continuous else None
     found = [Field("dose", schema.label(dose.name), None, choices, span, True)]
-    if kind != "binary" and (fit.residuals is not None or fit.data is not None):
-        words = f"Risk by this time ({outcome})" if kind == "time" else f"Chance of {outcome} above"
-        found.append(Field("threshold", words, optional=True))
+    if threshold and (fit.residuals is not None or fit.data is not None):
+        found.append(Field("threshold", threshold[0], optional=True))
     return found

@@ -8,25 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
-from dosebands.atomic import replacing
+from dosebands._utils.arrays import Array
+from dosebands._utils.atomic import replacing
 from dosebands.diagnose import describe, methods
-from dosebands.diagnose.diagnostics import Diagnostics, in_words
+from dosebands.diagnose.diagnostics import DiagnosticTables, in_words
 from dosebands.errors import InputError
 from dosebands.predict.flags import UNBOUNDED, Flag, has
 from dosebands.predict.result import Result
-from dosebands.predict.windows import CAVEAT, Goal
+from dosebands.queries.windows import CAVEAT, Goal, windows
 from dosebands.report import checks_plot
 from dosebands.report.band_data import band_data, labels
-from dosebands.report.words import question, render
+from dosebands.report.words import render
 
 MOST_INTERVALS = 2_000_000
 
 
 def write_report(
-    result: Result, diagnostics: Diagnostics, path: str | PathLike[str], goal: Goal | None
+    result: Result, diagnostics: DiagnosticTables, path: str | PathLike[str], goal: Goal | None
 ) -> None:
-    fit, flags = result.fit, result.answers.flags
+    fit, flags = result.fit, result.predictions.flags
     if len(flags) > MOST_INTERVALS:
         raise InputError(
             f"A report holds up to {MOST_INTERVALS:,} intervals, and these are {len(flags):,}. "
@@ -38,7 +38,7 @@ def write_report(
         "report.html",
         result=result,
         title=schema.title,
-        question=question(result),
+        question=result.question,
         people=len(result.people),
         intervals=len(flags),
         unbounded=has(flags, UNBOUNDED).mean(),
@@ -47,7 +47,7 @@ def write_report(
         checks=checks_plot.as_svg(diagnostics),
         facts=describe.facts(fit, diagnostics),
         notes=describe.notes(fit),
-        promise=describe.promise(fit),
+        promise=result.query.promise(fit),
         methods=methods.paragraph(fit, schema).splitlines(),
         goal=goal,
         caveat=CAVEAT,
@@ -57,7 +57,7 @@ def write_report(
         scratch.write_text(page, encoding="utf-8")
 
 
-def _data(result: Result, diagnostics: Diagnostics, goal: Goal | None) -> dict[str, Any]:
+def _data(result: Result, diagnostics: DiagnosticTables, goal: Goal | None) -> dict[str, Any]:
     schema, rows, along = result.rows.schema, result.rows, diagnostics.along_dose
     return {
         # Single precision is ample for reading, and halves the page.
@@ -75,7 +75,7 @@ def _data(result: Result, diagnostics: Diagnostics, goal: Goal | None) -> dict[s
 
 
 def _windows(result: Result, goal: Goal) -> dict[str, list[Any]]:
-    table = result.windows(goal).drop(columns="id")
+    table = windows(result, goal).drop(columns="id")
     return {name: [_plain(value) for value in table[name].tolist()] for name in table}
 
 

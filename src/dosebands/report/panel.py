@@ -10,10 +10,11 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.predict.flags import REFUSED, UNBOUNDED, Flag, has
+from dosebands.predict.query import Drawing
 from dosebands.predict.result import Result
-from dosebands.predict.windows import Goal
+from dosebands.queries.windows import Goal
 from dosebands.report.style import COLOURS, GREY, PALE
 
 _UNBOUNDED = "unbounded: the data cannot tell"
@@ -22,27 +23,28 @@ _CAUTION = Flag.OUTSIDE_DOSES | Flag.OUTSIDE_ASSIGNMENT | Flag.FEW_EFFECTIVE | F
 
 
 def draw(ax: Axes, rows: pd.DataFrame, result: Result, joined: bool) -> dict[str, Any]:
-    """`rows` has the frame's columns, and `x`, `flags` and any quantiles as `fan0`, `fan1`..."""
+    """`rows` has the frame's columns, and `x`, `flags` and any `quantile0`, `quantile1`..."""
     keys, horizon = {}, result.fit.schema.outcome_type.horizon
+    drawing = result.query.drawing(result)
     if result.along is None:
         # No line may join a point mass or a class to its neighbours: nothing lies between.
         masses = np.isin(rows["x"], result.fit.weighting.gps[0].masses)
         rows = rows.assign(apart=masses | (not joined) | (len(rows) == 1))
-        keys.update(_series(ax, rows, result, COLOURS[0], "", GREY))
+        keys.update(_series(ax, rows, drawing, result.side, COLOURS[0], "", GREY))
     for arm, colour in zip(pd.unique(result.extra.get("arm", np.zeros(0))), cycle(COLOURS)):
         path = rows[rows["arm"] == arm]
         if len(path):
             path = path.assign(apart=len(path) == 1)
-            keys.update(_series(ax, path, result, colour, f"{arm}: ", colour))
+            keys.update(_series(ax, path, drawing, result.side, colour, f"{arm}: ", colour))
     if result.along is not None and keys.pop("estimate", None):
         keys["estimate"] = Line2D([], [], color=GREY, linestyle="--", lw=1)
-    if result.threshold is None and horizon <= ax.get_ylim()[1]:
+    if not drawing.line and horizon <= ax.get_ylim()[1]:
         keys["the horizon: then or later"] = ax.axhline(horizon, color=GREY, lw=0.8, linestyle="-.")
     return keys
 
 
 def _series(
-    ax: Axes, rows: pd.DataFrame, result: Result, colour: str, arm: str, hatch: str
+    ax: Axes, rows: pd.DataFrame, drawing: Drawing, side: str, colour: str, arm: str, hatch: str
 ) -> dict[str, Any]:
     rows = rows.sort_values("x", kind="stable")
     ax.update_datalim(np.column_stack([rows["x"], rows["x"]]), updatey=False)
@@ -51,11 +53,11 @@ def _series(
     if len(within):
         shown = rows.iloc[within[0] : within[-1] + 1]
         keys = (
-            _fan(ax, shown, result, colour)
-            if result.levels
-            else _band(ax, shown, result, colour, arm)
+            _fan(ax, shown, drawing, colour)
+            if drawing.levels
+            else _band(ax, shown, drawing, side, colour, arm)
         )
-        keys.update(_marks(ax, shown, colour, ends=not result.levels))
+        keys.update(_marks(ax, shown, colour, ends=not drawing.levels))
     return {**keys, **_gaps(ax, rows, hatch)}
 
 
@@ -77,36 +79,38 @@ def _line(ax: Axes, rows: pd.DataFrame, name: str, bars: Array, mark: str, **loo
     return Line2D([], [], marker=mark if bars.any() else "", ms=3.5, **look)
 
 
-def _band(ax: Axes, rows: pd.DataFrame, result: Result, colour: str, arm: str) -> dict[str, Any]:
+def _band(
+    ax: Axes, rows: pd.DataFrame, drawing: Drawing, side: str, colour: str, arm: str
+) -> dict[str, Any]:
     bars, shade = _shade(ax, rows, rows["lower"], rows["upper"], colour, 0.16), to_rgba(
         colour, 0.16
     )
-    if result.threshold is not None:
-        risk = _line(ax, rows, "estimate", bars, "o", color=colour, lw=1.8)
-        return {"risk": risk, "what calibration leaves open": Patch(color=shade, lw=0)}
-    for side in ("lower", "upper") if result.side == "both" else (result.side,):
-        _line(ax, rows, side, bars, "_", color=colour, lw=1.5)
+    if drawing.line:
+        line = _line(ax, rows, "estimate", bars, "o", color=colour, lw=1.8)
+        return {drawing.line: line, drawing.shade: Patch(color=shade, lw=0)}
+    for end in ("lower", "upper") if side == "both" else (side,):
+        _line(ax, rows, end, bars, "_", color=colour, lw=1.5)
     return {
-        f"{arm}{result.kind} band": Patch(facecolor=shade, edgecolor=colour, lw=1.2),
+        f"{arm}{drawing.shade}": Patch(facecolor=shade, edgecolor=colour, lw=1.2),
         "estimate": _line(ax, rows, "estimate", bars, "o", color=colour, lw=1, linestyle="--"),
     }
 
 
-def _fan(ax: Axes, rows: pd.DataFrame, result: Result, colour: str) -> dict[str, Any]:
+def _fan(ax: Axes, rows: pd.DataFrame, drawing: Drawing, colour: str) -> dict[str, Any]:
     """Levels are paired from the outside in, and one that is left over is a line."""
     keys, words, bars = (
         {},
-        [f"{100 * level:g}%" for level in result.levels],
+        [f"{100 * level:g}%" for level in drawing.levels],
         rows["apart"].to_numpy(),
     )
     for low, high in zip(range(len(words) // 2), reversed(range(len(words)))):
-        bars = _shade(ax, rows, rows[f"fan{low}"], rows[f"fan{high}"], colour, 0.18)
+        bars = _shade(ax, rows, rows[f"quantile{low}"], rows[f"quantile{high}"], colour, 0.18)
         shade = to_rgba(colour, 1 - 0.82 ** (low + 1))
         keys[f"{words[low]} to {words[high]} quantile"] = Patch(color=shade, lw=0)
     if len(words) % 2:
         middle = len(words) // 2
         name = "median" if words[middle] == "50%" else f"{words[middle]} quantile"
-        keys[name] = _line(ax, rows, f"fan{middle}", bars, "o", color=colour, lw=1.6)
+        keys[name] = _line(ax, rows, f"quantile{middle}", bars, "o", color=colour, lw=1.6)
     return keys
 
 
@@ -131,7 +135,7 @@ def _gaps(ax: Axes, rows: pd.DataFrame, hatch: str) -> dict[str, Any]:
 
 def _marks(ax: Axes, rows: pd.DataFrame, colour: str, ends: bool) -> dict[str, Any]:
     keys, (floor, ceiling), given = {}, ax.get_ylim(), rows[~rows["unbounded"]]
-    values = (given[["lower", "upper"]] if ends else given.filter(regex="^fan")).to_numpy()
+    values = (given[["lower", "upper"]] if ends else given.filter(regex="^quantile")).to_numpy()
     over, under = (np.isfinite(values) & far for far in (values > ceiling, values < floor))
     marks = (
         (

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from typing import Any
 from urllib.parse import urlsplit
 
+from dosebands._utils.extras import require
 from dosebands.errors import InputError
-from dosebands.extras import require
 from dosebands.report.calculator import Calculator
 
 MOST_BYTES = 64 * 1024

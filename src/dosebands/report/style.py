@@ -10,7 +10,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dosebands.atomic import replacing
+from dosebands._utils.atomic import replacing
 from dosebands.data.schema import Schema
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from dosebands import rbridge
-from dosebands.arrays import Array
-from dosebands.data.schema import Rows
+from dosebands._utils.arrays import Array
+from dosebands.data.schema import DoseRows
 from dosebands.rbridge import agreement
-from dosebands.smooth.surface import Surface
+from dosebands.smooth.additive import AdditiveModel
 
 # More rows than this would slow a fit, and hardly sharpen it. All rows still calibrate.
 MOST_ROWS = 30_000
@@ -21,7 +21,7 @@ def thinned(count: int, most: int = MOST_ROWS) -> Array:
     return np.arange(count) if count <= most else np.arange(most) * count // most
 
 
-def design(rows: Rows) -> dict[str, Any]:
+def design(rows: DoseRows) -> dict[str, Any]:
     """The rows as the R functions take them."""
     return {
         "x": np.column_stack([rows.x, rows.dose]),
@@ -32,15 +32,15 @@ def design(rows: Rows) -> dict[str, Any]:
     }
 
 
-def fit_surface(rows: Rows, y: Array, family: str) -> tuple[Surface, Array]:
+def fit_additive(rows: DoseRows, y: Array, family: str) -> tuple[AdditiveModel, Array]:
     """The surface over covariates and dose, and about each row's fit without that row."""
     given = design(rows)
     found = rbridge.call("smooth_fit", y=y, family=family, **given)
     return checked(found, given["x"]), found["left_out"]
 
 
-def checked(found: dict[str, Any], x: Array) -> Surface:
-    surface, theirs = Surface.from_r(found["surface"]), found["fitted"]
+def checked(found: dict[str, Any], x: Array) -> AdditiveModel:
+    surface, theirs = AdditiveModel.from_r(found["surface"]), found["fitted"]
     gap = np.abs(surface.at(x[:_CHECKED_ROWS])[:, 0] - theirs[:_CHECKED_ROWS]).max()
     agreement.require("splines", bool(gap <= 1e-6 * np.abs(theirs).max() + 1e-300))
     return surface

@@ -1,1 +1,1 @@
-"""The model file, and the names that old pickles use."""
+"""The model file."""

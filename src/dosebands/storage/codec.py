@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands.arrays import Array
+from dosebands._utils.arrays import Array
 from dosebands.errors import InputError
-from dosebands.stored import CLASSES, TAGS
+from dosebands.stored import CLASSES, TAGS, current
 
 
 def encode(value: Any, arrays: list[Array], place: str = "model") -> Any:
@@ -55,7 +55,7 @@ def decode(value: Any, array: Callable[[int], Array]) -> Any:
                 "own, import its module first. Otherwise upgrade dosebands, or the file is damaged."
             )
         inner = {name: decode(item, array) for name, item in value["fields"].items()}
-        return CLASSES[value["type"]](**inner)
+        return CLASSES[value["type"]](**current(CLASSES[value["type"]], inner))
     ((kind, item),) = value.items()
     readers: dict[str, Callable[[Any], Any]] = {
         "float": float,

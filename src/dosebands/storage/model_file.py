@@ -6,21 +6,23 @@ import zipfile
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from dosebands.arrays import Array
-from dosebands.atomic import replacing
-from dosebands.data.schema import Rows
+from dosebands._utils.arrays import Array
+from dosebands._utils.atomic import replacing
+from dosebands.data.schema import DoseRows
 from dosebands.diagnose import describe
-from dosebands.diagnose.diagnostics import Diagnostics
+from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
-from dosebands.predict.answering import answer
+from dosebands.predict.predictions import predict_all
+from dosebands.queries.band import Band
 from dosebands.storage import codec
 from dosebands.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 MOST_BYTES = 1 << 30
 MOST_JSON_BYTES = 1 << 26
 
@@ -28,7 +30,7 @@ _KIND = "dosebands model"
 _MANIFEST, _MODEL = "manifest.json", "model.json"
 
 
-def write(path: str | PathLike[str], fit: Fit, diagnostics: Diagnostics) -> None:
+def write(path: str | PathLike[str], fit: Fit, diagnostics: DiagnosticTables) -> None:
     arrays: list[Array] = []
     model = json.dumps(codec.encode([fit, diagnostics], arrays), allow_nan=False)
     manifest = {"kind": _KIND, "format": FORMAT, "written_by": f"dosebands {__version__}"}
@@ -45,7 +47,7 @@ def write(path: str | PathLike[str], fit: Fit, diagnostics: Diagnostics) -> None
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=1)
 
 
-def read(path: str | PathLike[str]) -> tuple[Fit, Diagnostics]:
+def read(path: str | PathLike[str]) -> tuple[Fit, Any]:
     source = Path(path).expanduser()
     try:
         _check_outside(source)
@@ -105,8 +107,10 @@ def _array(archive: zipfile.ZipFile, number: int) -> Array:
     return array
 
 
-def _try_out(fit: Fit, diagnostics: Diagnostics) -> None:
+def _try_out(fit: Fit, diagnostics: DiagnosticTables) -> None:
     """Parts that do not fit together should fail now, not in the middle of a prediction."""
     describe.facts(fit, diagnostics)
-    person = Rows(fit.schema, np.zeros((1, len(fit.schema.covariates))), fit.doses[None], grid=True)
-    answer(fit, person, fit.settings.confidence_level, 1)
+    person = DoseRows(
+        fit.schema, np.zeros((1, len(fit.schema.covariates))), fit.doses[None], grid=True
+    )
+    predict_all(fit, person, Band(), 1)

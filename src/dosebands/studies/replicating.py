@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import dosebands as db
-from dosebands import parallel
-from dosebands.progress import progress
+from dosebands._utils import parallel
+from dosebands._utils.progress import progress
 
 Replication = Callable[[int, int], Any]
 

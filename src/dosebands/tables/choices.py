@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from dosebands import checks
+from dosebands._utils import checks
 from dosebands.errors import warn
 
 

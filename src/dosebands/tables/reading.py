@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
+from dosebands._utils.extras import require
 from dosebands.errors import InputError, RSetupError
-from dosebands.extras import require
 from dosebands.tables import delimited, excel, numbers, r_files, readstat, sas, stata
 from dosebands.tables.choices import Choices
 from dosebands.tables.labelled import Labelled

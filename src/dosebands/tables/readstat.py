@@ -2,7 +2,8 @@
 
 import codecs
 
-from dosebands import extras, rbridge
+from dosebands import rbridge
+from dosebands._utils import extras
 from dosebands.errors import InputError, RSetupError
 from dosebands.tables import r_files
 from dosebands.tables.choices import Choices

@@ -7,8 +7,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from dosebands._utils.extras import install_command
 from dosebands.errors import InputError, listing, suggestion, warn
-from dosebands.extras import install_command
 from dosebands.tables import readstat
 from dosebands.tables.choices import Choices
 from dosebands.tables.labelled import Labelled

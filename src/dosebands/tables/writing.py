@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import pandas as pd
 
-from dosebands.atomic import replacing
+from dosebands._utils.atomic import replacing
 from dosebands.errors import InputError
 
 _EXCEL_ROWS = 1_048_575

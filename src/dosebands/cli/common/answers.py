@@ -6,16 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from dosebands import parallel
-from dosebands.bands import Bands
+from dosebands._utils import parallel
 from dosebands.cli.common import inputs, output
 from dosebands.cli.common.inputs import Options
 from dosebands.errors import InputError, warn
 from dosebands.model import ConformalDoseResponse
 from dosebands.parity import export
-from dosebands.predict.windows import CAVEAT
-from dosebands.quantiles import Quantiles
-from dosebands.risks import Risks
+from dosebands.queries.windows import CAVEAT
+from dosebands.results.bands import Bands
+from dosebands.results.base import BaseResult
 
 
 def check(options: Options) -> None:
@@ -94,7 +93,7 @@ def give(model: ConformalDoseResponse, people: pd.DataFrame, options: Options) -
             write(model.iter_bands(people, doses, **how), options)
 
 
-def _write_whole(found: Risks | Quantiles, options: Options) -> None:
+def _write_whole(found: BaseResult, options: Options) -> None:
     output.table([found.to_frame()], options["out"])
     output.say(found.summary())
     _draw(found, options, {})

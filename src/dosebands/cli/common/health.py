@@ -7,8 +7,8 @@ from importlib import metadata, util
 
 import click
 
+from dosebands._utils.extras import install_command, under_conda
 from dosebands.errors import DoseBandsError, RSetupError
-from dosebands.extras import install_command, under_conda
 from dosebands.rbridge import locate
 from dosebands.version import __version__
 

@@ -96,7 +96,7 @@ def for_model(
     path: Path, options: Options, model: ConformalDoseResponse, *more: Any
 ) -> pd.DataFrame:
     """People or held-out rows, read as the study was."""
-    schema = model._asker().fit.schema
+    schema = model._predictor().fit.schema
     wanted = [schema.outcome, schema.dose.name, *schema.names, *model.reserved.values()]
     wanted += [*model.limit_columns.values(), options.get("along"), options.get("arm") or "arm"]
     return read(path, options, [*wanted, *more], schema, main="model" in options)

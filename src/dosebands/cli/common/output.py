@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dosebands.atomic import check_writable
+from dosebands._utils.atomic import check_writable
 from dosebands.errors import InputError
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-// One person's band, risk or fan: drawn, and put into words. `data` is from band_data.py.
+// One person's band, risk or quantiles: drawn, and put into words. `data` is from band_data.py.
 
 const byId = (id) => document.getElementById(id);
 const doseText = (data, dose) => (data.classes ? data.classes[dose] : stated(dose));
@@ -12,7 +12,7 @@ function intervalsOf(data, who) {
     const [estimate, lower, upper, effective] = ["estimate", "lower", "upper", "effective_n"].map((name) => Number(data[name][i]));
     found.push({
       dose, x: onPaths ? data.steps[i] : dose, arm: data.arms[i], estimate, lower, upper, effective,
-      fan: Array.from(data.fan.slice(i * count, (i + 1) * count), Number),
+      quantiles: Array.from(data.quantiles.slice(i * count, (i + 1) * count), Number),
       open: (flags & data.unboundedFlags) > 0,
       refused: (flags & data.refusedFlags) > 0,
       apart: !onPaths && data.masses.includes(dose),
@@ -39,8 +39,8 @@ function inWords(data, point) {
   const typically = `typically ${middle.endsWith("later") ? "" : "about "}${middle}`;
   if (high.endsWith("later")) Object.assign(ends, { both: `at least ${low}`, upper: "may be past the horizon" });
   let said = `${data.names.y} ${low.endsWith("later") ? low : ends[data.side]}, and ${typically}`;
-  if (data.risk) said = `the ${data.names.y} is ${/^\d/.test(middle) ? "about " : ""}${middle}`;
-  if (data.levels.length) said = `${data.names.y} ${data.levels.map((level, j) => `${text(point.fan[j])} (${levelText(level)} quantile)`).join(", ")}`;
+  if (data.names.line) said = `the ${data.names.y} is ${/^\d/.test(middle) ? "about " : ""}${middle}`;
+  if (data.levels.length) said = `${data.names.y} ${data.levels.map((level, j) => `${text(point.quantiles[j])} (${levelText(level)} quantile)`).join(", ")}`;
   return `${where}: ${said}.${point.reason ? ` Note: ${point.reason}.` : ""}`;
 }
 
@@ -76,28 +76,28 @@ function drawSeries(data, plot, series, colour, key) {
   const lineKey = (words, dash) => key(words + (runs.some((run) => run.length === 1) ? " (a dot at a single dose)" : ""), `height:.3rem;border-top:2px ${dash} ${colour}`);
   if (levels.length) {
     for (let low = 0, high = levels.length - 1; low < high; low++, high--) {
-      shade((point) => point.fan[low], (point) => point.fan[high]);
+      shade((point) => point.quantiles[low], (point) => point.quantiles[high]);
       key(`${levelText(levels[low])} to ${levelText(levels[high])} quantile`, `background:${colour};opacity:${1 - 0.83 ** (low + 1)}`);
     }
-    if (levels.length % 2) line((point) => point.fan[middle]), lineKey(`${levelText(levels[middle])} quantile`, "solid");
+    if (levels.length % 2) line((point) => point.quantiles[middle]), lineKey(`${levelText(levels[middle])} quantile`, "solid");
     return;
   }
   shade((point) => point.lower, (point) => point.upper);
-  if (data.risk) {
+  if (data.names.line) {
     line((point) => point.estimate);
-    lineKey("risk", "solid");
-    key("what calibration leaves open", `background:${colour}2b`);
+    lineKey(data.names.line, "solid");
+    key(data.names.shade, `background:${colour}2b`);
     return;
   }
   for (const end of ["lower", "upper"]) if (["both", end].includes(data.side)) line((point) => point[end], {}, false);
-  key(series[0]?.arm ?? data.names.band, `background:${colour}2b;border-top:2px solid ${colour}`);
+  key(series[0]?.arm ?? data.names.shade, `background:${colour}2b;border-top:2px solid ${colour}`);
   line((point) => point.estimate, { "stroke-width": 1.3, "stroke-dasharray": "5 4" });
   lineKey(data.arms.length ? `${series[0]?.arm}: typical` : "typical", "dashed");
 }
 
 // Draws into #band and #key. `onStop(points)` hears which dose is being read, first at `start`.
 function drawBand(data, points, start, onStop) {
-  const values = (point) => (data.levels.length ? point.fan : [point.estimate, point.lower, point.upper]);
+  const values = (point) => (data.levels.length ? point.quantiles : [point.estimate, point.lower, point.upper]);
   const ys = [...points.filter((point) => !point.open).flatMap(values), ...(data.goal ?? []), ...(data.risk ? [0] : [])];
   const axis = data.arms.length ? { xName: data.names.along } : doseAxis(data), stops = [...new Set(points.map((point) => point.x))];
   const box = byId("band"), yLabel = data.risk ? percentTick : tickText;
@@ -140,8 +140,8 @@ function fillTable(data, points) {
     ...(data.arms.length ? [["Arm", (point) => point.arm], [data.names.along, (point) => stated(point.x)]] : []),
     [data.names.dose, (point) => doseText(data, point.dose)],
     ...(data.levels.length
-      ? data.levels.map((level, j) => [levelText(level), cell((point) => point.fan[j])])
-      : [[data.risk ? "Risk" : "Typical", cell((point) => point.estimate)], ...ends.map((end) => [end, cell((point) => point[end.toLowerCase()])])]),
+      ? data.levels.map((level, j) => [levelText(level), cell((point) => point.quantiles[j])])
+      : [[data.names.line ? data.names.line[0].toUpperCase() + data.names.line.slice(1) : "Typical", cell((point) => point.estimate)], ...ends.map((end) => [end, cell((point) => point[end.toLowerCase()])])]),
     ["Rows behind it", (point) => show(Math.round(point.effective))], ["Note", (point) => point.reason],
   ];
   byId("values").replaceChildren();

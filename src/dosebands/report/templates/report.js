@@ -8,7 +8,7 @@ function unpack(text, Kind) {
   return new Kind(bytes.buffer);
 }
 
-for (const name of ["estimate", "lower", "upper", "effective_n", "fan"]) data[name] = unpack(data[name], Float32Array);
+for (const name of ["estimate", "lower", "upper", "effective_n", "quantiles"]) data[name] = unpack(data[name], Float32Array);
 data.flags = unpack(data.flags, Uint16Array);
 const traits = unpack(data.values, Float64Array);
 let person = 0, reading;

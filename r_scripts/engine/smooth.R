@@ -1,0 +1,165 @@
+# A penalised regression on lines, curves and a few interactions. Each term's penalty is set by
+# restricted likelihood, through Wood and Fasiolo's (2017) update. It is a small special case of
+# what mgcv does. Loading mgcv takes 1 s in each process, twice a fit of 8,000 rows here, and it
+# has no search for terms. tests/smooth sets the two side by side.
+
+# Breslow's estimate of the cumulative hazard, at each distinct time.
+cumulative_hazard <- function(time, event, risk, weights) {
+  sums <- rowsum(cbind(weights * event, weights * risk), match(time, sort(unique(time))))
+  unname(cumsum(sums[, 1] / pmax(rev(cumsum(rev(sums[, 2]))), 1e-300)))
+}
+
+# One step of iterated least squares: the working residual, and its weight.
+working <- function(family, eta, y, weights, time) {
+  if (family == "plain") {
+    return(list(residual = y - eta, weights = weights))
+  }
+  if (family == "mean") {
+    # Only gross outliers count for less, so that a skewed outcome keeps its mean.
+    limit <- 2 * stats::quantile(abs(y - eta), 0.97, names = FALSE)
+    trust <- if (limit > 1e-6 * stats::sd(y)) pmin(1, limit / abs(y - eta))^1.5 else 1
+    return(list(residual = y - eta, weights = weights * trust))
+  }
+  if (family == "spread") {
+    return(list(residual = pmin(y / exp(eta), 6) - 1, weights = weights))
+  }
+  if (family == "binomial") {
+    expected <- stats::plogis(eta)
+    variance <- pmax(expected * (1 - expected), 1e-4)
+  } else {
+    risk <- exp(pmin(pmax(eta, -8), 8))
+    expected <- risk * cumulative_hazard(time, y, risk, weights)[match(time, sort(unique(time)))]
+    variance <- pmax(expected, 1e-4)
+  }
+  list(residual = (y - expected) / variance, weights = weights * variance)
+}
+
+# Straight covariate terms lean on their common size, which steadies a small study.
+next_penalties <- function(fit, beta, df, noise) {
+  size <- drop(rowsum(beta[-1]^2, fit$term))
+  df <- pmax(drop(rowsum(df[-1], fit$term)), 1e-12)
+  pooled <- sum(size[fit$pooled]) / max(sum(df[fit$pooled]), 1e-12)
+  variance <- (size + 0.5 * pooled * fit$pooled) / (df + 0.5 * fit$pooled)
+  pmin(pmax(noise / (variance + 1e-300), fit$least), 1e4 * length(fit$eta))
+}
+
+smooth_step <- function(fit, family, y, weights, time) {
+  work <- working(family, fit$eta, y, weights, time)
+  target <- fit$eta + work$residual
+  scaled <- fit$design * sqrt(work$weights)
+  gram <- crossprod(scaled)
+  pull <- crossprod(scaled, target * sqrt(work$weights))
+  for (again in 1:4) {
+    ridge <- c(1e-9, fit$penalties[fit$term])
+    root <- chol(gram + diag(ridge, length(ridge)))
+    beta <- drop(backsolve(root, backsolve(root, pull, transpose = TRUE)))
+    df <- 1 - ridge * diag(chol2inv(root))
+    fit$eta <- drop(fit$design %*% beta)
+    left <- sum(work$weights * (target - fit$eta)^2) / max(sum(weights) - sum(df), 1)
+    noise <- if (family %in% c("binomial", "hazard")) 1 else left
+    fit$penalties <- next_penalties(fit, beta, df, noise)
+  }
+  fit[c("beta", "root", "target", "weights")] <- list(beta, root, target, work$weights)
+  fit
+}
+
+with_terms <- function(fit, terms, variables) {
+  columns <- lapply(terms, term_columns, variables)
+  fit$design <- do.call(cbind, c(list(fit$design), columns))
+  fit$term <- c(fit$term, length(fit$terms) + rep(seq_along(terms), vapply(columns, ncol, 0)))
+  fit$penalties <- c(fit$penalties, rep(fit$first, length(terms)))
+  fit$pooled <- c(fit$pooled, vapply(terms, function(term) isTRUE(term$pooled), NA))
+  fit$terms <- c(fit$terms, terms)
+  fit
+}
+
+first_terms <- function(variables, dose) {
+  do.call(c, lapply(seq_along(variables), function(i) {
+    each <- variables[[i]]
+    own <- each$spline$source == dose
+    rest <- seq_len(ncol(each$columns))[-seq_len(each$straight)]
+    line <- list(i = i, a = seq_len(each$straight), pooled = !own)
+    if (own && length(rest) > 0) list(line, list(i = i, a = rest)) else list(line)
+  }))
+}
+
+leading_variables <- function(fit, variables, dose, count) {
+  owner <- vapply(fit$terms, function(term) term$i, 0)
+  effect <- drop(rowsum((fit$beta^2 * colMeans(fit$design^2))[-1], owner[fit$term]))
+  effect[vapply(variables, function(each) each$spline$source == dose, NA)] <- Inf
+  utils::head(order(-effect), count)
+}
+
+more_terms <- function(fit, variables, probes, residual, dose, pairs) {
+  owner <- vapply(fit$terms, function(term) term$i, 0)
+  single <- vapply(fit$terms, function(term) is.null(term$j), NA)
+  curves <- wanted_curves(variables, probes, residual, tabulate(owner[single]) > 1)
+  spare_df <- min(500, length(residual) %/% 4) - ncol(fit$design)
+  if (sum(!single) >= pairs || spare_df < 4 || length(variables) < 2) {
+    return(curves)
+  }
+  leading <- leading_variables(fit, variables, dose, 12)
+  c(curves, wanted_pair(variables, probes, residual, leading, fit$terms[!single], spare_df))
+}
+
+# `family` is "mean", "plain" (the same, trusting every row), "spread" (the log of a mean size),
+# "binomial" (a logit) or "hazard" (Cox's model: `y` is the event and `time` its time).
+# `left_out` is about each row's fit without that row.
+smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = NULL, pairs = 8,
+                       variables = smooth_variables(x, dose, classes), cluster = NULL) {
+  weights <- weights * sum(weights) / sum(weights^2)
+  centre <- sum(weights * y) / sum(weights)
+  if (family %in% c("spread", "plain")) {
+    weights <- weights / design_effect(weights * (y - centre), cluster)
+  }
+  start <- switch(family,
+    mean = centre, plain = centre, spread = log(max(centre, 1e-300)), hazard = 0,
+    binomial = stats::qlogis(min(max(centre, 1e-6), 1 - 1e-6))
+  )
+  if (all(y == y[1]) || length(variables) == 0) {
+    flat <- rep(start, length(y))
+    surface <- as_surface(start, NULL, NULL, NULL, x)
+    return(list(surface = surface, fitted = flat, deeper = 0, left_out = flat))
+  }
+  # The mean is fitted about 0, so that an outcome far from 0 loses no digits.
+  squares <- family %in% c("mean", "plain")
+  shift <- if (squares) centre else 0
+  y <- y - shift
+  fit <- list(
+    design = matrix(1, length(y)), eta = rep(start - shift, length(y)), terms = list(),
+    term = integer(),
+    first = if (squares) 1 else 10, least = if (squares) 1e-6 else 0.02
+  )
+  probes <- search_probes(variables, cluster)
+  terms <- first_terms(variables, dose)
+  for (round in 0:(pairs + 1)) {
+    fit <- with_terms(fit, terms, variables)
+    for (again in seq_len(if (squares) 1 else 2)) {
+      fit <- smooth_step(fit, family, y, weights, time)
+    }
+    work <- working(family, fit$eta, y, weights, time)
+    terms <- more_terms(fit, variables, probes, work$residual * work$weights, dose, pairs)
+    if (length(terms) == 0) break
+  }
+  for (again in 1:2) fit <- smooth_step(fit, family, y, weights, time)
+  leverage <- colSums(backsolve(fit$root, t(fit$design), transpose = TRUE)^2) * fit$weights
+  coefficients <- split(fit$beta[-1], fit$term)
+  list(
+    surface = as_surface(fit$beta[1] + shift, coefficients, fit$terms, variables, x),
+    fitted = fit$eta + shift,
+    deeper = if (family == "mean" && pairs > 0) {
+      leading <- leading_variables(fit, variables, dose, 6)
+      deeper_evidence(probes, y - fit$eta, leading) / design_effect(y - fit$eta, cluster)
+    } else {
+      0
+    },
+    left_out = shift + fit$target - (fit$target - fit$eta) / (1 - pmin(leverage, 0.9))
+  )
+}
+
+# The first value at which the weight so far reaches each level.
+weighted_quantile <- function(values, weights, levels) {
+  sorted <- order(values)
+  gathered <- cumsum(weights[sorted]) / sum(weights)
+  values[sorted][findInterval(levels - 1e-9, gathered) + 1]
+}

@@ -1,0 +1,89 @@
+# Which curves and interactions the residuals still call for, by score tests.
+
+# Each variable's first three columns, at unit size and without their outliers.
+search_probes <- function(variables, cluster) {
+  probes <- lapply(variables, function(each) {
+    columns <- each$columns[, seq_len(min(ncol(each$columns), max(3, each$straight))), drop = FALSE]
+    columns <- pmin(pmax(t(t(columns) / sqrt(colMeans(columns^2))), -4), 4)
+    t(t(columns) - colMeans(columns))
+  })
+  # A variance from a few clusters is itself unsure, so a term must then clear a higher bar.
+  bar <- if (is.null(cluster)) 1 else 1 + min(1, 60 / length(unique(cluster)))
+  owner <- rep(seq_along(probes), vapply(probes, ncol, 0))
+  list(columns = do.call(cbind, probes), owner = owner, cluster = cluster, bar = bar)
+}
+
+# The variance of each column's sum, judged between clusters. Without it, what sets a few sites
+# apart would pass for a curve in the covariates that their rows share.
+between_clusters <- function(scores, cluster) {
+  count <- length(unique(cluster))
+  colSums(rowsum(t(t(scores) - colMeans(scores)), cluster)^2) * count / max(count - 1, 1)
+}
+
+# How many rows it takes, in clusters, to say what one independent row would.
+design_effect <- function(scores, cluster) {
+  if (is.null(cluster)) {
+    return(1)
+  }
+  max(1, between_clusters(cbind(scores), cluster) / max(sum(scores^2), 1e-300))
+}
+
+surprise <- function(statistic, df) -stats::pchisq(statistic, df, lower.tail = FALSE, log.p = TRUE)
+
+wanted_curves <- function(variables, probes, residual, curved) {
+  noise <- drop(crossprod(probes$columns^2, residual^2))
+  if (!is.null(probes$cluster)) {
+    noise <- pmax(noise, between_clusters(probes$columns * residual, probes$cluster))
+  }
+  squares <- drop(crossprod(probes$columns, residual))^2 / (noise + 1e-300)
+  open <- which(!curved & vapply(variables, function(v) ncol(v$columns) > v$straight, NA))
+  found <- vapply(open, function(i) {
+    own <- squares[probes$owner == i][-1]
+    max(surprise(own[1], 1), surprise(sum(own), length(own)))
+  }, 0)
+  clear <- open[order(-found)][sort(found, TRUE) > 4 * probes$bar]
+  chosen <- utils::head(clear, max(0, 20 - sum(curved)))
+  lapply(chosen, function(i) list(i = i, a = seq_len(ncol(variables[[i]]$columns))[-1]))
+}
+
+# The one pair among `leading` with the most evidence, if that outweighs the number of pairs tried.
+wanted_pair <- function(variables, probes, residual, leading, terms, spare_df) {
+  used <- probes$owner %in% leading
+  columns <- probes$columns[, used, drop = FALSE]
+  owner <- probes$owner[used]
+  noise <- crossprod(columns^2 * abs(residual))
+  for (k in seq_len(ncol(columns) * !is.null(probes$cluster))) {
+    scores <- columns * (columns[, k] * residual)
+    noise[, k] <- pmax(noise[, k], between_clusters(scores, probes$cluster))
+  }
+  squares <- crossprod(columns * residual, columns)^2 / (noise + 1e-9 * max(noise) + 1e-300)
+  first <- !duplicated(owner)
+  df <- outer(table(owner), table(owner))
+  whole <- rowsum(t(rowsum(squares, owner)), owner)
+  found <- pmax(surprise(whole, df), surprise(squares[first, first], 1))
+  who <- owner[first]
+  source <- vapply(variables[who], function(each) each$spline$source, 0)
+  found[!outer(source, source, "<")] <- 0
+  for (term in terms) found[who == term$i, who %in% term$j] <- 0
+  if (max(found) < (4 + 2 * log(length(who))) * probes$bar) {
+    return(list())
+  }
+  best <- arrayInd(which.max(found), dim(found))
+  most <- min(spare_df, if (whole[best] > 0.03 * length(residual)) 110 else 24)
+  list(pair_term(who[best[1]], who[best[2]], variables, most))
+}
+
+# The most evidence, as a squared z, that three of the `leading` variables act together.
+# No term is made for that: it is work for trees.
+deeper_evidence <- function(probes, residual, leading) {
+  some <- seq_len(min(length(residual), 4000))
+  lines <- qr(probes$columns[some, match(sort(leading), probes$owner), drop = FALSE])
+  # Each is freed of those before it, so the dose becomes its distance from the usual dose.
+  columns <- qr.Q(lines)[, seq_len(lines$rank), drop = FALSE]
+  found <- vapply(seq_len(ncol(columns)), function(k) {
+    third <- residual[some] * columns[, k]
+    noise <- crossprod(columns^2 * abs(third))
+    max(crossprod(columns * third, columns)^2 / (noise + 1e-300))
+  }, 0)
+  max(0, found)
+}

@@ -1,0 +1,67 @@
+# The study's design: `design` is how much of the population a row stands for.
+
+# Evenly spaced positions: all of them, or `most`.
+thinned <- function(count, most = 30000) {
+  if (count <= most) seq_len(count) else ((seq_len(most) - 1) * count) %/% most + 1
+}
+
+unit_of <- function(rows) if (is.null(rows$cluster)) seq_len(nrow(rows)) - 1 else rows$cluster
+
+# A part that cannot take weights is given rows drawn by their weights.
+fair_rows <- function(rows, spec = NULL) {
+  if (all(rows$design == rows$design[1]) || isTRUE(spec$takes_weights)) {
+    return(rows)
+  }
+  places <- (seq_len(nrow(rows)) - 1 + 0.4142) / nrow(rows)
+  rows <- rows[findInterval(places, cumsum(rows$design) / sum(rows$design), left.open = TRUE) + 1, ]
+  rows$design <- 1
+  rows
+}
+
+# Calls one of the smooth model's functions on the rows' covariates and dose.
+on_rows <- function(fit, rows, s, ...) {
+  x <- bart_design(rows)
+  classes <- s$dose_classes > 0
+  fit(x = x, weights = rows$design, dose = ncol(x), classes = classes, cluster = rows$cluster, ...)
+}
+
+within_limits <- function(rows) rows$dose >= rows$lowest & rows$dose <= rows$highest
+
+# What sampling, lost outcomes and censoring multiply a weight by, for `rows` and for `questions`.
+design_factors <- function(data, shared, fits, s) {
+  usual <- if (s$survey) max(data$design) else weighted.mean(data$design, data$design)
+  inverse <- function(probability) 1 / pmax(probability, 0.02)
+  response_weight <- function(new) 1
+  if (anyNA(shared$y)) {
+    some <- shared[thinned(nrow(shared)), ]
+    seen <- on_rows(smooth_fit, some, s, y = 1 * !is.na(some$y), family = "binomial")
+    response_weight <- function(new) inverse(plogis(surface_at(seen$surface, bart_design(new))))
+  }
+  censoring_weight <- function(fit, new, time) {
+    if (is.null(fit$censoring)) rep(1, nrow(new)) else inverse(fit$censoring(new, time))
+  }
+  list(
+    rows = function(rows, k) {
+      rows$design / usual * response_weight(rows) * censoring_weight(fits[[k]], rows, rows$y)
+    },
+    questions = function(new) {
+      sampled <- if (s$survey) ifelse(new$design > 0, new$design / usual, 1) else 1
+      sampled * response_weight(new) * average(lapply(fits, censoring_weight, new, s$horizon))
+    }
+  )
+}
+
+# What the rest of a new cluster weighs, as a share of the whole.
+cluster_share <- function(cluster) {
+  if (is.null(cluster)) 0 else (1 - mean(1 / table(cluster))) / length(unique(cluster))
+}
+
+# The chance of lasting until just before `time`.
+fit_hazard <- function(rows, event, s) {
+  kept <- thinned(nrow(rows))
+  fit <- on_rows(hazard_fit, rows[kept, ], s, time = rows$y[kept], event = event[kept])
+  function(new, time) {
+    risk <- exp(pmin(pmax(surface_at(fit$surface, bart_design(new)), -8), 8))
+    exp(-risk * c(0, fit$cumulative)[findInterval(time, fit$times, left.open = TRUE) + 1])
+  }
+}

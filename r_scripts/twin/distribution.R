@@ -1,0 +1,103 @@
+# The mean, quantiles and risks, from the calibration rows' signed scores.
+
+robust_level <- function(level, s) level / (level + (1 - level) / s$gamma^2)
+
+# The `scores`, the `value` that a score proposes on a fold's scale, and the `mean` by smearing.
+signed_scores <- function(rows, fits, s) {
+  gaps <- function(p) abs(p[, 2:3, drop = FALSE] - p[, 1])
+  least <- if (s$has_units) 0 else 0.1 * mean(gaps(rows$predicted)[, 2])
+  unit <- function(p, above) {
+    both <- if (least == 0) p[, 4:5, drop = FALSE] else pmax(gaps(p), least)
+    both[, 1] * (!above) + both[, 2] * above
+  }
+  value <- function(p, score) p[, 1] + score * unit(p, score > 0)
+  gap <- rows$scaled - rows$predicted[, 1]
+  scores <- gap / unit(rows$predicted, gap > 0)
+
+  edges <- c(0, 0.02, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.85, 0.92, 0.96, 0.985, 0.995, 1)
+  share <- (rows$population / sum(rows$population))[order(scores)]
+  ranked <- pmax(sort(scores), min(scores[is.finite(scores)], 0))
+  sums <- approx(c(0, cumsum(share)), c(0, cumsum(ranked * share)), edges, rule = 2)$y
+  nodes <- diff(sums) / diff(edges)
+  scaled <- any(vapply(fits, function(fit) fit$scale$name != "none", NA))
+  rescaled <- scaled && min(rows$target) >= 0 && any(rows$target != 0)
+  lowest <- if (rescaled || s$kind == "time") 0 else -Inf
+  smeared <- function(p, scale) {
+    each <- lapply(nodes, function(node) clip(scale$back(value(p, node)), lowest, s$horizon))
+    Reduce(`+`, Map(`*`, each, diff(edges)))
+  }
+  factor <- 1
+  if (rescaled && s$kind != "time") {
+    total <- sum(vapply(seq_along(fits), function(k) {
+      held <- rows[rows$calibrates == k, ]
+      sum(held$population * smeared(held$predicted, fits[[k]]$scale))
+    }, 0))
+    if (is.finite(total) && total > 0) factor <- sum(rows$population * rows$target) / total
+  }
+  list(scores = scores, value = value, mean = function(p, scale) factor * smeared(p, scale))
+}
+
+# Calls `f(proposals, weights, test_weight)` for each question.
+by_question <- function(model, points, otherwise, f) {
+  by_dose(model, points, otherwise, function(alike, calibration, weights, test_weight) {
+    do.call(rbind, lapply(seq_along(alike), function(j) {
+      proposed <- cv_plus_endpoints(model, points, alike[j], calibration, function(p, of_fold) {
+        model$signed$value(p, calibration$signed[of_fold])
+      })
+      f(proposed, weights, test_weight[j])
+    }))
+  })
+}
+
+predict_quantiles <- function(model, points, bands, s) {
+  levels <- s$levels
+  open <- ifelse(levels >= 0.5, Inf, -Inf)
+  quantiles <- by_question(model, points, open, function(proposed, weights, test_weight) {
+    total <- sum(weights)
+    outward <- robust_level(pmax(levels, 1 - levels), s) * (total + test_weight) * (1 - 1e-12)
+    outward[levels == 0.5] <- total / 2 * (1 - 1e-12)
+    target_mass <- ifelse(levels < 0.5, total - outward, outward)
+    place <- findInterval(target_mass, cumsum(weights[order(proposed)]), left.open = TRUE) + 1
+    ifelse(outward > total | total == 0, open, sort(proposed)[place])
+  })
+  inner <- abs(levels - 0.5) <= s$level - 0.5 + 1e-12
+  for (i in seq_len(nrow(quantiles))) {
+    v <- if (s$whole) round(quantiles[i, ]) else quantiles[i, ]
+    v <- pmin(clip(v, s$outcome_bounds[1], s$outcome_bounds[2]), s$horizon)
+    v[inner] <- clip(v[inner], bands$lower[i], bands$upper[i])
+    v[open > 0] <- cummax(v[open > 0])
+    unknown <- is.infinite(quantiles[i, ]) | bands$unbounded[i]
+    quantiles[i, ] <- ifelse(unknown, open, rev(cummin(rev(v))))
+  }
+  setNames(data.frame(quantiles), sprintf("quantile_%.15g", levels))
+}
+
+# P(Y <= value), and the least and the most that the question's own weight leaves open.
+share_under <- function(model, points, bands, value, s) {
+  if (value < s$outcome_bounds[1] || value >= s$outcome_bounds[2]) {
+    return(matrix(1 * (value >= s$outcome_bounds[2]), nrow(bands), 3))
+  }
+  bound <- if (s$kind == "count") floor(value) + 0.5 else value
+  found <- by_question(model, points, rep(NA, 3), function(proposed, weights, test_weight) {
+    under <- sum(weights[proposed <= bound])
+    c(under / sum(weights), c(under, under + test_weight) / (sum(weights) + test_weight))
+  })
+  least <- ifelse(value >= bands$upper & bands$upper < s$horizon, s$level, 0)
+  clip(found, least, ifelse(value < bands$lower, 1 - s$level, 1))
+}
+
+predict_risk <- function(model, points, bands, s) {
+  turned <- function(probabilities) 1 - probabilities[, c(1, 3, 2), drop = FALSE]
+  under <- if (s$kind == "binary") {
+    turned(calibrated_probabilities(model, points))
+  } else {
+    share_under(model, points, bands, s$threshold, s)
+  }
+  found <- clip(if (s$above) turned(under) else under, 0, 1)
+  odds <- function(p, by) p / (p + (1 - p) * by)
+  data.frame(
+    risk = ifelse(bands$unbounded, NA, found[, 1]),
+    risk_lower = ifelse(bands$unbounded, 0, odds(found[, 2], s$gamma^2)),
+    risk_upper = ifelse(bands$unbounded, 1, odds(found[, 3], 1 / s$gamma^2))
+  )
+}

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of doses: arrays, argument checks, files, processes and wording."""

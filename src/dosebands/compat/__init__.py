@@ -1,0 +1,1 @@
+"""The names and layouts by which released versions pickled and saved their objects."""

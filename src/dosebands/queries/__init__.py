@@ -1,0 +1,1 @@
+"""What can be asked about people and doses, one file for each query."""

@@ -1,0 +1,1 @@
+"""What a user holds: a result for each query, the curve and the diagnostics."""

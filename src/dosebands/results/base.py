@@ -1,0 +1,80 @@
+"""What the result of any query can do: print, tabulate, summarise, plot and report."""
+
+from collections.abc import Sequence
+from html import escape
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from dosebands._utils.summary import Summary
+from dosebands._utils.wording import short
+from dosebands.diagnose.diagnostics import DiagnosticTables
+from dosebands.predict.flags import WORDS, has
+from dosebands.predict.result import Result
+from dosebands.queries.windows import Goal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class BaseResult:
+    def __init__(self, result: Result, diagnostics: DiagnosticTables) -> None:
+        self._result, self._diagnostics = result, diagnostics
+
+    def __len__(self) -> int:
+        return len(self._result.predictions.flags)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each person and dose, with the columns that the class describes."""
+        return self._result.query.frame(self._result)
+
+    def plot(self, ids: Sequence[Any] | None = None, *, ax: "Axes | None" = None) -> Any:
+        """Draw a panel for each of `ids`, by default the first six, or one person on `ax`."""
+        return self._plot(ids, ax, None)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one offline HTML page. It shows each person's covariates, so share it as data."""
+        self._report(path, None)
+
+    def __repr__(self) -> str:
+        with pd.option_context("display.max_colwidth", 40):
+            table = self.to_frame().to_string(max_rows=10, index=False, float_format=short)
+        return "\n".join([self._title(), table, *self._result.notes])
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame().to_html(max_rows=10, index=False, float_format=short)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self._result.notes)
+        return f"<p>{escape(self._title())}</p>{table}{notes}"
+
+    def _title(self) -> str:
+        result, people = self._result, len(self._result.starts) - 1
+        return (
+            f"{result.heading} for {result.quantity}: {len(self):,} {result.query.each}, "
+            f"{people:,} {'person' if people == 1 else 'people'}, "
+            f"{result.predictions.unbounded.mean():.1%} unbounded"
+        )
+
+    def summary(self) -> Summary:
+        """The typical answer, the share answered, and a count of each kind of flag."""
+        predictions, notes = self._result.predictions, self._result.notes
+        unbounded = predictions.unbounded
+        facts = {
+            **self._result.query.facts(self._result),
+            "Answered": f"{(~unbounded).sum():,} ({(~unbounded).mean():.1%})",
+            "Unbounded": f"{unbounded.sum():,} ({unbounded.mean():.1%})",
+        }
+        counts = {words: has(predictions.flags, flag).sum() for flag, words in WORDS.items()}
+        found = [f"{count:,} × {words}" for words, count in counts.items() if count]
+        lists = {name: items for name, items in (("Flags", found), ("Notes", notes)) if items}
+        return Summary.of(self._title(), facts, lists)
+
+    def _plot(self, ids: Sequence[Any] | None, ax: "Axes | None", goal: Goal | None) -> Any:
+        from dosebands.report.band_plot import plot_bands
+
+        return plot_bands(self._result, ids, ax, goal)
+
+    def _report(self, path: str | PathLike[str], goal: Goal | None) -> None:
+        from dosebands.report.page import write_report
+
+        write_report(self._result, self._diagnostics, path, goal)
