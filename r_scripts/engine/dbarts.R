@@ -13,7 +13,7 @@ need_bart2 <- function() {
 }
 
 bart_fit <- function(key, x, y, check_x, trees, chains, draws, burn, cuts, k, power, base,
-                     sigdf, sigquant, seed, threads) {
+                     sigdf, sigquant, seed, threads, weights = NULL) {
   need_bart2()
   # dbarts would switch to a probit model for an outcome of zeros and ones.
   shift <- if (all(y %in% c(0, 1))) 2 else 0
@@ -25,6 +25,7 @@ bart_fit <- function(key, x, y, check_x, trees, chains, draws, burn, cuts, k, po
     n.cuts = as.integer(cuts), n.thin = 1L, useQuantiles = FALSE, combineChains = FALSE,
     keepTrees = TRUE, keepTrainingFits = FALSE, verbose = FALSE, seed = as.integer(seed)
   )
+  settings$weights <- weights
   set.seed(seed)
   fit <- without_rename_notices(do.call(dbarts::bart2, c(list(quote(x), quote(sent)), settings)))
   assign(key, fit, envir = held)

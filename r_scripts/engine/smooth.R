@@ -23,6 +23,9 @@ working <- function(family, eta, y, weights, time) {
   if (family == "spread") {
     return(list(residual = pmin(y / exp(eta), 6) - 1, weights = weights))
   }
+  if (family == "cumulative") {
+    return(cumulative_working(eta, weights, time))
+  }
   if (family == "binomial") {
     expected <- stats::plogis(eta)
     variance <- pmax(expected * (1 - expected), 1e-4)
@@ -34,12 +37,15 @@ working <- function(family, eta, y, weights, time) {
   list(residual = (y - expected) / variance, weights = weights * variance)
 }
 
-# Straight covariate terms lean on their common size, which steadies a small study.
+# Each term's variance leans on that of its group, as on `lean` degrees of freedom. That steadies a
+# small study, and keeps one term among many from fitting noise.
 next_penalties <- function(fit, beta, df, noise) {
   size <- drop(rowsum(beta[-1]^2, fit$term))
   df <- pmax(drop(rowsum(df[-1], fit$term)), 1e-12)
-  pooled <- sum(size[fit$pooled]) / max(sum(df[fit$pooled]), 1e-12)
-  variance <- (size + 0.5 * pooled * fit$pooled) / (df + 0.5 * fit$pooled)
+  pooled <- vapply(0:2, function(group) {
+    sum(size[fit$group == group]) / max(sum(df[fit$group == group]), 1e-12)
+  }, 0)
+  variance <- (size + fit$lean * pooled[fit$group + 1]) / (df + fit$lean)
   pmin(pmax(noise / (variance + 1e-300), fit$least), 1e4 * length(fit$eta))
 }
 
@@ -48,18 +54,19 @@ smooth_step <- function(fit, family, y, weights, time) {
   target <- fit$eta + work$residual
   scaled <- fit$design * sqrt(work$weights)
   gram <- crossprod(scaled)
-  pull <- crossprod(scaled, target * sqrt(work$weights))
+  pull <- crossprod(scaled, (target - fit$offset) * sqrt(work$weights))
   for (again in 1:4) {
     ridge <- c(1e-9, fit$penalties[fit$term])
     root <- chol(gram + diag(ridge, length(ridge)))
     beta <- drop(backsolve(root, backsolve(root, pull, transpose = TRUE)))
     df <- 1 - ridge * diag(chol2inv(root))
-    fit$eta <- drop(fit$design %*% beta)
+    fit$eta <- drop(fit$design %*% beta) + fit$offset
     left <- sum(work$weights * (target - fit$eta)^2) / max(sum(weights) - sum(df), 1)
-    noise <- if (family %in% c("binomial", "hazard")) 1 else left
+    noise <- if (family %in% c("binomial", "hazard", "cumulative")) 1 else left
     fit$penalties <- next_penalties(fit, beta, df, noise)
   }
   fit[c("beta", "root", "target", "weights")] <- list(beta, root, target, work$weights)
+  fit[c("gram", "pull", "ridge", "df", "noise")] <- list(gram, pull, ridge, df, noise)
   fit
 }
 
@@ -68,7 +75,9 @@ with_terms <- function(fit, terms, variables) {
   fit$design <- do.call(cbind, c(list(fit$design), columns))
   fit$term <- c(fit$term, length(fit$terms) + rep(seq_along(terms), vapply(columns, ncol, 0)))
   fit$penalties <- c(fit$penalties, rep(fit$first, length(terms)))
-  fit$pooled <- c(fit$pooled, vapply(terms, function(term) isTRUE(term$pooled), NA))
+  group <- vapply(terms, function(term) sum(term$group), 0)
+  fit$group <- c(fit$group, group)
+  fit$lean <- c(fit$lean, pmax(0.5 * (group > 0), vapply(terms, function(term) sum(term$lean), 0)))
   fit$terms <- c(fit$terms, terms)
   fit
 }
@@ -78,7 +87,7 @@ first_terms <- function(variables, dose) {
     each <- variables[[i]]
     own <- each$spline$source == dose
     rest <- seq_len(ncol(each$columns))[-seq_len(each$straight)]
-    line <- list(i = i, a = seq_len(each$straight), pooled = !own)
+    line <- list(i = i, a = seq_len(each$straight), group = 1 * !own)
     if (own && length(rest) > 0) list(line, list(i = i, a = rest)) else list(line)
   }))
 }
@@ -93,13 +102,50 @@ leading_variables <- function(fit, variables, dose, count) {
 more_terms <- function(fit, variables, probes, residual, dose, pairs) {
   owner <- vapply(fit$terms, function(term) term$i, 0)
   single <- vapply(fit$terms, function(term) is.null(term$j), NA)
+  searched <- !single & fit$group == 0
   curves <- wanted_curves(variables, probes, residual, tabulate(owner[single]) > 1)
   spare_df <- min(500, length(residual) %/% 4) - ncol(fit$design)
-  if (sum(!single) >= pairs || spare_df < 4 || length(variables) < 2) {
+  if (sum(searched) >= pairs || spare_df < 4 || length(variables) < 2) {
     return(curves)
   }
   leading <- leading_variables(fit, variables, dose, 12)
-  c(curves, wanted_pair(variables, probes, residual, leading, fit$terms[!single], spare_df))
+  c(curves, wanted_pair(variables, probes, residual, leading, fit$terms[searched], spare_df))
+}
+
+null_predictor <- function(family, centre) {
+  switch(family,
+    mean = centre, plain = centre, spread = log(max(centre, 1e-300)), hazard = 0, cumulative = 0,
+    binomial = stats::qlogis(min(max(centre, 1e-6), 1 - 1e-6))
+  )
+}
+
+null_fit <- function(count, start, squares) {
+  list(
+    design = matrix(1, count), eta = rep(start, count), terms = list(), term = integer(),
+    offset = 0, first = if (squares) 1 else 10, least = if (squares) 1e-6 else 0.02
+  )
+}
+
+# Starts from `terms`, and adds curves and pairs for as long as score tests call for them.
+forward_selection <- function(fit, terms, variables, probes, family, y, weights, time, dose,
+                              pairs) {
+  for (round in 0:(pairs + 1)) {
+    fit <- with_terms(fit, terms, variables)
+    for (again in seq_len(if (family %in% c("mean", "plain")) 1 else 2)) {
+      fit <- smooth_step(fit, family, y, weights, time)
+    }
+    work <- working(family, fit$eta, y, weights, time)
+    terms <- more_terms(fit, variables, probes, work$residual * work$weights, dose, pairs)
+    if (length(terms) == 0) break
+  }
+  for (again in 1:2) fit <- smooth_step(fit, family, y, weights, time)
+  fit
+}
+
+# About each row's linear predictor without that row.
+left_out_predictor <- function(fit) {
+  leverage <- colSums(backsolve(fit$root, t(fit$design), transpose = TRUE)^2) * fit$weights
+  fit$target - (fit$target - fit$eta) / (1 - pmin(leverage, 0.9))
 }
 
 # `family` is "mean", "plain" (the same, trusting every row), "spread" (the log of a mean size),
@@ -112,10 +158,7 @@ smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = 
   if (family %in% c("spread", "plain")) {
     weights <- weights / design_effect(weights * (y - centre), cluster)
   }
-  start <- switch(family,
-    mean = centre, plain = centre, spread = log(max(centre, 1e-300)), hazard = 0,
-    binomial = stats::qlogis(min(max(centre, 1e-6), 1 - 1e-6))
-  )
+  start <- null_predictor(family, centre)
   if (all(y == y[1]) || length(variables) == 0) {
     flat <- rep(start, length(y))
     surface <- as_surface(start, NULL, NULL, NULL, x)
@@ -125,24 +168,11 @@ smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = 
   squares <- family %in% c("mean", "plain")
   shift <- if (squares) centre else 0
   y <- y - shift
-  fit <- list(
-    design = matrix(1, length(y)), eta = rep(start - shift, length(y)), terms = list(),
-    term = integer(),
-    first = if (squares) 1 else 10, least = if (squares) 1e-6 else 0.02
-  )
   probes <- search_probes(variables, cluster)
-  terms <- first_terms(variables, dose)
-  for (round in 0:(pairs + 1)) {
-    fit <- with_terms(fit, terms, variables)
-    for (again in seq_len(if (squares) 1 else 2)) {
-      fit <- smooth_step(fit, family, y, weights, time)
-    }
-    work <- working(family, fit$eta, y, weights, time)
-    terms <- more_terms(fit, variables, probes, work$residual * work$weights, dose, pairs)
-    if (length(terms) == 0) break
-  }
-  for (again in 1:2) fit <- smooth_step(fit, family, y, weights, time)
-  leverage <- colSums(backsolve(fit$root, t(fit$design), transpose = TRUE)^2) * fit$weights
+  fit <- forward_selection(
+    null_fit(length(y), start - shift, squares), first_terms(variables, dose), variables, probes,
+    family, y, weights, time, dose, pairs
+  )
   coefficients <- split(fit$beta[-1], fit$term)
   list(
     surface = as_surface(fit$beta[1] + shift, coefficients, fit$terms, variables, x),
@@ -153,7 +183,7 @@ smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = 
     } else {
       0
     },
-    left_out = shift + fit$target - (fit$target - fit$eta) / (1 - pmin(leverage, 0.9))
+    left_out = shift + left_out_predictor(fit)
   )
 }
 

@@ -41,22 +41,30 @@ location_scale_fit <- function(x, centre, residual, weights, dose, classes, leve
 }
 
 # The trees' share, by least squares on rows that they have not seen, less if it may be chance.
-trees_share <- function(residual, guess, weights, cluster) {
+trees_share <- function(residual, guess, weights, cluster, bar = 1) {
   size <- sum(weights * guess^2)
   slope <- sum(weights * residual * guess) / size
   scores <- weights * guess * (residual - slope * guess)
   chance <- if (size > 0) sum(scores^2) * design_effect(scores, cluster) / size^2
-  share <- if (size > 0 && slope > 0) min(1, slope * max(0, 1 - chance / slope^2)) else 0
+  share <- if (size > 0 && slope > 0 && slope^2 > bar * chance) {
+    min(1, slope * max(0, 1 - chance / slope^2))
+  } else {
+    0
+  }
   list(share = share, loss = sum(weights * (residual - share * guess)^2))
 }
 
 # The default outcome scale: the one on which a smooth model with normal noise is likeliest.
 # It returns the unit of an asinh scale, or 0 for the outcome's own.
-steady_unit <- function(x, y, weights, dose, classes, cluster = NULL) {
-  units <- c(0, stats::median(y[y > 0]) / c(1, 6))
+steady_unit <- function(x, y, weights, dose, classes, cluster = NULL,
+                        units = c(0, stats::median(y[y > 0]) / c(1, 6))) {
+  variables <- smooth_variables(x, dose, classes)
   likelihood <- vapply(units, function(unit) {
     scaled <- if (unit == 0) y else asinh(y / unit)
-    fit <- smooth_fit(x, scaled, weights, "mean", dose, classes, pairs = 0, cluster = cluster)
+    fit <- smooth_fit(
+      x, scaled, weights, "mean", dose,
+      pairs = 0, variables = variables, cluster = cluster
+    )
     centre <- fit$left_out
     sd <- max(sqrt(mean((scaled - centre)^2)), 1e-9 * stats::sd(scaled))
     slope <- if (unit == 0) 0 else -log(y^2 + unit^2) / 2
@@ -64,5 +72,5 @@ steady_unit <- function(x, y, weights, dose, classes, cluster = NULL) {
     density <- stats::dnorm(scaled, centre, sd, log = TRUE) + slope
     sum(ifelse(y == 0, stats::pnorm(0, centre, sd, log.p = TRUE), density))
   }, 0)
-  list(unit = units[which.max(likelihood + c(2 + 0.02 * length(y), 0, 0))])
+  list(unit = units[which.max(likelihood + (units == 0) * (2 + 0.02 * length(y)))])
 }

@@ -25,8 +25,10 @@ if TYPE_CHECKING:
     from dosebands.curve import average_curve
     from dosebands.model import ConformalDoseResponse, load
     from dosebands.results.bands import Bands
+    from dosebands.results.choices import Choices
     from dosebands.results.curve import Curve
     from dosebands.results.diagnostics import Diagnostics
+    from dosebands.results.means import Comparisons, Means
     from dosebands.results.quantiles import Quantiles
     from dosebands.results.risks import Risks
     from dosebands.tables.reading import read_table
@@ -34,12 +36,15 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Bands",
+    "Choices",
+    "Comparisons",
     "ConformalDoseResponse",
     "Curve",
     "Diagnostics",
     "DoseBandsError",
     "DoseBandsWarning",
     "InputError",
+    "Means",
     "NotFittedError",
     "Quantiles",
     "RError",
@@ -61,6 +66,9 @@ __all__ = [
 # Loaded on first use, so that `dosebands --help` and `doctor` need not wait for pandas.
 _HOMES = {
     "Bands": "results.bands",
+    "Choices": "results.choices",
+    "Comparisons": "results.means",
+    "Means": "results.means",
     "ConformalDoseResponse": "model",
     "Curve": "results.curve",
     "Diagnostics": "results.diagnostics",

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 from os import PathLike
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from dosebands._utils import checks
@@ -21,17 +22,25 @@ from dosebands.fit.settings import Plan, Settings, as_names
 from dosebands.gps import GpsModel
 from dosebands.parity import export
 from dosebands.parity.export import ParityTables
+from dosebands.predict.confidence import NO_INTERVAL
 from dosebands.predict.dose_range import dose_range
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
 from dosebands.queries.band import Band
+from dosebands.queries.choice import Choice
+from dosebands.queries.comparison import Comparison
+from dosebands.queries.dose_tests import dose_tests, p_values
 from dosebands.queries.effects import Effect, observed
+from dosebands.queries.mean import Mean
 from dosebands.queries.quantiles import Quantile
-from dosebands.queries.risk import Risk
+from dosebands.queries.risk import Risk, stated_event
+from dosebands.queries.rule import DosingRule, evaluated
 from dosebands.results.bands import Bands
 from dosebands.results.base import BaseResult
+from dosebands.results.choices import Choices
 from dosebands.results.diagnostics import Diagnostics
+from dosebands.results.means import Comparisons, Means
 from dosebands.results.quantiles import Quantiles
 from dosebands.results.risks import Risks
 from dosebands.storage import model_file
@@ -142,6 +151,17 @@ class ConformalDoseResponse(Settings):
         predictor, query = self._predictor(), Band.stated(gamma, adjust)
         return map(self._bands, predictor.in_pieces(query, *predictor.on_grid(people, doses)))
 
+    def predict_mean(
+        self,
+        people: pd.DataFrame,
+        doses: Any = None,
+        *,
+        gamma: float = 1.0,
+        confidence_level: float = 0.95,
+    ) -> Means:
+        """The mean outcome of people like each one, with a confidence interval, at every dose."""
+        return self._ask(Means, Mean(gamma=gamma, confidence_level=confidence_level), people, doses)
+
     def predict_risk(
         self,
         people: pd.DataFrame,
@@ -150,13 +170,88 @@ class ConformalDoseResponse(Settings):
         above: float | None = None,
         below: float | None = None,
         gamma: float = 1.0,
+        confidence_level: float = 0.95,
     ) -> Risks:
-        """The chance of an outcome over `above`, or at or under `below`, at every dose.
+        """The chance of an outcome over `above`, at or under `below`, or both, at every dose.
 
         A 0/1 outcome needs neither. For a time, `below=5` is the risk of the event by time 5, and
-        the default is the risk by the horizon. `gamma` widens the bracket.
+        the default is the risk by the horizon. `gamma` widens the confidence interval.
         """
-        return self._ask(Risks, Risk.stated(self._state()[0], above, below, gamma), people, doses)
+        event = stated_event(self._state()[0].schema, above, below)
+        query = Risk(event=event, gamma=gamma, confidence_level=confidence_level)
+        return self._ask(Risks, query, people, doses)
+
+    def compare(
+        self,
+        people: pd.DataFrame,
+        doses: Any = None,
+        *,
+        reference: Any,
+        scale: str = "difference",
+        above: float | None = None,
+        below: float | None = None,
+        gamma: float = 1.0,
+        confidence_level: float = 0.95,
+    ) -> Comparisons:
+        """The change in the mean from the `reference` dose, as a "difference" or a "ratio".
+
+        With `above` or `below` it is the change in that risk.
+        """
+        how = {"gamma": gamma, "confidence_level": confidence_level, "scale": scale}
+        query = Comparison.stated(self._predictor(), reference, above, below, **how)
+        return self._ask(Comparisons, query, people, doses)
+
+    def dose_tests(self) -> pd.DataFrame:
+        """The `p_value` of "any effect" of the dose, and of one that "differs between people".
+
+        The second is about differences in the outcome's own units. A large p-value is no proof of
+        no effect.
+        """
+        return dose_tests(self._state()[0])
+
+    def choose_dose(
+        self,
+        people: pd.DataFrame,
+        doses: Any = None,
+        *,
+        aim: Any = "high",
+        enough: float | None = None,
+        gamma: float = 1.0,
+        confidence_level: float = 0.95,
+    ) -> Choices:
+        """The best dose that each person could get, its window, and a band for that choice.
+
+        It is evidence from observational data, and no prescription.
+
+        Args:
+            doses: Those to choose from, such as tablet sizes. By default a fine grid.
+            aim: "high" or "low", for the mean or a 0/1 outcome's risk. Or a range, such as `(2, 3)`
+                or `(None, 140)`, for the best chance of an outcome over the first and up to the
+                second.
+            enough: Choose the lowest dose at which the aim has this chance.
+        """
+        predictor = self._predictor()
+        rule = DosingRule.stated(predictor, aim, enough, doses)
+        query = Choice.of(predictor.fit, rule, gamma, confidence_level)
+        return self._ask(Choices, query, people, predictor.schema.dose.show(np.array(rule.doses)))
+
+    def rule_value(
+        self,
+        aim: Any = "high",
+        *,
+        doses: Any = None,
+        enough: float | None = None,
+        confidence_level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The mean outcome under `choose_dose`'s rule, under the best single dose, and as given.
+
+        Each row of the study is judged under the rule of a fit that has not seen it. For a range,
+        the outcome is being within it. Whoever a rule cannot answer keeps the dose that they got.
+        """
+        predictor = self._predictor()
+        predictor.fit.require_data("rule_value")
+        rule = DosingRule.stated(predictor, aim, enough, doses)
+        return evaluated(predictor.fit, rule).table(predictor.fit, confidence_level)
 
     def predict_quantiles(
         self,
@@ -272,21 +367,33 @@ class ConformalDoseResponse(Settings):
         levels: Any = None,
         above: float | None = None,
         below: float | None = None,
+        reference: Any = None,
+        scale: str = "difference",
+        aim: Any = None,
+        enough: float | None = None,
+        confidence_level: float = 0.95,
     ) -> None:
         """Write the data, split, seeds, settings and a plain-R script that gives the same table.
 
         The table is that of `predict_bands(people, doses)`, by default for five calibration
         rows, or with `own_doses` that of `predict_interval(people)`. With `levels` it also holds
-        the quantiles, and with `above` or `below`, or a 0/1 outcome or a time, the risks.
+        the quantiles, and with `above` or `below`, or a 0/1 outcome or a time, the risks. With
+        `reference` it holds the comparisons. With `aim`, R repeats the choices among `doses` and
+        the rule's value.
         """
-        if own_doses and doses is not None:
-            raise InputError("Give doses or own_doses, not both.")
+        if own_doses and (doses is not None or aim is not None):
+            raise InputError(
+                "Give doses or own_doses, not both. An aim needs doses to choose from."
+            )
         predictor = self._predictor()
         people = export.some_people(predictor.fit) if people is None else people
+        rule = None if aim is None else DosingRule.stated(predictor, aim, enough, doses)
+        doses = doses if rule is None else predictor.schema.dose.show(np.array(rule.doses))
         rows, ids = (
             predictor.at_own_doses(people) if own_doses else predictor.on_grid(people, doses)
         )
-        queries = export.queries(predictor.fit, Band.stated(gamma, adjust), levels, above, below)
+        asked = levels, above, below, reference, scale, rule, confidence_level
+        queries = export.queries(predictor, Band.stated(gamma, adjust), *asked)
         export.write(folder, ParityTables([predictor.run(each, rows, ids) for each in queries]))
 
     def __repr__(self) -> str:
@@ -300,7 +407,7 @@ class ConformalDoseResponse(Settings):
         return Settings(**{**_arguments(self), **changes})
 
     def _adopt(self, fit: Fit) -> "ConformalDoseResponse":
-        self._fitted = fit, Diagnostics(**vars(diagnose(fit)))
+        self._fitted = _diagnosed(fit)
         self._as_fitted = _arguments(self)
         for finding in self._fitted[1].findings:
             if finding.serious:
@@ -310,6 +417,8 @@ class ConformalDoseResponse(Settings):
     def _state(self) -> tuple[Fit, Diagnostics]:
         if self._fitted is None:
             raise NotFittedError("This model is not fitted yet. Call model.fit(data) first.")
+        if self._fitted[0].failed is None and self._fitted[0].data is not None:
+            self._fitted = _diagnosed(self._fitted[0])  # an earlier release checked only the band
         return self._fitted
 
     def _predictor(self) -> Predictor:
@@ -319,7 +428,15 @@ class ConformalDoseResponse(Settings):
 
     def _ask(self, result: type[R], query: Query, people: pd.DataFrame, doses: Any) -> R:
         predictor = self._predictor()
-        return result(predictor.run(query, *predictor.on_grid(people, doses)), self._state()[1])
+        found = predictor.run(query, *predictor.on_grid(people, doses))
+        for note in found.notes:
+            if (
+                note == NO_INTERVAL
+                or note.startswith("Do not rely")
+                and not isinstance(query, Band)
+            ):
+                warn(note)
+        return result(found, self._state()[1])
 
     def _bands(self, result: Result) -> Bands:
         return Bands(result, self._state()[1])
@@ -331,6 +448,11 @@ def load(path: str | PathLike[str]) -> ConformalDoseResponse:
     model = _unfitted(fit.settings)
     model._fitted = fit, diagnostics
     return model
+
+
+def _diagnosed(fit: Fit) -> tuple[Fit, Diagnostics]:
+    found = Diagnostics(**vars(diagnose(fit)))
+    return replace(fit, failed=found.failed, p_values=p_values(fit)), found
 
 
 def _arguments(settings: Settings) -> dict[str, Any]:

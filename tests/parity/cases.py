@@ -204,7 +204,7 @@ def _python_side(settings, data, fit, ask, folder):
         else predictor.on_grid(people, ask.get("doses"))
     )
     fitted, calibration = predictor.fit, predictor.fit.calibration
-    queries = export.queries(fitted, band, *map(ask.get, ("levels", "above", "below")))
+    queries = export.queries(predictor, band, *map(ask.get, ("levels", "above", "below")))
     wanted = export.ParityTables([predictor.run(each, rows, ids) for each in queries])
     bands = wanted.frame().assign(in_overlap=wanted.results[0].band_frame()["in_overlap"])
     log_gps = [each.log_density(rows) for each in fitted.weighting.gps]

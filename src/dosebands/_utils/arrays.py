@@ -48,3 +48,8 @@ def weighted_quantile(values: Array, weights: Array, levels: Sequence[float]) ->
     order = np.argsort(values)
     gathered = np.cumsum(weights[order])
     return values[order[np.searchsorted(gathered, gathered[-1] * np.asarray(levels))]]
+
+
+def even_draws(position: Array) -> Array:
+    """Numbers that fill 0 to 1 evenly, by the golden ratio. They stand in for random ones."""
+    return (position + 1) * ((5**0.5 - 1) / 2) % 1

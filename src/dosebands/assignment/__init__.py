@@ -8,6 +8,7 @@ from dosebands.assignment.local import Local
 from dosebands.assignment.marginal import Marginal
 from dosebands.assignment.nearby import Nearby
 from dosebands.assignment.observed import Observed
+from dosebands.assignment.pooled import Pooled
 from dosebands.assignment.probabilities import Probabilities
 from dosebands.assignment.rule import Rule
 from dosebands.assignment.shift import Shift
@@ -22,6 +23,7 @@ __all__ = [
     "Nearby",
     "Normal",
     "Observed",
+    "Pooled",
     "Probabilities",
     "Rule",
     "Shift",

@@ -42,6 +42,10 @@ class FittedAssignment:
         """Where h is not cut off for want of data, broadcastable to people by doses."""
         return np.ones((1, 1), dtype=bool)
 
+    def log_pooled(self, dose: Array) -> Array | None:
+        """The log of a kernel that all questions may share, if this assignment allows that."""
+        return None
+
     def every_centre(self) -> Array | None:
         """All that `centre` can give, sorted, if they are few enough to tabulate."""
         return None

@@ -1,4 +1,4 @@
-"""The default assignment: doses of about the same rank, among those that a person could get."""
+"""Doses of about the same rank, among those that a person could get."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +24,7 @@ _FIRST_MASS = 1e6
 
 @stored("assignment.nearby")
 @dataclass(frozen=True, eq=False)
-class _RankKernel(FittedAssignment):
+class RankKernel(FittedAssignment):
     """`masses` are on the model's scale. With nothing but masses there are no `ranks`."""
 
     masses: Array
@@ -86,8 +86,8 @@ class _RankKernel(FittedAssignment):
 class Nearby:
     """Doses of about the same rank as the one asked about, if the person could get them.
 
-    The default. A dose that people like this one do not get has no band, so the promise is about
-    the intervals that are given. "Near" means the same share of people at every dose.
+    The default of 0.2.0. A dose that people like this one do not get has no band, so the promise is
+    about the intervals that are given. "Near" means the same share of people at every dose.
 
     Attributes:
         width: The kernel's bandwidth, in residual standard deviations of the dose's normal score.
@@ -110,13 +110,13 @@ class Nearby:
         least = max(self.least, min(0.1, 12 / len(rows)))
         others = rows[~np.isin(rows.given[:, 0], gps.masses)]
         if not gps.continuous or len(np.unique(others.given)) < 2:
-            return _RankKernel("each class by itself, for those who could get it", masses, least)
+            return RankKernel("each class by itself, for those who could get it", masses, least)
         ranks = Ranks.fit(others.dose[:, 0])
         sd = max(_LEAST_SD, gps.rank_sd or linear_sd(others, ranks.score(others.dose[:, 0])))
         words = (
             f"nearby in rank ({self.width:g} residual sd), among doses that the person could get"
         )
-        return _RankKernel(words, masses, least, ranks, Envelope.fit(others), sd, self.width * sd)
+        return RankKernel(words, masses, least, ranks, Envelope.fit(others), sd, self.width * sd)
 
     def for_r(self, schema: Schema) -> dict[str, Any]:
         return {"kind": "nearby", "width": self.width, "least": self.least}

@@ -90,6 +90,11 @@ def _cautions(fit: DoublyRobust, table: pd.DataFrame) -> list[str]:
             f"{fit.balance['before'].abs().max():.2f} before weighting and "
             f"{abs(worst['after']):.2f} after ({worst['covariate']})."
         )
+    if table["estimate"].isna().any():
+        found.append(
+            "Where there is no estimate, nobody got such a dose: it lies in a gap or beyond the "
+            "data."
+        )
     if len(thin):
         worst = thin.loc[thin["could_get"].idxmin()]
         found.append(

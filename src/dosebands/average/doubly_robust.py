@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array, pieces, relative_weights
+from dosebands.assignment.pooled import find_gaps
 from dosebands.average import smoothing
 from dosebands.data import balance
 from dosebands.data.schema import DoseRows
@@ -23,6 +24,7 @@ from dosebands.fit.residuals import Residuals, by_fold
 from dosebands.fit.settings import Settings
 from dosebands.gps.ranks import Ranks
 from dosebands.outcome.base import Prediction
+from dosebands.outcome.hurdle import Hurdle
 
 _PEOPLE = 2000
 _COMPARED = 400
@@ -103,12 +105,17 @@ class DoublyRobust:
         """The estimates, and what each cluster or row, and each fold, adds to their errors."""
         unit = np.unique(self.rows.unit, return_inverse=True)[1]
         scaled, count = self.rows.schema.dose_scale.forward(doses), len(self._masses)
+        gaps = find_gaps(self.rows.dose[~np.isin(self.rows.dose, self._masses)])
         share = self.rows.weight / self.rows.weight.sum()
         estimates, errors = np.empty(len(doses)), np.empty(
             (unit.max() + 1 + len(self.others), len(doses))
         )
         for j, (low, high, part) in enumerate(zip(*_between(scaled, self.knots, count))):
-            if not 0 <= part <= 1:
+            if (
+                not 0 <= part <= 1
+                or low >= count
+                and ((gaps[0] < scaled[j]) & (scaled[j] < gaps[1])).any()
+            ):
                 estimates[j] = errors[:, j] = np.nan
                 continue
             ends = (self.knots[low], self.knots[high]) if low < count else (scaled[j],)
@@ -145,6 +152,9 @@ class DoublyRobust:
 def _means(rows: DoseRows, fold: Fold, residuals: Residuals) -> Array:
     found, learner = np.empty(rows.shape), fold.learner
     for some in pieces(len(rows), _PEOPLE):
+        if isinstance(learner.model, Hurdle):
+            found[some] = learner.model.distribution(rows[some]).mean()[0]
+            continue
         predicted = Prediction(*learner.model.with_units(rows[some]).reshape(5, 1, -1))
         found[some] = residuals.mean(predicted, [learner.scale]).reshape(-1, rows.shape[1])
     return found

@@ -20,6 +20,7 @@ MOVED = {
     "engine.settings": ("fit.settings",),
     "gps.masses": ("gps.classes", "gps.point_mass"),
     **{name: (f"results.{name}",) for name in ("bands", "quantiles", "risks")},
+    "assignment.nearby": ("assignment.nearby",),
     "average.curves": ("average.curves",),
     "data.schema": ("data.schema", "compat.old_layouts"),
     "diagnose.diagnostics": ("results.diagnostics",),
@@ -34,6 +35,7 @@ MOVED = {
     "summary": ("_utils.summary",),
 }
 RENAMED = {
+    "_RankKernel": "RankKernel",
     "Answers": "Predictions",
     "Around": "LocationScale",
     "Data": "FoldedSample",

@@ -46,3 +46,14 @@ def filled_note(rows: DoseRows) -> list[str]:
         f"Filled in and marked as missing: {gaps.sum():,} values in {gaps.any(axis=1).sum():,} "
         f"rows ({', '.join(counts)})."
     ] * bool(counts)
+
+
+def rare_patterns(rows: DoseRows) -> tuple[tuple[int, int], ...]:
+    """The categories and gaps that under ten rows show, in a study that could have had more."""
+    two_valued = np.flatnonzero(np.isin(rows.x, (0, 1)).all(axis=0) & (len(rows) >= 100))
+    return tuple((int(j), v) for j in two_valued for v in (0, 1) if (rows.x[:, j] == v).sum() < 10)
+
+
+def has_rare_pattern(rows: DoseRows) -> Array:
+    column, value = np.array(rows.schema.rare, dtype=int).reshape(-1, 2).T
+    return (rows.x[:, column] == value).any(axis=1)

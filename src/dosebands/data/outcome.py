@@ -66,7 +66,7 @@ class OutcomeKind:
     def round_quantiles(self, values: Array) -> Array:
         return values
 
-    def continuous(self, threshold: float) -> float:
+    def continuous(self, threshold: Any) -> Any:
         """A threshold with its continuity correction."""
         return threshold
 

@@ -26,7 +26,8 @@ class Schema:
 
     `carried` pairs a role ("lowest", "highest" or "weight") with a column that is no covariate.
     `limits` are the dose limits that hold for everybody. `fills` stand in for missing covariates,
-    and `seen` holds each covariate's least and greatest value.
+    and `seen` holds each covariate's least and greatest value. `rare` pairs an encoded column with
+    a value of it that a handful of rows have.
     """
 
     outcome: Any
@@ -43,6 +44,7 @@ class Schema:
     seen: tuple[tuple[float, float], ...] = ()
     labels: tuple[tuple[Any, str], ...] = ()
     title: str | None = None
+    rare: tuple[tuple[int, int], ...] = ()
 
     def label(self, name: Any) -> str:
         """What a reader should see for a column."""

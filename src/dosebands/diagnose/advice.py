@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dosebands.finding import Finding
 from dosebands.fit.fitted import Fit
 from dosebands.gps import Classes, Known, Ranked
-from dosebands.outcome import SmoothBart
+from dosebands.outcome.distributional import Distributional
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,26 @@ def on_weights(fit: Fit) -> Advice:
         return Advice("Try the default model of the dose.", "gps=gps.Ranked()")
     assignment = fit.weighting.assignment
     if assignment.follows_question and not assignment.restricts:
-        return Advice("Answer only where there are data.", "assignment=assignment.Nearby()")
+        return Advice("Answer only where there are data.", "assignment=assignment.Pooled()")
     if not fit.plan.trim and fit.counts["outside"] > 0.02 * fit.counts["rows"]:
         return Advice("Leave out the people outside the overlap.", "trim=True")
     return Advice("No setting is left to try: report this as a limit of the study.")
 
 
+_DEFAULT_OUTCOME = Advice(
+    "Try the default outcome model.", "outcome_model=outcome.Distributional()"
+)
+
+
+def on_outputs(fit: Fit) -> Advice:
+    if not isinstance(fit.settings.outcome_model, Distributional):
+        return _DEFAULT_OUTCOME
+    return Advice("No setting is left to try: use the bands, and the average curve.")
+
+
 def on_outcome(fit: Fit) -> Advice:
-    if not isinstance(fit.settings.outcome_model, SmoothBart):
-        return Advice("Try the default outcome model.", "outcome_model=outcome.SmoothBart()")
+    if not isinstance(fit.settings.outcome_model, Distributional):
+        return _DEFAULT_OUTCOME
     return Advice(
         "No setting will mend this, only covariates that predict the outcome. The average curve "
         "can still show what the dose does."

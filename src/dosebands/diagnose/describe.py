@@ -1,15 +1,18 @@
 """A fit in words."""
 
 import math
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from dosebands._utils.wording import readable
+from dosebands.data.scales import Scale
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import listing
 from dosebands.fit.fitted import Fit, Learner
 from dosebands.fit.settings import Settings
+from dosebands.outcome.hurdle import Hurdle
 from dosebands.queries.band import band_promise, kind_of_band
+from dosebands.queries.dose_tests import sentence
 
 
 def bounds_in_words(low: float, high: float) -> str:
@@ -28,6 +31,7 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
         rows = f"{counts['training']:,}, cross-fitted by CV+ in {len(fit.learners)} folds"
     lines = {
         "Bands": kind_of_band(settings.confidence_level, settings.side),
+        "Does it matter?": sentence(fit),
         "Promise": band_promise(fit)[0],
         "Outcome": fit.schema.named(settings.outcome)
         + fit.schema.outcome_type.summary_words(fit.schema, counts),
@@ -37,7 +41,7 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
         "Outcome model": fit.learners[0].model.description,
         "Outcome scale": _scales(fit),
         "GPS": fit.weighting.gps[0].description,
-        "Assignment": fit.weighting.assignment.description,
+        "Assignment": assignment_words(fit),
         "Overlap": f"{counts['outside']:,} of {counts['rows']:,} rows outside, "
         f"{'trimmed' if fit.plan.trim else 'kept and flagged'} ({fit.overlap.description})",
         "Weights": f"worth {figures['effective_rows']:,.0f} of {calibrating:,} calibration rows",
@@ -65,12 +69,36 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
     return lines
 
 
+def assignment_words(fit: Fit) -> str:
+    assignment = fit.weighting.assignment
+    if fit.calibration.pooled:
+        return "all doses that the person could get, pooled, as no dose's misses spoke against that"
+    tried = assignment.log_pooled(fit.calibration.dose[:1]) is not None
+    return assignment.description + ", as one cutoff for all doses missed too often at some" * tried
+
+
+def outcome_scales(fit: Fit) -> list[Scale]:
+    """Each fold's, which a model of the whole distribution keeps in its main part."""
+    bodies = [
+        each.model.segments[each.model.main].body
+        for each in fit.learners
+        if isinstance(each.model, Hurdle)
+    ]
+    return [body.scale if body else Scale() for body in bodies] or [
+        each.scale for each in fit.learners
+    ]
+
+
 def _scales(fit: Fit) -> str:
-    scales = [each.scale for each in fit.learners]
+    scales = outcome_scales(fit)
     if len(set(scales)) > 1 and {scale.name for scale in scales} == {"asinh"}:
         low, high = (readable(end(scale.unit for scale in scales)) for end in (min, max))
         return f"asinh(y / u), with u from {low} to {high} by fold"
-    return "; ".join(dict.fromkeys(_scale(each, fit) for each in fit.learners))
+    return "; ".join(
+        dict.fromkeys(
+            _scale(replace(each, scale=scale), fit) for each, scale in zip(fit.learners, scales)
+        )
+    )
 
 
 def _scale(learner: Learner, fit: Fit) -> str:

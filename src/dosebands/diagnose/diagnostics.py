@@ -6,15 +6,17 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from dosebands._utils.arrays import Array, effective_size, relative_weights
+from dosebands._utils.arrays import Array, effective_size, relative_weights, safe_log
 from dosebands.data import balance
 from dosebands.data.schema import DoseRows, Schema
+from dosebands.diagnose import calibration as outputs
 from dosebands.diagnose import in_study
 from dosebands.diagnose.findings import NO_BETTER, find
 from dosebands.finding import Finding
-from dosebands.fit.calibrating import fit_marginal, log_factors
+from dosebands.fit.calibrating import calibration_sample, fit_marginal
 from dosebands.fit.fitted import LOG_TINY, Fit
 from dosebands.predict.points import TestPoints
+from dosebands.queries.dose_tests import SIGNIFICANT, p_values
 
 T = TypeVar("T", bound="DiagnosticTables")
 _PEOPLE = 1000
@@ -38,21 +40,50 @@ class DiagnosticTables:
     labels: tuple[tuple[str, str], ...] = ()
     classes: tuple[str, ...] = ()
     title: str | None = None
+    calibration: pd.DataFrame | None = None
 
     @property
     def verdict(self) -> str:
         if any(finding.serious for finding in self.findings):
             return "Do not rely on these bands until the findings below are dealt with."
+        if self.failed:
+            return (
+                f"The bands hold, but do not rely on the {' or the '.join(self.failed)}: see below."
+            )
         if any(NO_BETTER in finding.finding for finding in self.findings):
             return "The bands hold, but are no better than knowing nothing of the person."
         if self.findings:
             return "The bands are usable, with the cautions below."
-        return "These checks found no problem. They cannot detect an unmeasured confounder."
+        said = "These checks found no problem."
+        if self.calibration is None or not len(self.calibration):
+            said = "The bands passed their checks. The mean, risks and quantiles were not checked."
+        if self.figures.get("any_effect_p", 0) >= SIGNIFICANT:
+            said = "The bands hold at the doses that people got, but no effect of the dose shows."
+            return f"{said} The checks cannot detect an unmeasured confounder, or a titrated dose."
+        return f"{said} They cannot detect an unmeasured confounder."
+
+    @property
+    def failed(self) -> tuple[str, ...]:
+        """Which of "mean", "risks" and "quantiles" failed their check on held-out rows."""
+        table = self.calibration
+        return () if table is None else tuple(table["output"][table["failed"]].unique())
+
+    @property
+    def tone(self) -> str:
+        """How a page colours the verdict."""
+        if self.failed or any(finding.serious for finding in self.findings):
+            return "bad"
+        return "good" if "no problem" in self.verdict else "mixed"
+
+    def _overall(self) -> pd.DataFrame | None:
+        table = self.calibration
+        return None if table is None else table[(table["by"] == "all") | table["failed"]]
 
     def __repr__(self) -> str:
         tables = {
             "Along the dose": self.along_dose,
             "Coverage in the study": self.coverage,
+            "Predicted against observed": self._overall(),
             "Largest weights": self.largest_weights,
             "Correlation with the dose": self.balance,
             "Figures": pd.DataFrame(self.figures.items(), columns=["figure", "value"]),
@@ -66,15 +97,12 @@ class DiagnosticTables:
 
 def diagnose(fit: Fit) -> DiagnosticTables:
     data, calibration = fit.require_data("diagnosis"), fit.calibration
-    # In the shuffled order, so that the first rows are a fair sample.
-    order = np.argsort(calibration.row)[:_MOST_ROWS]
-    sample = data.sample[calibration.row[order]]
+    order, sample, fold, design = calibration_sample(fit, _MOST_ROWS)
     rows, log_gps = sample.rows, calibration.log_gps[order]
     # These weights make the dose independent of the covariates, whatever the assignment is.
     marginal = fit_marginal(data.design_rows(), fit.weighting)
     log_marginal = marginal.log_density(rows)[:, 0]
-    log_design = log_factors(fit.weighting, sample, calibration.fold[order])
-    design, counted = relative_weights(log_design), np.ones(len(rows), dtype=bool)
+    log_design, counted = safe_log(design), np.ones(len(rows), dtype=bool)
     if fit.weighting.assignment.restricts:
         counted = np.isfinite(calibration.log_weight[order])
     weights = relative_weights(np.where(counted, log_marginal - log_gps + log_design, -np.inf))
@@ -82,6 +110,7 @@ def diagnose(fit: Fit) -> DiagnosticTables:
     largest = np.argsort(-weights, kind="stable")[:_LARGEST]
     sigma = fit.learners[0].model.sigma
     compared, gain = np.isfinite(log_marginal) & counted, log_gps - log_marginal
+    checked = outputs.table(fit, sample, fold, design, order)
     tables = DiagnosticTables(
         findings=(),
         along_dose=along_dose,
@@ -100,15 +129,17 @@ def diagnose(fit: Fit) -> DiagnosticTables:
             "gps_gain": float((design * gain)[compared].sum() / (design[compared].sum() or 1)),
             "impossible_rows": int((counted & (log_gps <= LOG_TINY + 45)).sum()),
             "r_hat": r_hat(sigma),
+            "any_effect_p": p_values(fit)[0],
             "confidence_level": fit.settings.confidence_level,
             **in_study.sharpness(fit, sample, design, order),
         },
         sigma=sigma,
         coverage=in_study.coverage(fit, sample, design, order),
         doses_given=in_study.doses_given(rows, design),
+        calibration=checked,
     )
     findings = find(fit, tables.along_dose, tables.balance, tables.figures)
-    return replace(tables, findings=tuple(findings))
+    return replace(tables, findings=(*findings, *outputs.findings(fit, checked)))
 
 
 def in_words(diagnostics: T, schema: Schema) -> T:

@@ -8,6 +8,7 @@ import pandas as pd
 from dosebands._utils.wording import readable
 from dosebands.conformal.quantile import rows_needed
 from dosebands.diagnose import advice
+from dosebands.errors import listing
 from dosebands.finding import Finding
 from dosebands.fit.fitted import Fit
 
@@ -23,6 +24,7 @@ def find(
         *fit.cautions,
         *(list(_too_few(fit)) or _unbounded(fit, along_dose, figures)),
         *_no_better(fit, figures),
+        *_rare(fit),
         *_weights(fit, figures),
         *_imbalance(fit, balance, figures),
         *_overlap_and_sampler(fit, figures),
@@ -61,10 +63,10 @@ def _unbounded(fit: Fit, along_dose: pd.DataFrame, figures: dict[str, float]) ->
 
 
 def _no_better(fit: Fit, figures: dict[str, float]) -> Iterator[Finding]:
-    if figures.get("brier_ratio", 0) > 0.99:
+    if figures.get("concordance", 1) < 0.5 + 2 * figures.get("concordance_se", 0):
         yield advice.on_outcome(fit).given(
             f"The risks are {NO_BETTER} the overall rate, which knows nothing of the person.",
-            "They are calibrated, but do not tell people apart.",
+            f"They do not tell people apart: their concordance is {figures['concordance']:.2f}.",
         )
     if figures.get("width", 0) > _NO_BETTER * figures.get("blind_width", 0):
         what = "width" if fit.settings.side == "both" else "reach from the estimate"
@@ -72,6 +74,18 @@ def _no_better(fit: Fit, figures: dict[str, float]) -> Iterator[Finding]:
             f"The bands are {NO_BETTER} one that knows nothing of the person: their median "
             f"{what} is {readable(figures['width'])}, against {readable(figures['blind_width'])}.",
             "They hold, but say little about any one person.",
+        )
+
+
+def _rare(fit: Fit) -> Iterator[Finding]:
+    names = [
+        fit.schema.encoded_name(j, True) + " = 0" * (not value) for j, value in fit.schema.rare
+    ]
+    if any("(missing)" in name for name in names):
+        yield Finding(
+            f"Under ten rows show {listing(names)}.",
+            "Next to nothing can be learnt about such people, so their answers are flagged.",
+            "Fill in those values, in the study and for new people.",
         )
 
 
@@ -99,9 +113,13 @@ def _weights(fit: Fit, figures: dict[str, float]) -> Iterator[Finding]:
         )
 
 
+def balance_limit(figures: dict[str, float]) -> float:
+    """0.1, the usual limit, or what chance gives at this effective size."""
+    return max(0.1, 3 / np.sqrt(max(1.0, figures["effective_rows"])))
+
+
 def _imbalance(fit: Fit, balance: pd.DataFrame, figures: dict[str, float]) -> Iterator[Finding]:
-    # Beyond 0.1, the usual limit, and beyond what chance gives at this effective size.
-    limit = max(0.1, 3 / np.sqrt(max(1.0, figures["effective_rows"])))
+    limit = balance_limit(figures)
     left = balance["after"].abs()
     if fit.weighting.assignment.restricts:
         left = (balance["after"] - balance["expected"]).abs()
@@ -127,5 +145,5 @@ def _overlap_and_sampler(fit: Fit, figures: dict[str, float]) -> Iterator[Findin
             f"BART's chains disagree on sigma (R-hat {figures['r_hat']:.2f}).",
             "Coverage holds all the same, but bands may be wider than they need be.",
             "Use the default outcome model, which runs longer where it must.",
-            setting="outcome_model=outcome.SmoothBart()",
+            setting="outcome_model=outcome.Distributional()",
         )

@@ -11,6 +11,7 @@ from dosebands.conformal.scoring import quantile_levels
 from dosebands.data.basis import Basis, least_squares
 from dosebands.data.reading import Sample
 from dosebands.data.schema import DoseRows
+from dosebands.diagnose.calibration import discrimination
 from dosebands.diagnose.evaluation import levels_of
 from dosebands.fit.fitted import Fit
 from dosebands.predict.points import TestPoints
@@ -25,14 +26,12 @@ _LEAST_ROWS = 60
 
 def sharpness(fit: Fit, sample: Sample, design: Array, order: Array) -> dict[str, float]:
     """The bands' median width over that of a band that knows nothing of the person."""
-    settings, residuals = fit.settings, fit.residuals
+    settings = fit.settings
     predictions = predict_all(fit, sample.rows[:_PEOPLE], Band(), 1)
     given, some = ~predictions.unbounded, design[:_PEOPLE]
     found = {"answered_at_own_dose": float(np.average(given, weights=some))}
-    if residuals is not None and residuals.probability is not None:
-        blind = np.average((sample.y - np.average(sample.y, weights=design)) ** 2, weights=design)
-        brier = np.average(residuals.signed[order] ** 2, weights=design)
-        return {**found, "brier_ratio": float(brier / blind) if blind else np.nan}
+    if fit.schema.outcome_type.mean_is_risk:
+        return {**found, **discrimination(fit, sample, fit.calibration.fold[order], design)}
     levels = [*quantile_levels(settings.confidence_level, settings.side), 0.5]
     low, high, middle = weighted_quantile(sample.y, design, levels)
     blind = {"both": high - low, "upper": high - middle, "lower": middle - low}[settings.side]

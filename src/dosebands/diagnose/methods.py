@@ -1,7 +1,7 @@
 """A fit as a paragraph for a methods section."""
 
 from dosebands.data.schema import Schema
-from dosebands.diagnose.describe import bounds_in_words
+from dosebands.diagnose.describe import assignment_words, bounds_in_words, outcome_scales
 from dosebands.fit.fitted import Fit
 from dosebands.queries.band import kind_of_band
 
@@ -54,7 +54,7 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
         else f"The models were fitted on {counts['training']:,} rows and calibrated on "
         f"{len(fit.calibration.score):,} others."
     )
-    scales = sorted({each.scale.name or "original" for each in fit.learners})
+    scales = sorted({each.name or "original" for each in outcome_scales(fit)})
     dose_scale = f", on the {settings.dose_scale} scale," if settings.dose_scale else ""
     found = [
         f"We computed {kind_of_band(settings.confidence_level, settings.side)} prediction bands "
@@ -65,8 +65,7 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
         f"{' (Chipman et al. 2010)' * ('BART' in model)}.",
         f"The generalized propensity score of the dose{dose_scale} was: {gps}"
         f"{' (Leisch 2004)' * ('flexmix' in gps)}.",
-        f"Calibration rows were weighted to this assignment of doses: "
-        f"{fit.weighting.assignment.description}.",
+        f"Calibration rows were weighted to this assignment of doses: " f"{assignment_words(fit)}.",
     ]
     if fit.weighting.assignment.restricts:
         found.append("No band was given at a dose that the data did not support for that person.")

@@ -16,6 +16,7 @@ from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.fitted import LOG_TINY, Calibration, Fit, FoldedSample, Weighting
 from dosebands.fit.folds import Fold, predict
+from dosebands.fit.pooling import pooled_if_borne_out
 from dosebands.fit.residuals import Residuals, by_fold
 from dosebands.fit.settings import Settings
 from dosebands.gps.base import is_guarded
@@ -48,7 +49,9 @@ def calibrate(
         cluster=None if rows.schema.cluster is None else rows.unit[row],
         **calibration_weights(settings, data, weighting, row),
     )
-    return calibration, find_residuals(data, folds, weighting, row)
+    return pooled_if_borne_out(calibration, weighting, settings), find_residuals(
+        data, folds, weighting, row
+    )
 
 
 def _gathered(data: FoldedSample, folds: Sequence[Fold]) -> tuple[Array, Array]:
@@ -62,6 +65,11 @@ def _gathered(data: FoldedSample, folds: Sequence[Fold]) -> tuple[Array, Array]:
 def find_residuals(
     data: FoldedSample, folds: Sequence[Fold], weighting: Weighting, row: Array
 ) -> Residuals:
+    if folds[0].levels is not None:
+        levels = np.zeros(len(data.fold))
+        for number, each in enumerate(folds):
+            levels[(data.fold == number) & data.calibrating] = each.levels
+        return Residuals(levels[row], None, levels[:0], levels[:0])
     y, stacked = (each[..., row] for each in _gathered(data, folds))
     predicted = Prediction(*stacked)
     fold, scales = data.fold[row], [each.learner.scale for each in folds]
@@ -138,3 +146,16 @@ def require_residuals(fit: Fit) -> Residuals:
             "Fit it again for quantiles and risks."
         )
     return found
+
+
+def calibration_sample(fit: Fit, most: int) -> tuple[Array, Sample, Array, Array]:
+    """Up to `most` calibration rows, in the shuffled order so that they are a fair sample.
+
+    It gives their places in the calibration, the rows, their folds and their design weights.
+    """
+    order = np.argsort(fit.calibration.row)[:most]
+    sample, fold = (
+        fit.require_data("this").sample[fit.calibration.row[order]],
+        fit.calibration.fold[order],
+    )
+    return order, sample, fold, relative_weights(log_factors(fit.weighting, sample, fold))

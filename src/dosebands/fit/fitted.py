@@ -43,7 +43,7 @@ class Calibration:
     """The calibration rows, sorted by group and then score. `row` points into the data.
 
     `crossed` counts the rows whose quantiles crossed, `capped` those whose GPS was raised.
-    `cluster` is each row's, if there are clusters.
+    `cluster` is each row's, if there are clusters. If `pooled`, every dose shares one cutoff.
     """
 
     score: Array
@@ -56,6 +56,7 @@ class Calibration:
     crossed: int
     capped: int
     cluster: Array | None = None
+    pooled: bool = False
 
 
 @stored("data")
@@ -146,6 +147,10 @@ class Fit:
     data: FoldedSample | None
     residuals: Residuals | None = None
     cautions: tuple[Finding, ...] = ()
+    outcome_range: tuple[float, float] | None = None
+    # The outputs that failed their check on held-out rows, or None if there was no check.
+    failed: tuple[str, ...] | None = None
+    p_values: tuple[float, ...] | None = None
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -23,6 +23,7 @@ from dosebands.fit.doses import default_doses
 from dosebands.fit.factors import CensoringWeights, Factor, fit_factors
 from dosebands.fit.fitted import Fit, FoldedSample, Weighting
 from dosebands.fit.folds import Fold, fit_fold
+from dosebands.fit.pooling import pooled_if_borne_out
 from dosebands.fit.seeds import seed_for
 from dosebands.fit.settings import Plan, Settings
 from dosebands.fit.splitting import check_enough
@@ -31,7 +32,7 @@ from dosebands.gps import Classes
 from dosebands.gps.base import FittedGps, is_shared
 from dosebands.gps.overlap import Overlap, class_overlap, fit_overlap
 from dosebands.gps.suiting import suited_to
-from dosebands.outcome import SmoothBart
+from dosebands.outcome.residual_trees import WithTrees
 from dosebands.rbridge.locate import PACKAGES
 from dosebands.smooth.fitting import thinned
 from dosebands.version import __version__
@@ -78,6 +79,7 @@ def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) ->
         versions=_versions(),
         data=data,
         residuals=residuals,
+        outcome_range=(float(np.nanmin(data.sample.y)), float(np.nanmax(data.sample.y))),
     )
 
 
@@ -87,6 +89,7 @@ def encoded(settings: Settings, data: FoldedSample) -> tuple[FoldedSample, list[
         data = replace(data, sample=under(filling.with_fills(data.design_rows()), data.sample))
     schema, notes = without_redundant(data.design_rows())
     schema = replace(schema, seen=filling.ranges(data.sample.rows))
+    schema = replace(schema, rare=filling.rare_patterns(replace(data.sample.rows, schema=schema)))
     if np.ptp(data.sample.y[(data.fold != 0) & data.sample.seen]) == 0:
         notes.append("The outcome is constant in the training rows: there is no curve to learn.")
     notes += filling.filled_note(data.sample.rows)
@@ -97,7 +100,7 @@ def fit_folds(
     settings: Settings, data: FoldedSample
 ) -> AbstractContextManager[Callable[[], list[Fold]]]:
     """Our own default model fits its folds side by side, once they outlast a process's start."""
-    cores = local_cores(settings.n_jobs) if isinstance(settings.outcome_model, SmoothBart) else 1
+    cores = local_cores(settings.n_jobs) if isinstance(settings.outcome_model, WithTrees) else 1
     helpers = min(cores, data.folds) - 1 if len(data.fold) >= _LEAST_SHARED_ROWS else 0
     # Only what a fold needs is sent: a user's own GPS may be code that cannot travel.
     needed = replace(settings, gps=Settings.gps, assignment=Settings.assignment, recipe=None)
@@ -116,10 +119,15 @@ def reweighted(old: Fit, settings: Settings) -> Fit:
     data = old.require_data("a change of weights")
     weighting = replace(fit_weighting(settings, data), factors=old.weighting.factors)
     weights = calibration_weights(settings, data, weighting, old.calibration.row)
-    calibration = replace(old.calibration, **weights)
+    calibration = pooled_if_borne_out(replace(old.calibration, **weights), weighting, settings)
     doses = default_doses(data.design_rows(), weighting)
     return replace(
-        old, settings=settings, weighting=weighting, calibration=calibration, doses=doses
+        old,
+        settings=settings,
+        weighting=weighting,
+        calibration=calibration,
+        doses=doses,
+        p_values=None,
     )
 
 

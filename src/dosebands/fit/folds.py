@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dosebands._utils import parallel
-from dosebands._utils.arrays import Array, pieces
+from dosebands._utils.arrays import Array, even_draws, pieces
+from dosebands.data.reading import Sample
 from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import FoldedSample, Learner
 from dosebands.fit.learning import learn
 from dosebands.fit.seeds import seed_for
 from dosebands.fit.settings import Settings
+from dosebands.outcome.base import Prediction, models_distribution
+from dosebands.outcome.hurdle import Hurdle
 from dosebands.smooth.buckley_james import completed
 from dosebands.smooth.hazard import Hazard
 
@@ -19,13 +22,15 @@ from dosebands.smooth.hazard import Hazard
 class Fold:
     """`y` and `predicted`, 5 by rows, are for its calibration rows in the data's order.
 
-    `censoring` is the hazard of being censored.
+    `censoring` is the hazard of being censored. `levels` are the outcomes' probability integral
+    transforms, if the model gives a whole distribution.
     """
 
     learner: Learner
     y: Array
     predicted: Array
     censoring: Hazard | None = None
+    levels: Array | None = None
 
 
 def fit_fold(settings: Settings, data: FoldedSample, number: int) -> Fold:
@@ -33,9 +38,28 @@ def fit_fold(settings: Settings, data: FoldedSample, number: int) -> Fold:
     held, censoring = data.sample[(data.fold == number) & data.calibrating], None
     if training.event is not None:
         censoring = Hazard.fit(training.rows, training.y, ~training.known)
-        training, held = completed(training, held)
-    learner = learn(settings, training, seed_for(settings.random_state, "outcome", number))
-    return Fold(learner, held.y, predict(learner, held.rows, settings.n_jobs), censoring)
+        if not models_distribution(settings.outcome_model):
+            training, held = completed(training, held)
+    seed = seed_for(settings.random_state, "outcome", number)
+    learner = learn(settings, training, seed, data.folds)
+    predicted = predict(learner, held.rows, settings.n_jobs)
+    if not isinstance(learner.model, Hurdle):
+        return Fold(learner, held.y, predicted, censoring)
+    # A row that reached the horizon is held by any band that does, so it counts as typical there.
+    late = held.y >= held.rows.schema.outcome_type.horizon
+    y = np.where(late, np.maximum(held.y, Prediction(*predicted).median), held.y)
+    return Fold(learner, y, predicted, censoring, _probability_integral(learner.model, held))
+
+
+def _probability_integral(model: Hurdle, held: Sample) -> Array:
+    """Each outcome's level in its own distribution, spread evenly across any tie."""
+    kind, y = held.rows.schema.outcome_type, held.y[:, None]
+    if not len(held):
+        return held.y
+    at = model.distribution(held.rows)
+    under, upto = (at.cdf(kind.continuous(v))[0, :, 0] for v in (np.nextafter(y, -np.inf), y))
+    upto = np.where(held.y >= kind.horizon, 1.0, upto)
+    return under + (upto - under) * even_draws(held.position)
 
 
 def predict(learner: Learner, rows: DoseRows, n_jobs: int | None) -> Array:

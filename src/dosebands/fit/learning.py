@@ -11,7 +11,7 @@ from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
 from dosebands.fit.fitted import Learner
 from dosebands.fit.settings import Settings
-from dosebands.outcome.base import FittedOutcome, OutcomeModel, OutcomeTask
+from dosebands.outcome.base import FittedOutcome, OutcomeModel, OutcomeTask, models_distribution
 from dosebands.smooth.fitting import design, thinned
 
 _LEAST_ROWS = 100
@@ -21,7 +21,9 @@ _LEAST_STEADY_ROWS = 30
 _STEADY_ROWS = 2000
 
 
-def learn(settings: Settings, training: Sample, seed: int) -> Learner:
+def learn(settings: Settings, training: Sample, seed: int, folds: int) -> Learner:
+    if models_distribution(settings.outcome_model):
+        return _learn_distribution(settings, training, seed, folds)
     name, losses, kind = settings.outcome_scale, {}, training.rows.schema.outcome_type
     steady = name == "steady" and settings.outcome_model.trial() is not None
     scale = kind.transformation(steady)
@@ -34,6 +36,23 @@ def learn(settings: Settings, training: Sample, seed: int) -> Learner:
         scale = Scale.for_outcome(name, training.y)
     model = _fit(settings.outcome_model, settings, training, scale, seed)
     return Learner(model, scale, {str(key): float(loss.mean()) for key, loss in losses.items()})
+
+
+def _learn_distribution(settings: Settings, training: Sample, seed: int, folds: int) -> Learner:
+    """Such a model transforms each part of the outcome's range by itself."""
+    name, rows = settings.outcome_scale, training.rows
+    task = OutcomeTask(
+        training.y,
+        Scale(),
+        quantile_levels(settings.confidence_level, settings.side),
+        seed,
+        local_cores(settings.n_jobs),
+        binary=rows.schema.outcome_type.mean_is_risk,
+        event=training.event,
+        stated_scale=None if name in ("steady", "auto") else Scale.for_outcome(name, training.y),
+        folds=folds,
+    )
+    return Learner(settings.outcome_model.fit(rows, task), Scale(), {})
 
 
 def _steady_scale(training: Sample) -> Scale:

@@ -23,7 +23,8 @@ class Residuals:
     A model with no units of its own is measured by the gaps between its quantiles, never under
     `least`, or by nothing if that is 0. `nodes` and `shares` sum the scores up, and `factor` makes
     the mean, whose values are kept `within` two ends, right on the whole. For a 0/1 outcome,
-    `probability` is each row's estimate, and `signed` is in the outcome's units.
+    `probability` is each row's estimate, and `signed` is in the outcome's units. For a model of the
+    whole distribution, `signed` is each outcome's level in it, and the rest is empty.
     """
 
     signed: Array

@@ -11,13 +11,16 @@ from pandas.api.types import is_list_like
 from dosebands import kinds
 from dosebands._utils import checks, parallel
 from dosebands.assignment import Assignment, Deciles, Distribution, Nearby
+from dosebands.assignment.pooled import Pooled
 from dosebands.conformal.scoring import SIDES
 from dosebands.data.columns import in_order
 from dosebands.data.reading import MISSING_RULES
 from dosebands.data.scales import DOSE_SCALES, OUTCOME_SCALES
 from dosebands.errors import InputError
 from dosebands.gps import Flexible, GpsModel, Normal, Ranked
-from dosebands.outcome import Bart, OutcomeModel, Sklearn, SmoothBart
+from dosebands.outcome import Bart, OutcomeModel, Sklearn
+from dosebands.outcome.distributional import Distributional
+from dosebands.outcome.residual_trees import WithTrees
 from dosebands.stored import stored
 
 _PAPER = {
@@ -48,9 +51,9 @@ class Settings:
     _: KW_ONLY
     confidence_level: float = 0.9
     side: str = "both"
-    outcome_model: OutcomeModel = SmoothBart()
+    outcome_model: OutcomeModel = Distributional()
     gps: GpsModel = Ranked()
-    assignment: Assignment = Nearby()
+    assignment: Assignment = Pooled()
     dose_scale: str | None = None
     outcome_scale: str | None = _Unstated("steady")
     outcome_bounds: tuple[float | None, float | None] | None = None
@@ -116,7 +119,7 @@ class Settings:
 
     @property
     def has_default_part(self) -> bool:
-        defaults = (SmoothBart, Ranked, Nearby)
+        defaults = (WithTrees, Ranked, Nearby)
         parts = (self.outcome_model, self.gps, self.assignment)
         return self.outcome_scale == "steady" or any(isinstance(part, defaults) for part in parts)
 
@@ -177,7 +180,7 @@ class Settings:
             self.gps = Flexible(self.gps)
         if hasattr(self.assignment, "dist"):
             self.assignment = Distribution(self.assignment)
-        examples = {"outcome_model": SmoothBart(), "gps": Ranked(), "assignment": Nearby()}
+        examples = {"outcome_model": Distributional(), "gps": Ranked(), "assignment": Pooled()}
         for name, example in examples.items():
             part, home = getattr(self, name), type(example).__module__.split(".")[1]
             module = type(part).__module__
@@ -243,7 +246,7 @@ class Plan:
         if isinstance(folds, str) and folds == "auto":
             # A small study's bands move with the deal. The default model is quick enough for more
             # folds.
-            more = rows < _SMALL_STUDY and isinstance(settings.outcome_model, SmoothBart)
+            more = rows < _SMALL_STUDY and isinstance(settings.outcome_model, WithTrees)
             split = own_split or settings.recipe == "paper" or share is not None
             folds = None if split else 2 * FOLDS if more else FOLDS
         return cls(cls.calibration_share if share is None else share, folds, trim, own_split)

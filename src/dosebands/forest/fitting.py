@@ -56,7 +56,14 @@ class Sampler:
 
 
 def fit_forest(
-    sampler: Sampler, rows: DoseRows, y: Array, seed: int, threads: int, *, with_dose: bool = True
+    sampler: Sampler,
+    rows: DoseRows,
+    y: Array,
+    seed: int,
+    threads: int,
+    *,
+    with_dose: bool = True,
+    weighted: bool = False,
 ) -> tuple[Forest, Array]:
     """The forest of y on the covariates and the dose, and its sigma as chains by draws."""
     design = np.column_stack([rows.x, rows.dose]) if with_dose else rows.x
@@ -67,6 +74,8 @@ def fit_forest(
     # dbarts draws differently on one thread than on several, so several chains always get two.
     settings.update(k=sampler.k or 2.0, cuts=sampler.cuts or 100)
     settings.update(seed=seed, threads=min(sampler.chains, max(2, threads)))
+    if weighted and np.ptp(rows.weight) > 0:
+        settings.update(weights=rows.weight / rows.weight.mean())
     key = uuid.uuid4().hex
     # An interrupt skips the release: that would wait for a sampler that cannot be stopped.
     fit = rbridge.call("bart_fit", key=key, x=design, y=y, check_x=design[some], **settings)

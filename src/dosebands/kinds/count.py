@@ -45,7 +45,7 @@ class Count(OutcomeKind):
     def round_quantiles(self, values: Array) -> Array:
         return values if self.plain_ends else np.rint(values)
 
-    def continuous(self, threshold: float) -> float:
+    def continuous(self, threshold: Any) -> Any:
         return np.floor(threshold) + 0.5
 
     def summary_words(self, schema: Any, counts: dict[str, int]) -> str:

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from dosebands._utils import checks
-from dosebands._utils.arrays import Array
+from dosebands._utils.arrays import Array, even_draws
 from dosebands.data.schema import DoseRows, Schema
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
 from dosebands.outcome.base import FittedOutcome, OutcomeTask
 from dosebands.outcome.scaled import fit_scaled
 from dosebands.stored import stored
-
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 @stored("outcome.bart_mean")
@@ -93,5 +91,5 @@ def _stratified_normal(count: int) -> Array:
     """Evenly spaced normal quantiles, dealt out so that every stretch of a chain gets all sizes."""
     from scipy.special import ndtri
 
-    rank = np.argsort(np.argsort(np.arange(1, count + 1) * _GOLDEN % 1))
+    rank = np.argsort(np.argsort(even_draws(np.arange(count))))
     return ndtri((rank + 0.5) / count)

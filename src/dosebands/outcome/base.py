@@ -15,7 +15,8 @@ class OutcomeTask:
     """An outcome model's regression problem: `y`, already on `scale`, and its quantile `levels`.
 
     A one-sided band gives its level twice. With `binary`, `y` is 0 or 1 and the estimate should be
-    the probability of a 1.
+    the probability of a 1. A model of the `whole_distribution` gets `y` in its own units, with any
+    `event` indicator and `stated_scale`.
     """
 
     y: Array
@@ -24,6 +25,9 @@ class OutcomeTask:
     seed: int
     threads: int
     binary: bool = False
+    event: Array | None = None
+    stated_scale: Scale | None = None
+    folds: int = 1
 
 
 class Prediction(NamedTuple):
@@ -74,3 +78,8 @@ class OutcomeModel(Protocol):
 
     def trial(self) -> "OutcomeModel | None":
         """A quick version for comparing outcome scales, or None if there is nothing to choose."""
+
+
+def models_distribution(spec: OutcomeModel) -> bool:
+    """Whether it reads censored times itself, and gives the mean, risks and every quantile."""
+    return getattr(spec, "whole_distribution", False)

@@ -82,13 +82,15 @@ def _with_k(sampler: Sampler, rows: DoseRows, task: OutcomeTask) -> Sampler:
     return replace(sampler, k=float(np.clip(np.rint(2.5 * ratio), 2, 8)))
 
 
-def fit_mean(sampler: Sampler, rows: DoseRows, task: OutcomeTask) -> tuple[Forest, Array, Array]:
+def fit_mean(
+    sampler: Sampler, rows: DoseRows, task: OutcomeTask, weighted: bool = False
+) -> tuple[Forest, Array, Array]:
     """The posterior mean, sigma, and about what each row's fit would be without that row.
 
     A row's leverage is the posterior variance of its fit over sigma squared, as in any normal
     model. Without this step, rows that were overfitted would pass for rows with little noise.
     """
-    forest, sigma = fit_forest(sampler, rows, task.y, task.seed, task.threads)
+    forest, sigma = fit_forest(sampler, rows, task.y, task.seed, task.threads, weighted=weighted)
     mean, thinned = forest.averaged(), forest.thinned(max(1, forest.draws // 100))
 
     def moments(some: slice) -> Array:

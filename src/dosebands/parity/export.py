@@ -18,11 +18,17 @@ from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
 from dosebands.parity.settings import source
+from dosebands.predict.confidence import has_interval
+from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
 from dosebands.queries.band import Band
+from dosebands.queries.choice import Choice
+from dosebands.queries.comparison import Comparison
+from dosebands.queries.mean import Mean
 from dosebands.queries.quantiles import Quantile
-from dosebands.queries.risk import Risk
+from dosebands.queries.risk import Risk, stated_event
+from dosebands.queries.rule import DosingRule
 from dosebands.rbridge.locate import scripts
 from dosebands.tables.writing import write_table
 
@@ -73,19 +79,30 @@ class ParityTables:
 
 
 def queries(
-    fit: Fit, band: Band, levels: Any, above: float | None, below: float | None
+    predictor: Predictor,
+    band: Band,
+    levels: Any = None,
+    above: float | None = None,
+    below: float | None = None,
+    reference: Any = None,
+    scale: str = "difference",
+    rule: DosingRule | None = None,
+    confidence_level: float = 0.95,
 ) -> list[Query]:
-    found: list[Query] = [band]
-    stated = above is not None or below is not None
+    fit, stated = predictor.fit, above is not None or below is not None
     if band.gamma is None:
-        if stated or levels is not None:
-            raise InputError("Quantiles and risks are always calibrated. Drop adjust=False.")
-        return found
+        if stated or any(each is not None for each in (levels, reference, rule)):
+            raise InputError("Only a band can be left uncalibrated. Drop adjust=False.")
+        return [band]
+    how: dict[str, Any] = {"gamma": band.gamma, "confidence_level": confidence_level}
+    found: list[Query] = [band, *[Mean(**how)] * has_interval(fit)]
     if levels is not None:
         found.append(Quantile.stated(fit, levels, band.gamma))
     if stated or fit.schema.outcome_type.usual_event():
-        found.append(Risk.stated(fit, above, below, band.gamma))
-    return found
+        found.append(Risk(event=stated_event(fit.schema, above, below), **how))
+    if reference is not None:
+        found.append(Comparison.stated(predictor, reference, above, below, scale=scale, **how))
+    return found + ([] if rule is None else [Choice.of(fit, rule, **how)])
 
 
 def write(folder: str | PathLike[str], wanted: ParityTables) -> None:

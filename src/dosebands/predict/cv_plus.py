@@ -1,5 +1,6 @@
 """The endpoints of CV+ (Barber et al. 2021), of which split conformal is the case of one fold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -15,6 +16,7 @@ from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Fit
 from dosebands.fit.residuals import Residuals
 from dosebands.outcome.base import Prediction
+from dosebands.outcome.hurdle import Hurdle, HurdleDistribution
 from dosebands.predict.weights import WeightBlock
 
 # Questions searched at once. Few enough to stay in the processor's cache.
@@ -118,15 +120,31 @@ class CvPlusEndpoints:
 
 @dataclass(frozen=True, eq=False)
 class FoldPredictions:
-    """Each fold's outcome model at the test points: folds by points, each on its own scale."""
+    """Each fold's outcome model at the test points: folds by points, each on its own scale.
+
+    `distributions` has one for each fold, if the model gives them.
+    """
 
     fit: Fit
     predicted: Prediction
+    distributions: Sequence[HurdleDistribution] = ()
 
     @classmethod
     def of(cls, fit: Fit, rows: DoseRows) -> "FoldPredictions":
-        each = [learner.model.with_units(rows).reshape(5, -1) for learner in fit.learners]
-        return cls(fit, Prediction(*np.stack(each, axis=1)))
+        models = [learner.model for learner in fit.learners]
+        whole = [(each, each.distribution(rows)) for each in models if isinstance(each, Hurdle)]
+        each = [model.stacked(at) for model, at in whole] or [m.with_units(rows) for m in models]
+        predicted = Prediction(*np.stack(each, axis=1).reshape(5, len(models), -1))
+        return cls(fit, predicted, [at for _, at in whole])
+
+    def middle(self, quantiles: Sequence[Array] | Array) -> Array:
+        """Of the folds' quantiles. An average could fall between a heap and the other values."""
+        heaps = any(len(each.segments) > 1 for each in self.distributions)
+        return (
+            np.sort(quantiles, axis=0)[len(quantiles) // 2]
+            if heaps
+            else self._averaged(list(quantiles))
+        )
 
     @cached
     def _scales(self) -> tuple[Scale, ...]:
@@ -138,9 +156,11 @@ class FoldPredictions:
     @cached
     def estimate(self) -> Array:
         medians = zip(self._scales, self.predicted.median)
-        return self._averaged([scale.back(each) for scale, each in medians])
+        return self.middle([scale.back(each) for scale, each in medians])
 
     def mean(self, residuals: Residuals | None) -> Array:
+        if self.distributions:
+            return self._averaged([each.mean().ravel() for each in self.distributions])
         if residuals is None:
             return np.full(self.predicted.median.shape[1], np.nan)
         return self._averaged(list(residuals.mean(self.predicted, self._scales)))

@@ -22,11 +22,22 @@ class Flag(IntFlag):
     AT_HORIZON = auto()
     FILLED = auto()
     OUTSIDE_COVARIATES = auto()
+    RARE_PATTERN = auto()
+    NO_REFERENCE = auto()
+    NO_RATIO = auto()
+    NONE_ENOUGH = auto()
+    AT_EDGE = auto()
+    FLAT = auto()
+    MEAN_FAILED = auto()
+    RISKS_FAILED = auto()
+    QUANTILES_FAILED = auto()
 
 
 # Doses that are not in the person's range at all, and so are not drawn.
 REFUSED = Flag.UNSUPPORTED | Flag.BEYOND_LIMITS
 UNBOUNDED = Flag.FEW_ROWS | Flag.RARE_DOSE | Flag.FEW_CLUSTERS | REFUSED
+UNBOUNDED |= Flag.NO_REFERENCE | Flag.NO_RATIO | Flag.NONE_ENOUGH
+FAILED = {"mean": Flag.MEAN_FAILED, "risks": Flag.RISKS_FAILED, "quantiles": Flag.QUANTILES_FAILED}
 
 WORDS = {
     Flag.FEW_ROWS: "unbounded: too few calibration rows",
@@ -34,6 +45,15 @@ WORDS = {
     Flag.RARE_DOSE: "unbounded: too few people like this got such a dose",
     Flag.UNSUPPORTED: "unbounded: not a dose that people like this get",
     Flag.BEYOND_LIMITS: "unbounded: outside the stated dose limits",
+    Flag.NO_REFERENCE: "unbounded: no answer at the reference dose",
+    Flag.NO_RATIO: "unbounded: a ratio needs two means above 0",
+    Flag.NONE_ENOUGH: "unbounded: no dose is enough",
+    Flag.FLAT: "the data cannot tell the doses apart",
+    Flag.AT_EDGE: "at the edge of this person's range",
+    Flag.MEAN_FAILED: "the mean failed its check",
+    Flag.RISKS_FAILED: "risks failed their check",
+    Flag.QUANTILES_FAILED: "quantiles failed their check",
+    Flag.RARE_PATTERN: "few rows share a category or a gap of this person's",
     Flag.CUT: "shown at outcome_bounds",
     Flag.AT_HORIZON: "an end at the horizon means then or later",
     Flag.OUTSIDE_DOSES: "dose outside the data",
@@ -54,7 +74,7 @@ def has(flags: Array, which: Flag) -> Array:
 
 
 def packed(found: dict[Flag, Array]) -> Array:
-    return np.asarray(sum(int(flag) * where for flag, where in found.items()), dtype=np.uint16)
+    return np.asarray(sum(int(flag) * where for flag, where in found.items()), dtype=np.uint32)
 
 
 def reasons(flags: Array, words: dict[Flag, str] = WORDS) -> Array:

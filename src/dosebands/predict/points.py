@@ -8,12 +8,12 @@ import numpy as np
 from dosebands._utils.arrays import Array
 from dosebands._utils.caching import cached
 from dosebands.conformal.quantile import rows_needed
-from dosebands.data.filling import far_outside
+from dosebands.data.filling import far_outside, has_rare_pattern
 from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Fit
 from dosebands.predict.cv_plus import FoldPredictions
 from dosebands.predict.flags import Flag, packed
-from dosebands.predict.weights import WeightBlock, blocks
+from dosebands.predict.weights import WeightBlock, blocks, pooled
 
 # A dose this much less likely than the assignment's likeliest is one it would hardly give.
 _LOG_UNLIKELY = np.log(1e-3)
@@ -40,7 +40,12 @@ class TestPoints:
 
     def blocks(self) -> Iterator[WeightBlock]:
         log_test_weight, supported, allowed = self._weighed
-        return blocks(self.fit, self.rows, log_test_weight, supported & allowed)
+        found = blocks(self.fit, self.rows, log_test_weight, supported & allowed)
+        if not self.fit.calibration.pooled:
+            return found
+        with np.errstate(invalid="ignore"):
+            shared = log_test_weight + self.fit.weighting.assignment.log_pooled(self.rows.dose)
+        return (pooled(self.fit, block, shared.ravel()) for block in found)
 
     def answered(self, level: float) -> tuple[Array, Array]:
         """Whether each gets a band, and what the calibration rows are worth for it."""
@@ -50,9 +55,15 @@ class TestPoints:
             effective_n[block.questions] = block.weights.effective_n[block.which]
         return answered, effective_n
 
+    def without_band(self, level: float) -> tuple[Array, Array]:
+        """The flags that the band would give but for its own, and the effective size."""
+        answered, effective_n = self.answered(level)
+        few = packed({Flag.FEW_EFFECTIVE: answered & (effective_n < rows_needed(level) - 0.5)})
+        return few | self.why_unbounded(~answered, level) | self.cautions(), effective_n
+
     def why_unbounded(self, unbounded: Array, level: float) -> Array:
         if not unbounded.any():
-            return np.zeros(len(self), dtype=np.uint16)
+            return np.zeros(len(self), dtype=np.uint32)
         _, supported, allowed = self._weighed
         calibration, needed = self.fit.calibration, rows_needed(level)
         few_rows, few_clusters = np.zeros((2, len(self.rows), 1), dtype=bool)
@@ -69,7 +80,7 @@ class TestPoints:
             Flag.UNSUPPORTED: ~supported,
         }
         first = np.select(list(causes.values()), list(map(int, causes)), int(Flag.RARE_DOSE))
-        return (first * unbounded).astype(np.uint16)
+        return (first * unbounded).astype(np.uint32)
 
     def cautions(self) -> Array:
         """The flags that do not depend on the answer."""
@@ -78,6 +89,7 @@ class TestPoints:
             Flag.OUTSIDE_DOSES: (rows.given < least) | (rows.given > most),
             Flag.OUTSIDE_OVERLAP: ~fit.overlap.contains(rows)[:, None],
             Flag.OUTSIDE_COVARIATES: far_outside(rows)[:, None],
+            Flag.RARE_PATTERN: has_rare_pattern(rows)[:, None],
             Flag.FILLED: np.isnan(rows.values).any(axis=1, keepdims=True),
         }
         if not fit.weighting.assignment.follows_question:

@@ -1,7 +1,7 @@
 """Any query's predictions, in chunks. Each depends on the fit and its own test point alone."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
@@ -24,7 +24,10 @@ _LEAST_PEOPLE = 100
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """Flat arrays, by person and then dose. `quantiles` has a column for each level."""
+    """Flat arrays, by person and then dose. `quantiles` has a column for each level.
+
+    `extra` holds those that are a query's own, such as a standard error.
+    """
 
     estimate: Array
     lower: Array
@@ -33,19 +36,25 @@ class Predictions:
     flags: Array
     mean: Array
     quantiles: Array
+    extra: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def joined(cls, parts: Sequence["Predictions"]) -> "Predictions":
         if len(parts) == 1:
             return parts[0]
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+        arrays: Any = (
+            np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)[:-1]
+        )
+        extra = {name: np.concatenate([p.extra[name] for p in parts]) for name in parts[0].extra}
+        return replace(cls(*arrays), extra=extra)
+
+    def take(self, which: Array) -> "Predictions":
+        arrays = {each.name: getattr(self, each.name)[which] for each in fields(self)[:-1]}
+        return Predictions(**arrays, extra={name: each[which] for name, each in self.extra.items()})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state.setdefault("quantiles", state.pop("fan", None))  # its name in 0.2.0
-        vars(self).update(state)
-
-    def take(self, which: Array) -> "Predictions":
-        return Predictions(*(getattr(self, field.name)[which] for field in fields(self)))
+        vars(self).update({"extra": {}, **state, "flags": state["flags"].astype(np.uint32)})
 
     @property
     def unbounded(self) -> Array:

@@ -13,6 +13,7 @@ from dosebands.data.reading import read_people
 from dosebands.data.schema import DoseRows, Schema
 from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
+from dosebands.predict.flags import FAILED
 from dosebands.predict.predictions import Predictions, in_pieces, predict_all
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
@@ -79,5 +80,11 @@ class Predictor:
         return doses
 
     def _result(self, query: Query, rows: DoseRows, ids: pd.Index, found: Predictions) -> Result:
+        output, notes = query.output(self.fit), list[str]()
+        if output in (self.fit.failed or ()):
+            found = replace(found, flags=found.flags | np.uint32(FAILED[output]))
+            notes.append(
+                f"Do not rely on the {output} here: see the failed check in diagnostics()."
+            )
         result = Result(self.fit, replace(rows, schema=self.schema), ids, found, query)
-        return replace(result, notes=query.notes(result))
+        return replace(result, notes=(*notes, *query.notes(result)))

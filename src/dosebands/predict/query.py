@@ -21,7 +21,8 @@ class Drawing:
     """A `centre` line, and a shade from `lower` to `upper`, as plots and pages show them.
 
     Without `line`, the words for the centre, the shade is a prediction band. With `levels` the
-    predictions' quantiles are drawn instead.
+    predictions' quantiles are drawn instead. `no_effect` is where to rule a line. `chosen` has each
+    person's `dose`, its window from `low` to `high`, and its own `lower` and `upper`.
     """
 
     centre: Array
@@ -31,6 +32,8 @@ class Drawing:
     line: str | None = None
     percent: bool = False
     levels: tuple[float, ...] = ()
+    no_effect: float | None = None
+    chosen: dict[str, Array] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +43,10 @@ class Query:
     gamma: float | None = 1.0
     noun: ClassVar[str]
     each: ClassVar[str] = "questions"
+
+    def output(self, fit: Fit) -> str:
+        """Which of the checked outputs it shows: "mean", "risks" or "quantiles"."""
+        return "risks" if fit.schema.outcome_type.mean_is_risk else "mean"
 
     def __call__(self, points: TestPoints) -> Predictions:
         raise NotImplementedError
@@ -52,8 +59,20 @@ class Query:
         """What a reader must be told wherever the result is shown."""
         return ()
 
+    def lead(self, result: "Result") -> tuple[str, ...]:
+        """What a reader must be told first."""
+        return ()
+
+    def flags(self, result: "Result") -> Array:
+        """One set for each answer that the result counts."""
+        return result.predictions.flags
+
     def frame(self, result: "Result") -> pd.DataFrame:
         return result.band_frame()
+
+    def printed(self, result: "Result") -> pd.DataFrame:
+        """The frame as it is shown."""
+        return self.frame(result)
 
     def drawing(self, result: "Result") -> Drawing:
         found = result.predictions

@@ -101,11 +101,7 @@ def blocks(fit: Fit, rows: DoseRows, log_test_weight: Array, asked: Array) -> It
     group, log_test_weight = rows.spread(rows.group[:, None]).ravel(), log_test_weight.ravel()
 
     def block(questions: Array, weights: CalibrationWeights, which: Array) -> WeightBlock:
-        with np.errstate(over="ignore"):
-            test_weight = np.exp(log_test_weight[questions] - weights.shift[which])
-        return WeightBlock(
-            questions, weights, which, test_weight + weights.cluster_share * weights.total[which]
-        )
+        return weight_block(questions, weights, which, log_test_weight[questions])
 
     for code in np.unique(rows.group):
         span = slice(*np.searchsorted(calibration.group, [code, code + 1]))
@@ -127,9 +123,35 @@ def blocks(fit: Fit, rows: DoseRows, log_test_weight: Array, asked: Array) -> It
             yield block(questions[these], weights, which[these] - some.start)
 
 
+def pooled(fit: Fit, block: WeightBlock, log_test_weight: Array) -> WeightBlock:
+    """The block under the kernel that all doses share. What the narrow one refuses is refused."""
+    table, span = _tables.setdefault(fit, {}), block.span
+    if (key := -1 - span.start) not in table:
+        log_kernel = fit.weighting.assignment.log_pooled(fit.calibration.dose[None, span])
+        table[key] = under_kernel(fit, span, np.array(log_kernel))
+    refused = block.target_mass(fit.settings.confidence_level) > block.total
+    logs = np.where(refused, np.inf, log_test_weight[block.questions])
+    return weight_block(block.questions, table[key], np.zeros_like(block.which), logs)
+
+
+def weight_block(
+    questions: Array, weights: CalibrationWeights, which: Array, log_test_weight: Array
+) -> WeightBlock:
+    with np.errstate(over="ignore"):
+        own = np.exp(log_test_weight - weights.shift[which])
+    return WeightBlock(
+        questions, weights, which, own + weights.cluster_share * weights.total[which]
+    )
+
+
 def _weights(fit: Fit, span: slice, centres: Array) -> CalibrationWeights:
+    doses = fit.calibration.dose[None, span]
+    return under_kernel(fit, span, fit.weighting.assignment.log_kernel(centres[:, None], doses))
+
+
+def under_kernel(fit: Fit, span: slice, logs: Array) -> CalibrationWeights:
+    """The weights of one group's rows under log kernels, centres by rows, which are overwritten."""
     calibration = fit.calibration
-    logs = fit.weighting.assignment.log_kernel(centres[:, None], calibration.dose[None, span])
     logs += calibration.log_weight[span]
     top = logs.max(axis=1)
     shift = np.where(np.isfinite(top), top, 0.0)

@@ -26,7 +26,7 @@ _WITHIN = {
     "lower": "at or above its solid line",
 }
 # These are about a band's ends, and so do not carry over to what else is asked.
-OF_THE_BAND = np.uint16(Flag.CUT | Flag.CROSSED | Flag.AT_HORIZON)
+OF_THE_BAND = np.uint32(Flag.CUT | Flag.CROSSED | Flag.AT_HORIZON)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +102,7 @@ def band(points: TestPoints, level: float | None) -> Predictions:
     estimate, lower, upper, mean = np.clip(values, *fit.bounds)
     estimate, lower, upper = kind.round_band(estimate, lower, upper)
     if kind.mean_is_risk and not kind.plain_ends and level is not None:
-        risk = recalibration.calibrated(points)[0]
+        risk = mean if folds.distributions else recalibration.calibrated(points)[0]
         mean = np.where(np.isnan(risk), mean, risk)
         # A value is ruled out only if both the band and the risk rule it out.
         lower, upper = np.where(mean < level, 0.0, lower), np.where(mean > 1 - level, 1.0, upper)

@@ -121,7 +121,7 @@ def _cross_fitted(
             advance(1)
     at_reference = Predictions.joined(parts).take(np.argsort(np.argsort(fold, kind="stable")))
     y, count = sample.y, len(sample)
-    flags = np.zeros(count, dtype=np.uint16)
+    flags = np.zeros(count, dtype=np.uint32)
     seen = Predictions(y, y, y, np.full(count, np.inf), flags, y, at_reference.quantiles)
     return _difference(seen, at_reference, sample.rows.given == reference)
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dosebands._utils import checks
 from dosebands._utils.arrays import Array
+from dosebands.conformal.quantile import first_reaching
 from dosebands.conformal.sensitivity import robust_level
 from dosebands.fit.calibrating import require_residuals
 from dosebands.fit.fitted import Fit
@@ -42,11 +43,7 @@ class Quantile(Query):
         open_bounds = np.where(upward, np.inf, -np.inf)
         values = np.tile(open_bounds, (len(points), 1))
         for block in points.blocks():
-            endpoints, scores = points.fold_predictions.signed(block, require_residuals(fit))
-            for column, level in enumerate(self.levels):
-                values[block.questions, column] = endpoints.quantile(
-                    block, scores, self._target_mass(block, level)
-                )
+            values[block.questions] = self._of_block(points, block)
         unknown = np.isinf(values) | found.unbounded[:, None]
         values = (
             np.clip(
@@ -62,6 +59,30 @@ class Quantile(Query):
         values[:, ::-1] = np.minimum.accumulate(values[:, ::-1], axis=1)
         values = np.where(unknown, open_bounds, values)
         return replace(found, flags=found.flags & ~OF_THE_BAND, quantiles=values)
+
+    def _of_block(self, points: TestPoints, block: WeightBlock) -> Array:
+        folds, residuals = points.fold_predictions, require_residuals(points.fit)
+        masses = [self._target_mass(block, level) for level in self.levels]
+        if not folds.distributions:
+            endpoints, scores = folds.signed(block, residuals)
+            return np.column_stack([endpoints.quantile(block, scores, mass) for mass in masses])
+        # Distributional conformal prediction (Chernozhukov, Wüthrich and Zhu 2021): the level to
+        # ask of the model is a weighted quantile of the levels that the calibration rows had.
+        scores = block.weights.sorted_scores(
+            "levels", residuals.signed, 0 * points.fit.calibration.fold, 1
+        )
+        found, asked = [], np.full(points.rows.shape, 0.5)
+        for level, mass in zip(self.levels, masses):
+            own = scores.scores[first_reaching(scores.before[:, 1:], block.which, mass)]
+            asked.flat[block.questions] = np.clip(
+                own, 0.5 * (level >= 0.5), 0.5 + 0.5 * (level > 0.5)
+            )
+            values = folds.middle([each.quantile(asked).ravel() for each in folds.distributions])
+            found.append(np.where(np.isinf(own), np.inf, values[block.questions]))
+        return np.column_stack(found)
+
+    def output(self, fit: Fit) -> str:
+        return "quantiles"
 
     def _target_mass(self, block: WeightBlock, level: float) -> Array:
         if level == 0.5:

@@ -39,7 +39,7 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
         "levels": list(drawing.levels),
         "horizon": horizon if np.isfinite(horizon) and not drawing.line else None,
         **{name: pack(values.ravel(), "<f4") for name, values in numbers.items()},
-        "flags": pack(predictions.flags, "<u2"),
+        "flags": pack(predictions.flags, "<u4"),
         "reasons": [
             [int(flag), words] for flag, words in PLAIN_WORDS.items() if flag != Flag.AT_HORIZON
         ],

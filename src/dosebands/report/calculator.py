@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array
+from dosebands.data.outcome import Event
 from dosebands.data.schema import DoseRows
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import InputError
@@ -15,7 +16,7 @@ from dosebands.predict.dose_range import dose_range
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.result import Result
 from dosebands.queries.band import Band, band_promise
-from dosebands.queries.risk import Risk
+from dosebands.queries.risk import Risk, stated_event
 from dosebands.report import fields
 from dosebands.report.band_data import band_data
 from dosebands.report.fields import Field
@@ -81,13 +82,15 @@ class Calculator:
         }
         kind = schema.outcome_type
         if (field := kind.threshold_field("")) and (threshold is not None or kind.usual_event()):
-            risk = Risk.stated(fit, gamma=1, **{"above": None, "below": None, field[1]: threshold})
+            risk = Risk(
+                event=stated_event(schema, **{"above": None, "below": None, field[1]: threshold})
+            )
             found["risk"] = band_data(predictor.run(risk, rows, ids), _plain)
         return found
 
     def _drawn(self, rows: DoseRows, ids: pd.Index) -> Result:
         fit = self.predictor.fit
-        query = Risk.stated(fit, None, None, 1) if fit.schema.outcome_type.mean_is_risk else Band()
+        query = Risk(event=Event(0)) if fit.schema.outcome_type.mean_is_risk else Band()
         return self.predictor.run(query, rows, ids)
 
 

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dosebands.diagnose.diagnostics import DiagnosticTables
+from dosebands.diagnose.findings import balance_limit
 from dosebands.report import style
 
 _BLUE, _MOST_COVARIATES, _MOST_GROUPS = style.COLOURS[0], 12, 20
@@ -78,7 +79,10 @@ def _balance(ax: Axes, found: DiagnosticTables) -> None:
         return _nothing(ax, "Balance", "There are no covariates.")
     table = table.loc[table[["before", "after"]].abs().max(axis=1).nlargest(_MOST_COVARIATES).index]
     place = np.arange(len(table))
-    ax.axvspan(-0.1, 0.1, color=style.PALE, lw=0, label="within 0.1, the usual limit")
+    centre, limit = table.get("expected", 0 * table["after"]), balance_limit(found.figures)
+    ax.hlines(
+        place, centre - limit, centre + limit, color="#dddddd", lw=7, label="what passes the check"
+    )
     ax.plot(table["before"], place, "o", color=style.GREY, mfc="white", label="before weighting")
     ax.plot(table["after"], place, "o", color=_BLUE, label="after weighting")
     if "expected" in table:
@@ -86,6 +90,7 @@ def _balance(ax: Axes, found: DiagnosticTables) -> None:
         ax.plot(table["expected"], place, "|", color=style.COLOURS[1], ms=11, mew=1.5, label=label)
     names = [words.get(name, name) for name in table["covariate"]]
     _frame(ax, "Balance", f"correlation with {words.get('', 'the dose')}", names)
+    ax.axvline(0, color=style.GREY, lw=0.8, zorder=0)
 
 
 def _doses(ax: Axes, found: DiagnosticTables) -> None:

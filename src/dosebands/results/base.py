@@ -1,5 +1,6 @@
 """What the result of any query can do: print, tabulate, summarise, plot and report."""
 
+import textwrap
 from collections.abc import Sequence
 from html import escape
 from os import PathLike
@@ -7,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from dosebands._utils.arrays import Array
 from dosebands._utils.summary import Summary
 from dosebands._utils.wording import short
 from dosebands.diagnose.diagnostics import DiagnosticTables
-from dosebands.predict.flags import WORDS, has
+from dosebands.predict.flags import UNBOUNDED, WORDS, has
 from dosebands.predict.result import Result
 from dosebands.queries.windows import Goal
 
@@ -23,7 +25,15 @@ class BaseResult:
         self._result, self._diagnostics = result, diagnostics
 
     def __len__(self) -> int:
-        return len(self._result.predictions.flags)
+        return len(self._flags)
+
+    @property
+    def _flags(self) -> Array:
+        return self._result.query.flags(self._result)
+
+    @property
+    def _lead(self) -> tuple[str, ...]:
+        return self._result.query.lead(self._result)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each person and dose, with the columns that the class describes."""
@@ -39,35 +49,43 @@ class BaseResult:
 
     def __repr__(self) -> str:
         with pd.option_context("display.max_colwidth", 40):
-            table = self.to_frame().to_string(max_rows=10, index=False, float_format=short)
-        return "\n".join([self._title(), table, *self._result.notes])
+            table = self._result.query.printed(self._result).to_string(
+                max_rows=10, index=False, float_format=short
+            )
+        return "\n".join([*self._lead, self._title(), table, *self._result.notes])
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(max_rows=10, index=False, float_format=short)
+        table = self._result.query.printed(self._result).to_html(
+            max_rows=10, index=False, float_format=short
+        )
         notes = "".join(f"<p>{escape(note)}</p>" for note in self._result.notes)
-        return f"<p>{escape(self._title())}</p>{table}{notes}"
+        head = "".join(f"<p>{escape(line)}</p>" for line in (*self._lead, self._title()))
+        return f"{head}{table}{notes}"
 
     def _title(self) -> str:
         result, people = self._result, len(self._result.starts) - 1
         return (
             f"{result.heading} for {result.quantity}: {len(self):,} {result.query.each}, "
             f"{people:,} {'person' if people == 1 else 'people'}, "
-            f"{result.predictions.unbounded.mean():.1%} unbounded"
+            f"{has(self._flags, UNBOUNDED).mean():.1%} unbounded"
         )
 
     def summary(self) -> Summary:
         """The typical answer, the share answered, and a count of each kind of flag."""
-        predictions, notes = self._result.predictions, self._result.notes
-        unbounded = predictions.unbounded
+        unbounded, notes = has(self._flags, UNBOUNDED), self._result.notes
         facts = {
             **self._result.query.facts(self._result),
             "Answered": f"{(~unbounded).sum():,} ({(~unbounded).mean():.1%})",
             "Unbounded": f"{unbounded.sum():,} ({unbounded.mean():.1%})",
         }
-        counts = {words: has(predictions.flags, flag).sum() for flag, words in WORDS.items()}
+        counts = {words: has(self._flags, flag).sum() for flag, words in WORDS.items()}
         found = [f"{count:,} × {words}" for words, count in counts.items() if count]
         lists = {name: items for name, items in (("Flags", found), ("Notes", notes)) if items}
-        return Summary.of(self._title(), facts, lists)
+        return Summary.of(
+            "\n".join([*(textwrap.fill(line, 100) for line in self._lead), self._title()]),
+            facts,
+            lists,
+        )
 
     def _plot(self, ids: Sequence[Any] | None, ax: "Axes | None", goal: Goal | None) -> Any:
         from dosebands.report.band_plot import plot_bands

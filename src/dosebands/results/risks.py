@@ -4,11 +4,10 @@ from dosebands.results.base import BaseResult
 
 
 class Risks(BaseResult):
-    """Calibrated risks. Made by `predict_risk`.
+    """The risk among people like each one, at each dose. Made by `predict_risk`.
 
-    Among people who are given a risk of about 20% at a dose, about 20% would have the outcome. The
-    bracket shows what calibration leaves open. It is no confidence interval for one person's risk.
-
-    The frame has `id`, `dose`, `risk` and its bracket, `lower` and `upper`, and then the columns of
-    bands. Where the data cannot tell, `risk` is missing.
+    The frame has `id`, `dose`, `risk`, `lower`, `upper` and the columns of bands, and then the
+    standard error `se` and the confidence interval, `ci_lower` to `ci_upper`. `lower` and `upper`
+    are only what the person's own weight leaves open in the calibration: do not read them as an
+    interval. Where the data cannot tell, `risk` is missing.
     """

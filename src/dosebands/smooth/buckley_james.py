@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from dosebands import rbridge
+from dosebands._utils.arrays import even_draws
 from dosebands.data.reading import Sample
 from dosebands.smooth.fitting import design, thinned
 
-_GOLDEN = (5**0.5 - 1) / 2
 _MOST_ROWS = 5000
 
 
@@ -26,7 +26,7 @@ def completed(training: Sample, held: Sample) -> tuple[Sample, Sample]:
         horizon=some.rows.schema.outcome_type.horizon,
         new_x=np.vstack([design(each.rows)["x"] for each in both]),
         new_time=np.concatenate([each.y for each in both]),
-        uniform=(np.concatenate([each.position for each in both]) + 1) * _GOLDEN % 1,
+        uniform=even_draws(np.concatenate([each.position for each in both])),
         **design(some.rows),
     )
     first, second = (

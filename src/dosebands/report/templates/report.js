@@ -9,7 +9,7 @@ function unpack(text, Kind) {
 }
 
 for (const name of ["estimate", "lower", "upper", "effective_n", "quantiles"]) data[name] = unpack(data[name], Float32Array);
-data.flags = unpack(data.flags, Uint16Array);
+data.flags = unpack(data.flags, Uint32Array);
 const traits = unpack(data.values, Float64Array);
 let person = 0, reading;
 

@@ -1,0 +1,177 @@
+# An outcome's whole distribution, as a hurdle model (Cragg 1971) with any number of parts. Its range
+# is cut into segments. Each is one value, or a body with a location-scale model. A logit for each
+# gives the probability of stopping there, having got so far.
+
+law_scores <- c(-9, seq(-3.5, 3.5, by = 0.125), 9)
+
+transformation <- function(name, unit) {
+  switch(name,
+    none = list(to = identity, back = identity),
+    log1p = list(to = function(v) log1p(pmax(v, -1)), back = expm1),
+    asinh = list(to = function(v) asinh(v / unit), back = function(v) sinh(v) * unit)
+  )
+}
+
+# How many of the first values are heaps: common among what is left, or far more so than the next.
+leading_heaps <- function(counts, most) {
+  left <- rev(cumsum(rev(counts)))
+  towers <- counts >= 0.02 * left[1] & counts >= 3 * c(counts[-1], 0) & seq_along(counts) == 1
+  heap <- counts >= 10 & (counts >= 0.15 * left | towers) & counts < left
+  min(most, which(!heap)[1] - 1)
+}
+
+# The value, if any, in a deep valley of the density that has enough rows on each side.
+valley <- function(y) {
+  if (length(y) < 200 || min(y) < 0 || length(unique(y)) < 50) {
+    return(NULL)
+  }
+  unit <- stats::median(y[y > 0]) / 6
+  scaled <- asinh(y / unit)
+  found <- stats::density(scaled, max(stats::bw.nrd0(scaled), 0.15), n = 256)
+  depth <- found$y / pmin(cummax(found$y), rev(cummax(rev(found$y))))
+  side <- pmin(findInterval(found$x, sort(scaled)), length(y) - findInterval(found$x, sort(scaled)))
+  depth[side < max(20, 0.01 * length(y))] <- 1
+  if (min(depth) < 0.35) unit * sinh(stats::median(found$x[depth < min(depth) + 0.02]))
+}
+
+# The top of each segment. Up to five values are each a segment.
+segment_tops <- function(y, is_lump) {
+  runs <- rle(sort(y))
+  count <- length(runs$values)
+  if (count <= 5) {
+    return(runs$values)
+  }
+  low <- leading_heaps(runs$lengths, 4)
+  high <- leading_heaps(rev(runs$lengths), 1)
+  top <- runs$values[count - high]
+  cut <- valley(y[y >= runs$values[low + 1] & y <= top])
+  unique(c(runs$values[seq_len(low)], if (!is.null(cut) && is_lump(cut)) cut, top, max(y)))
+}
+
+# The unit of the likeliest asinh scale for a body, or 0 for the outcome's own.
+body_unit <- function(x, y, weights, dose, classes, cluster) {
+  if (length(y) < 30 || min(y) < -0.5 || !any(y > 0)) {
+    return(0)
+  }
+  some <- unique(round(seq(1, length(y), length.out = 2000)))
+  units <- c(0, stats::median(y[y > 0]) / c(1, 6, 100))
+  x <- x[some, , drop = FALSE]
+  steady_unit(x, y[some], weights[some], dose, classes, cluster[some], units)$unit
+}
+
+# Every part but the bodies' spreads, which wait for the trees. `name` and `unit` are a stated
+# transformation, or "steady". Whole numbers are spread evenly over their own unit of the scale.
+segments_fit <- function(x, y, weights, dose, classes, cluster, whole, name, unit, draws, pairs,
+                         seed) {
+  set.seed(seed)
+  on_some <- function(f, rows, target, ...) {
+    f(x[rows, , drop = FALSE], target, weights[rows], dose = dose, classes = classes, cluster = cluster[rows], ...)
+  }
+  tops <- segment_tops(y, function(cut) {
+    # Where the covariates tell who is in which, the valley is theirs and needs no part of its own.
+    risk <- stats::plogis(on_some(smooth_fit, TRUE, 1 * (y > cut), "binomial", pairs = 2)$fitted)
+    mean(((y > cut) - risk)^2) > 0.5 * stats::var(y > cut)
+  })
+  segment <- findInterval(y, tops, left.open = TRUE) + 1
+  segments <- lapply(seq_along(tops), function(k) {
+    own <- segment == k
+    found <- list(low = min(y[own]), high = tops[k], rows = which(own))
+    if (k < length(tops)) {
+      so_far <- segment >= k
+      found$stop <- on_some(varying_fit, so_far, 1 * own[so_far], "binomial", draws = draws, pairs = pairs)
+    }
+    if (all(y[own] == found$low)) {
+      return(found)
+    }
+    value <- y[own] + whole * ((seq_len(sum(own)) * (sqrt(5) - 1) / 2) %% 1 - 0.5)
+    if (name == "steady") unit <- on_some(body_unit, own, value)
+    if (name == "steady") name <- if (unit > 0) "asinh" else "none"
+    scaled <- transformation(name, unit)$to(value)
+    centre <- on_some(varying_fit, own, scaled, "mean", draws = draws, pairs = pairs)
+    c(found, list(transformation = name, unit = unit, scaled = scaled, centre = centre))
+  })
+  stats::setNames(segments, sprintf("s%d", seq_along(tops)))
+}
+
+# The residuals' quantiles at `law_scores`. The last few rows set no tail: that runs on straight.
+residual_quantiles <- function(standard, weights) {
+  last <- max(0.5, min(3.5, stats::qnorm(max(0.5, 1 - 3 / length(standard)))))
+  inside <- law_scores[abs(law_scores) <= last]
+  at <- weighted_quantile(standard, weights, stats::pnorm(inside))
+  # Each is averaged with its neighbours, which steadies the density and keeps a straight line.
+  inner <- seq_along(at)[-c(1, length(at))]
+  for (again in 1:2) at[inner] <- (at[inner - 1] + at[inner] + at[inner + 1]) / 3
+  steps <- min(8, length(at) - 1)
+  slopes <- c(at[1 + steps] - at[1], at[length(at)] - at[length(at) - steps]) / (steps / 8)
+  beyond <- pmin(law_scores - inside[1], 0) * slopes[1] + pmax(law_scores - max(inside), 0) * slopes[2]
+  stats::approx(inside, at, law_scores, rule = 2)$y + beyond + 1e-9 * law_scores
+}
+
+# The body's mean on a grid of centres by log spreads, with each value kept within `limits`.
+mean_table <- function(back, residuals, centres, log_spreads, limits) {
+  scores <- seq(-4.5, 4.5, by = 0.1)
+  nodes <- stats::approx(law_scores, residuals, scores)$y
+  shares <- stats::dnorm(scores) / sum(stats::dnorm(scores))
+  centres <- seq(centres[1], centres[2], length.out = 161)
+  vapply(seq(log_spreads[1], log_spreads[2], length.out = 13), function(log_spread) {
+    values <- back(outer(centres, exp(log_spread) * nodes, "+"))
+    drop(matrix(pmin(pmax(values, limits[1]), limits[2]), length(centres)) %*% shares)
+  }, centres)
+}
+
+widened_range <- function(values, least) range(values) + c(-1, 1) * (diff(range(values)) / 3 + least)
+
+# A body's spread, the law of its residuals, and its mean. `centre` is each row's fit, and
+# `left_out` about that without the row.
+body_fit <- function(x, scaled, centre, left_out, weights, dose, classes, cluster, name, unit,
+                     limits, draws, seed) {
+  set.seed(seed)
+  residual <- scaled - left_out
+  size <- pmax(abs(residual), 1e-9 * max(abs(residual), abs(scaled)), 1e-150)
+  spread <- varying_fit(cbind(x, centre), size, weights, "spread", dose, classes, cluster, draws, 3, modifiers = FALSE)
+  log_spreads <- c(max(min(spread$fitted), stats::median(spread$fitted) - 3), max(spread$fitted)) + c(-0.2, 0.2)
+  within <- function(v) exp(pmin(pmax(v, log_spreads[1]), log_spreads[2]))
+  residuals <- residual_quantiles(residual / within(spread$left_out), weights)
+  back <- transformation(name, unit)$back
+  # No row counts for more than a few times the third most extreme, or one could move every mean.
+  y <- back(scaled)
+  third <- sort(y)[c(min(3, length(y)), max(1, length(y) - 2))]
+  limits <- c(max(limits[1], min(third) - 3 * diff(range(third))), min(limits[2], max(third) + 3 * diff(range(third))))
+  centres <- widened_range(centre, exp(log_spreads[2]))
+  means <- mean_table(back, residuals, centres, log_spreads, limits)
+  if (name != "none" && limits[1] >= 0) {
+    # Smearing (Duan 1983) can be off on the whole, so the total is made that of the rows.
+    fitted <- table_at(means, centres, log_spreads, centre, spread$fitted)
+    means <- pmin(means * sum(weights * pmin(y, limits[2])) / sum(weights * fitted), limits[2])
+  }
+  effective <- sum(weights)^2 / sum(weights^2) / design_effect(weights * residual, cluster)
+  list(
+    spread = spread, log_spreads = log_spreads, residuals = residuals, centres = centres,
+    means = c(means), law_error = c(0, stats::rnorm(draws)) / sqrt(effective)
+  )
+}
+
+# Bilinear interpolation in a `mean_table`.
+table_at <- function(means, centres, log_spreads, centre, log_spread) {
+  place <- function(v, ends, count) pmin(pmax((v - ends[1]) / diff(ends), 0), 1) * (count - 1)
+  i <- place(centre, centres, 161)
+  j <- place(log_spread, log_spreads, 13)
+  i0 <- pmin(floor(i), 159)
+  j0 <- pmin(floor(j), 11)
+  down <- function(at) means[at] + (i - i0) * (means[at + 1] - means[at])
+  near <- down(1 + i0 + 161 * j0)
+  near + (j - j0) * (down(1 + i0 + 161 * (j0 + 1)) - near)
+}
+
+# The same for a censored time, which is one body with no spread. Its mean stops at the horizon.
+censored_fit <- function(x, y, event, weights, dose, classes, cluster, horizon, draws, pairs, seed) {
+  set.seed(seed)
+  fit <- survival_fit(x, y, event, weights, dose, classes, cluster, horizon, draws, pairs)
+  back <- function(v) fit$unit * sinh(stats::approx(fit$warped, fit$warp, v, rule = 2)$y)
+  centres <- widened_range(fit$centre$fitted, 1)
+  c(fit, list(
+    low = 0, high = Inf, log_spreads = c(-1, 1), centres = centres,
+    means = c(mean_table(back, fit$residuals, centres, c(0, 0), c(0, horizon))),
+    law_error = c(0, stats::rnorm(draws)) / sqrt(length(y))
+  ))
+}

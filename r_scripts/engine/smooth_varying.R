@@ -1,0 +1,115 @@
+# A varying-coefficient model (Hastie and Tibshirani 1993): the smoother, with a slope of the dose
+# that may change with every covariate. It also gives draws of its coefficients' error.
+
+least_in_category <- 10
+
+sources_of <- function(variables) vapply(variables, function(each) each$spline$source, 0)
+
+# The dose's line times that of each covariate. They form a group, so noise in them is shrunk away.
+modifier_terms <- function(variables, dose, rows) {
+  own <- match(dose, sources_of(variables))
+  others <- which(sources_of(variables) < dose)
+  count <- if (is.na(own)) Inf else variables[[own]]$straight
+  if (count * length(others) > min(120, rows / 4)) {
+    return(list())
+  }
+  lapply(others, function(i) list(i = i, a = rep(1, count), j = own, b = seq_len(count), group = 2))
+}
+
+# A category that a handful of rows show gets no variance of its own, and so is shrunk hard.
+with_rare_shrunk <- function(terms, variables) {
+  lapply(terms, function(term) {
+    line <- variables[[term$i]]$columns[, 1]
+    rare <- variables[[term$i]]$spline$order == 2 && sum(term$group) > 0 &&
+      min(sum(line > 0), sum(line < 0)) < least_in_category
+    c(term, if (rare) list(lean = 50))
+  })
+}
+
+# "dose" for a term of the dose alone, "modifier" for one with a covariate too, and else "other".
+term_roles <- function(terms, variables, dose) {
+  vapply(terms, function(term) {
+    moving <- sources_of(variables[c(term$i, term$j)]) >= dose
+    if (all(moving)) "dose" else if (any(moving)) "modifier" else "other"
+  }, "")
+}
+
+# Draws of the coefficients' error, by a wild bootstrap of the clusters' scores and a draw from the
+# prior. The prior is first widened, as a term that was shrunk to nothing may yet be there.
+coefficient_draws <- function(fit, roles, cluster, count) {
+  share <- c(dose = 1, modifier = 2 * sum(roles == "modifier"), other = sum(roles == "other") / 4)
+  lines <- roles == "dose" & vapply(fit$terms, function(term) is.null(term$j) && term$a[1] == 1, NA)
+  most <- sum(fit$weights) * ifelse(lines, 1e-3, pmax(share[roles], 1))
+  ridge <- pmin(fit$ridge, c(Inf, most[fit$term]))
+  inverse <- chol2inv(chol(fit$gram + diag(ridge, length(ridge))))
+  unit <- if (is.null(cluster)) seq_along(fit$eta) else match(cluster, unique(cluster))
+  scores <- fit$weights * (fit$target - fit$left_out)
+  signs <- matrix(stats::rnorm(max(unit) * count), max(unit))[unit, , drop = FALSE]
+  prior <- sqrt(fit$noise * ridge) * matrix(stats::rnorm(length(ridge) * count), length(ridge))
+  shrinkage <- drop(inverse %*% fit$pull) - fit$beta
+  inverse %*% (crossprod(fit$design, scores * signs) + prior) +
+    outer(shrinkage, rep_len(c(1, -1), count))
+}
+
+# Each coefficient multiplies the columns `first` and `second` of the `splines`, 0 being a constant.
+as_varying <- function(coefficients, terms, variables, shift = NULL) {
+  used <- integer(length(variables))
+  for (term in terms) {
+    used[term$i] <- max(used[term$i], term$a)
+    if (!is.null(term$j)) used[term$j] <- max(used[term$j], term$b)
+  }
+  before <- cumsum(used) - used
+  splines <- lapply(which(used > 0), function(i) {
+    c(variables[[i]]$spline, list(table = c(variables[[i]]$turn[, seq_len(used[i])])))
+  })
+  second <- function(term) if (is.null(term$j)) 0 * term$a else before[term$j] + term$b
+  list(
+    splines = stats::setNames(splines, sprintf("s%d", seq_along(splines))),
+    first = c(0, unlist(lapply(terms, function(term) before[term$i] + term$a))),
+    second = c(0, unlist(lapply(terms, second))),
+    coefficients = c(coefficients), shift = as.numeric(shift)
+  )
+}
+
+# `x` may have one column after the dose, which moves with it. Without `modifiers` the dose's slope
+# is the same for everybody, unless the search finds a pair.
+varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pairs, time = NULL,
+                        modifiers = TRUE, variables = smooth_variables(x, dose, classes)) {
+  weights <- weights * sum(weights) / sum(weights^2)
+  centre <- sum(weights * y) / sum(weights)
+  if (family == "spread") weights <- weights / design_effect(weights * (y - centre), cluster)
+  start <- null_predictor(family, centre)
+  if (all(y == y[1]) || length(y) < 4 || length(variables) == 0) {
+    flat <- rep(start, length(y))
+    model <- as_varying(start + c(0, stats::rnorm(draws)) * (family == "binomial"), list(), list())
+    return(list(model = model, fitted = flat, left_out = flat, deeper = 0))
+  }
+  level <- if (family == "mean") centre else 0
+  y <- y - level
+  probes <- search_probes(variables, cluster)
+  terms <- first_terms(variables, dose)
+  if (modifiers) terms <- c(terms, modifier_terms(variables, dose, length(y)))
+  step <- function(fit) smooth_step(fit, family, y, weights, time)
+  fit <- forward_selection(
+    null_fit(length(y), start - level, family == "mean"), with_rare_shrunk(terms, variables),
+    variables, probes, family, y, weights, time, dose, pairs
+  )
+  for (again in seq_len(if (family == "mean") 1 else 3)) fit <- step(fit)
+  fit$left_out <- left_out_predictor(fit)
+  deeper <- deeper_evidence(probes, y - fit$eta, leading_variables(fit, variables, dose, 6))
+  fit$variables <- variables
+  if (modifiers && !classes && family %in% c("mean", "binomial")) {
+    fit <- better_with_index(fit, x[, dose], dose, probes, step, function(eta) {
+      if (family == "mean") weights * (y - eta)^2 else weights * (log1p(exp(eta)) - y * eta)
+    })
+  }
+  roles <- term_roles(fit$terms, fit$variables, dose)
+  beta <- fit$beta - if (is.null(fit$shift)) 0 else fit$shift
+  beta[1] <- beta[1] + level
+  errors <- coefficient_draws(fit, roles, cluster, draws)
+  list(
+    model = as_varying(beta + cbind(0, errors), fit$terms, fit$variables, fit$shift),
+    fitted = fit$eta + level, left_out = fit$left_out + level,
+    deeper = (family == "mean") * deeper / design_effect(y - fit$eta, cluster)
+  )
+}

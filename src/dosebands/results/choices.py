@@ -1,0 +1,15 @@
+"""A dose for each person."""
+
+from dosebands.results.base import BaseResult
+
+
+class Choices(BaseResult):
+    """The chosen dose for each person. Made by `choose_dose`.
+
+    The frame has a row for each person: `id`, `dose`, the window from `window_low` to
+    `window_high`, the `mean` at that dose, its band from `lower` to `upper`, `unbounded` and
+    `reason`. Named classes add `window`, and an aim that is a chance adds that as `risk`.
+
+    It is evidence from observational data, which needs every confounder measured, and no
+    prescription.
+    """

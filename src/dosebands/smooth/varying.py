@@ -1,0 +1,116 @@
+"""A fitted varying-coefficient model, with draws of its coefficients' error."""
+
+from dataclasses import dataclass, fields
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dosebands._utils.arrays import Array
+from dosebands._utils.caching import cached
+from dosebands.data.schema import DoseRows
+from dosebands.rbridge import agreement
+from dosebands.smooth.additive import Spline
+from dosebands.stored import stored
+
+_CHECKED_ROWS = 50
+
+
+@stored("smooth.varying")
+@dataclass(frozen=True, eq=False)
+class VaryingCoefficients:
+    """Coefficient j multiplies columns `first[j]` and `second[j]` of `splines`; 0 is a constant.
+
+    The splines' sources are `count` covariates, the dose, and one more that moves with the dose.
+    With `shift`, that is the dose less a function of the covariates. `coefficients` has a column
+    for the estimate, and then one for each draw.
+    """
+
+    count: int
+    splines: tuple[Spline, ...]
+    first: Array
+    second: Array
+    coefficients: Array
+    shift: Array
+
+    @classmethod
+    def from_r(cls, found: dict[str, Any], rows: DoseRows, *more: Array) -> "VaryingCoefficients":
+        """Checked against R's own fit to `rows`."""
+        model, some = found["model"], slice(_CHECKED_ROWS)
+        splines = tuple(Spline.from_r(each, each["table"]) for each in model["splines"].values())
+        first, second = model["first"].astype(int), model["second"].astype(int)
+        coefficients = model["coefficients"].reshape(-1, len(first)).T.copy()
+        fitted = cls(rows.x.shape[1], splines, first, second, coefficients, model["shift"])
+        ours = fitted.at(rows[some], False, *(each[some, None] for each in more))[0, :, 0]
+        gap = np.abs(ours - found["fitted"][some]).max()
+        agreement.require("splines", bool(gap <= 1e-6 * np.abs(found["fitted"]).max() + 1e-300))
+        return fitted
+
+    def at(self, rows: DoseRows, draws: bool, *more: Array) -> Array:
+        """The estimate, and if wanted each draw, by people by doses.
+
+        Each person's coefficients are summed first, so a dose costs a few products. No BLAS, whose
+        rounding depends on the batch.
+        """
+        plan = self._plan
+        fixed = plan.fixed_columns(rows.x)
+        products = fixed[plan.left] * fixed[plan.right]
+        if len(self.shift):
+            more = (rows.dose - (plan.shift @ products).T,)
+        moving = [
+            column
+            for spline in plan.moving
+            for column in np.ascontiguousarray(
+                spline.at(rows.x, (rows.dose, *more)).transpose(2, 0, 1)
+            )
+        ]
+        slopes = (plan.sums[draws] @ products).reshape(len(plan.factors), -1, len(rows), 1)
+        total = np.empty((slopes.shape[1], *rows.shape))
+        total[:] = slopes[0]
+        for slope, factor in zip(slopes[1:], plan.factors[1:]):
+            total += slope * reduce(np.multiply, (moving[j] for j in factor))
+        return total
+
+    @cached
+    def _plan(self) -> "_Plan":
+        return _Plan(self)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        # The cache stays out of pickles, which must outlive its layout.
+        return VaryingCoefficients, tuple(getattr(self, each.name) for each in fields(self))
+
+
+class _Plan:
+    """Each term, parted into a product of covariates' columns and one of columns that move."""
+
+    def __init__(self, model: VaryingCoefficients) -> None:
+        own = [each for each in model.splines if each.source < model.count]
+        self.moving = model.splines[len(own) :]
+        starts = np.cumsum([1, *(each.table.shape[1] for each in own)])
+        self.size = size = starts[-1]
+        # A spline with one column is a straight line, and all those are worked out at once.
+        lines = [(j, each) for j, each in zip(starts, own) if each.table.shape[1] == 1]
+        self.curves = [(j, each) for j, each in zip(starts, own) if each.table.shape[1] > 1]
+        self.lines = np.array([(j, each.source) for j, each in lines], int).reshape(-1, 2).T
+        ends = [(*each.knots[[0, -1]], *each.table[[0, -1], 0]) for _, each in lines]
+        self.low, self.high, self.start, stop = np.reshape(ends, (-1, 4)).T[:, :, None]
+        self.slope = (stop - self.start) / (self.high - self.low)
+        pairs = np.stack([model.first, model.second])
+        self.left, self.right = np.where(pairs < size, pairs, 0)
+        keys = [tuple(j - size for j in pair if j >= size) for pair in pairs.T.tolist()]
+        self.factors = sorted(set(keys))
+        owner = np.equal.outer(range(len(self.factors)), [self.factors.index(k) for k in keys])
+        self.sums = [
+            sparse.csr_array((owner[:, None] * each.T).reshape(-1, len(keys)))
+            for each in (model.coefficients[:, :1], model.coefficients)
+        ]
+        self.shift = sparse.csr_array(model.shift[None]) if len(model.shift) else None
+
+    def fixed_columns(self, x: Array) -> Array:
+        found = np.ones((self.size, len(x)))
+        within = np.minimum(np.maximum(x.T[self.lines[1]], self.low), self.high)
+        found[self.lines[0]] = self.start + (within - self.low) * self.slope
+        for start, spline in self.curves:
+            found[start : start + spline.table.shape[1]] = spline.at(x, ())[:, 0].T
+        return found
