@@ -12,7 +12,7 @@ from benchmarks import output
 from tests.worlds import WORLDS, by_dose
 
 _LEVELS = [0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98]
-_MODELS = {"default": db.outcome.SmoothBart(), "LinearMean": db.outcome.LinearMean()}
+_MODELS = {"default": db.outcome.Distributional(), "LinearMean": db.outcome.LinearMean()}
 
 
 def run(name: str, seed: int) -> list[dict[str, Any]]:

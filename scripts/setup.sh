@@ -67,5 +67,8 @@ case "$1" in
     r_package lintr
     ;;
   docs) if from_pypi; then pip install --editable '.[docs]'; else debian_install $DEBIAN_DOCS; fi ;;
-  bench) r_package matrixStats ;;
+  bench)
+    r_package matrixStats
+    r_package simsl
+    ;;
 esac

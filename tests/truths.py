@@ -29,6 +29,7 @@ class Truth:
     covariates: int = 4
     settings: dict = field(default_factory=dict)
     design: Callable = lambda data, random: data
+    site_sd: float = 0.0
 
     def people(self, n, random):
         names = [f"X{j + 1}" for j in range(self.covariates)]
@@ -39,6 +40,11 @@ class Truth:
         x = self.people(n, random)
         t = DOSES[dose](0.5 * x.X1 + random.normal(size=n))
         return self.design(x.assign(T=t, Y=self.draw(x, effect * t, random)), random)
+
+    def fresh(self, people, dose, random):
+        """A new person's outcome, from a new site, up to any horizon."""
+        y = self.draw(people, dose, random) + self.site_sd * random.normal(size=len(people))
+        return np.minimum(y, self.settings.get("horizon", np.inf))
 
     def fit(self, data, plan=None, **settings):
         names = [f"X{j + 1}" for j in range(self.covariates)]
@@ -132,6 +138,7 @@ TRUTHS = {
         2**0.5,
         settings={"cluster": "site", "weights": "w"},
         design=_sites,
+        site_sd=1.0,
     ),
     "admissions": Truth(
         lambda x, t, r: _lognormal(5 + 0.5 * x.X2, 0.5, r)
@@ -230,4 +237,10 @@ DOSE_FINDING = {
     ),
     "kinked": DoseFinding(10, _kinked_best, _kinked),
     "kinked and confounded": DoseFinding(10, _kinked_best, _kinked, True),
+    "gentle and confounded": DoseFinding(
+        4, lambda x: 1 + 0.4 * x.X1, lambda x, t: 8 + x.X2 - 2 * (1 + 0.4 * x.X1 - t) ** 2, True
+    ),
+    "one dose for all": DoseFinding(
+        4, lambda x: 1 + 0 * x.X1, lambda x, t: 8 + x.X1 + x.X2 - 2 * (1 - t) ** 2
+    ),
 }

@@ -49,7 +49,19 @@ next_penalties <- function(fit, beta, df, noise) {
   pmin(pmax(noise / (variance + 1e-300), fit$least), 1e4 * length(fit$eta))
 }
 
+# A logit's Newton step can overshoot when events are few. It is halved until it fits about as well.
+damped <- function(eta, before, y, weights) {
+  deviance <- function(v) -sum(weights * stats::plogis((2 * y - 1) * v, log.p = TRUE))
+  limit <- 1.02 * deviance(before) + 2
+  for (again in 1:8) {
+    if (deviance(eta) <= limit) break
+    eta <- (eta + before) / 2
+  }
+  eta
+}
+
 smooth_step <- function(fit, family, y, weights, time) {
+  if (!is.null(fit$before)) fit$before <- fit$eta <- damped(fit$eta, fit$before, y, weights)
   work <- working(family, fit$eta, y, weights, time)
   target <- fit$eta + work$residual
   scaled <- fit$design * sqrt(work$weights)

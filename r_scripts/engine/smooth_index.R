@@ -1,13 +1,14 @@
 # One curve of the dose for everybody, moved along the dose by the covariates: g(t - f(x)), with f
-# additive. It finds an optimum that moves, which pairs of variables cannot. Compare the single-index
-# model of Park, Petkova, Tarpey and Ogden (2021). It is fitted by Gauss-Newton steps.
+# additive. It finds an optimum that moves, which pairs of variables cannot. Compare the
+# single-index model of Park, Petkova, Tarpey and Ogden (2021). It is fitted by Gauss-Newton steps.
 
 # Minus the slope of `curve` times `beta`, as a variable of the index.
 slope_variable <- function(curve, beta, index) {
   at <- unique(stats::quantile(index, seq(0, 1, length.out = 41), names = FALSE))
   slopes <- splines::splineDesign(curve$spline$knots, at, 4, derivs = 1) %*% curve$turn %*% beta
-  spline <- list(source = curve$spline$source, knots = at[c(1, seq_along(at), length(at))], order = 2)
-  list(spline = spline, turn = -slopes, columns = spline_at(spline, index) %*% -slopes, straight = 1)
+  knots <- at[c(1, seq_along(at), length(at))]
+  spline <- list(source = curve$spline$source, knots = knots, order = 2)
+  list(spline = spline, turn = -slopes, columns = spline_at(spline, index) %*% -slopes)
 }
 
 # `terms` refitted from the linear predictor and the penalties of `old`, where it has such a term.
@@ -18,6 +19,7 @@ refit <- function(old, terms, variables, offset, step) {
   known <- old$penalties[match(key(terms), key(old$terms))]
   fit$penalties[!is.na(known)] <- pmin(known, 10 * length(old$eta))[!is.na(known)]
   fit[c("eta", "offset", "variables")] <- list(old$eta, offset, variables)
+  fit$before <- old$before
   step(fit)
 }
 
@@ -33,6 +35,7 @@ index_fit <- function(fit, t, dose, probes, step) {
       !seq_along(variables) %in% covariates
   }
   shift <- 0
+  latest <- NULL
   for (again in 1:8) {
     index <- t - shift
     own <- curved_variable(dose + 1, index, min(14, max(2, length(t) %/% 25)))
@@ -41,31 +44,34 @@ index_fit <- function(fit, t, dose, probes, step) {
     residual <- plain$weights * (plain$target - plain$eta)
     slope <- slope_variable(own, utils::tail(plain$beta, ncol(own$columns)), index)
     turns <- wanted_curves(variables, probes, residual * drop(slope$columns), bent(moves))
-    moves <- c(moves, lapply(turns, function(term) c(term, list(j = curve + 1, b = 1 + 0 * term$a))))
-    plain[c("terms", "penalties")] <- list(c(plain$terms, fit$terms), c(plain$penalties, fit$penalties))
-    before <- if (again > 1) utils::tail(fit$beta, sum(lengths(lapply(moved, `[[`, "a"))))
+    moves <- c(moves, lapply(turns, function(each) c(each, list(j = curve + 1, b = each$a^0))))
     terms <- c(terms, wanted_curves(variables, probes, residual, bent(terms)))
-    fit <- refit(
-      plain, c(terms, shape, moves), c(variables, list(own, slope)), -drop(slope$columns) * shift, step
-    )
-    moved <- moves
-    columns <- do.call(cbind, lapply(moves, function(term) term_columns(term[c("i", "a")], variables)))
-    shift <- drop(columns %*% utils::tail(fit$beta, ncol(columns)))
+    plain$terms <- c(plain$terms, fit$terms)
+    plain$penalties <- c(plain$penalties, fit$penalties)
+    offset <- -drop(slope$columns) * shift
+    fit <- refit(plain, c(terms, shape, moves), c(variables, list(own, slope)), offset, step)
+    columns <- lapply(moves, function(term) term_columns(term[c("i", "a")], variables))
+    columns <- do.call(cbind, columns)
+    before <- c(latest, numeric(ncol(columns) - length(latest)))
+    latest <- utils::tail(fit$beta, ncol(columns))
+    shift <- drop(columns %*% latest)
   }
   # The last step is kept as it was taken: linear about the shift before it.
-  fit$shift <- c(numeric(length(fit$beta) - ncol(columns)), before, numeric(ncol(columns) - length(before)))
+  fit$shift <- c(numeric(length(fit$beta) - length(before)), before)
   fit$left_out <- left_out_predictor(fit)
   fit
 }
 
-# The index model, if the dose's effect both bends and differs, and leaving out rows clearly favours it.
+# The index model, if the dose's effect both bends and differs, and it does clearly better on rows
+# that are left out.
 better_with_index <- function(fit, t, dose, probes, step, loss) {
-  roles <- term_roles(fit$terms, fit$variables, dose)[fit$term]
-  df <- vapply(c("dose", "modifier"), function(role) sum(fit$df[-1][roles == role]), 0)
-  if (df[1] < 2.2 || df[2] < 1.5 || length(t) < 150 || length(unique(t)) < 10) {
+  roles <- term_roles(fit$terms, fit$variables, dose)
+  clear <- roles[roles != "other"][dose_evidence(fit, roles) > 8]
+  bends <- sum(fit$df[-1][roles[fit$term] == "dose"]) > 2
+  if (!all(bends, c("dose", "modifier") %in% clear, length(t) >= 150, length(unique(t)) >= 10)) {
     return(fit)
   }
   other <- index_fit(fit, t, dose, probes, step)
   gain <- loss(fit$left_out) - loss(other$left_out)
-  if (isTRUE(mean(gain) > stats::sd(gain) / sqrt(length(gain)))) other else fit
+  if (isTRUE(mean(gain) > 2 * stats::sd(gain) / sqrt(length(gain)))) other else fit
 }

@@ -34,10 +34,35 @@ term_roles <- function(terms, variables, dose) {
   }, "")
 }
 
+# The Wald statistic of each of the dose's terms, less what chance gives a curve or many modifiers.
+dose_evidence <- function(fit, roles) {
+  inverse <- chol2inv(fit$root) * fit$noise
+  vapply(which(roles != "other"), function(k) {
+    own <- 1 + which(fit$term == k)
+    chance <- 2.5 * (length(own) > 1)
+    if (roles[k] == "modifier") chance <- 3 + 2 * log(sum(roles == "modifier"))
+    sum(fit$beta[own] * solve(inverse[own, own], fit$beta[own], tol = 0)) - chance
+  }, 0)
+}
+
+# Unless one of the dose's terms is clearly there, all of them are shrunk to nothing. Otherwise a
+# dose that does nothing would keep whatever chance gave it. `bar` is for its line's Wald statistic.
+unless_dose_shows <- function(fit, roles, bar) {
+  if (!is.null(fit$shift) || any(dose_evidence(fit, roles) > bar)) {
+    return(fit)
+  }
+  fit$ridge[c(FALSE, roles[fit$term] != "other")] <- 1e9 * sum(fit$weights)
+  fit$root <- chol(fit$gram + diag(fit$ridge, length(fit$ridge)))
+  fit$beta <- drop(chol2inv(fit$root) %*% fit$pull)
+  fit$eta <- drop(fit$design %*% fit$beta)
+  fit$left_out <- left_out_predictor(fit)
+  fit
+}
+
 # Draws of the coefficients' error, by a wild bootstrap of the clusters' scores and a draw from the
 # prior. The prior is first widened, as a term that was shrunk to nothing may yet be there.
 coefficient_draws <- function(fit, roles, cluster, count) {
-  share <- c(dose = 1, modifier = 2 * sum(roles == "modifier"), other = sum(roles == "other") / 4)
+  share <- c(dose = 1, modifier = 3 * sum(roles == "modifier"), other = sum(roles == "other") / 4)
   lines <- roles == "dose" & vapply(fit$terms, function(term) is.null(term$j) && term$a[1] == 1, NA)
   most <- sum(fit$weights) * ifelse(lines, 1e-3, pmax(share[roles], 1))
   ridge <- pmin(fit$ridge, c(Inf, most[fit$term]))
@@ -46,6 +71,8 @@ coefficient_draws <- function(fit, roles, cluster, count) {
   scores <- fit$weights * (fit$target - fit$left_out)
   signs <- matrix(stats::rnorm(max(unit) * count), max(unit))[unit, , drop = FALSE]
   prior <- sqrt(fit$noise * ridge) * matrix(stats::rnorm(length(ridge) * count), length(ridge))
+  # A column's sign can turn on rounding, and must not turn its draws.
+  prior <- prior * sign(drop(crossprod(fit$design, signs[, 1])))
   shrinkage <- drop(inverse %*% fit$pull) - fit$beta
   inverse %*% (crossprod(fit$design, scores * signs) + prior) +
     outer(shrinkage, rep_len(c(1, -1), count))
@@ -88,11 +115,16 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
   y <- y - level
   probes <- search_probes(variables, cluster)
   terms <- first_terms(variables, dose)
-  if (modifiers) terms <- c(terms, modifier_terms(variables, dose, length(y)))
+  fit <- null_fit(length(y), start - level, family == "mean")
+  rows <- length(y)
+  if (family == "binomial") {
+    fit[c("before", "least")] <- list(fit$eta, 0.1)
+    rows <- min(sum(y), sum(1 - y))
+  }
+  if (modifiers) terms <- c(terms, modifier_terms(variables, dose, rows))
   step <- function(fit) smooth_step(fit, family, y, weights, time)
   fit <- forward_selection(
-    null_fit(length(y), start - level, family == "mean"), with_rare_shrunk(terms, variables),
-    variables, probes, family, y, weights, time, dose, pairs
+    fit, with_rare_shrunk(terms, variables), variables, probes, family, y, weights, time, dose, pairs
   )
   for (again in seq_len(if (family == "mean") 1 else 3)) fit <- step(fit)
   fit$left_out <- left_out_predictor(fit)
@@ -104,6 +136,7 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
     })
   }
   roles <- term_roles(fit$terms, fit$variables, dose)
+  fit <- unless_dose_shows(fit, roles, if (family == "spread") 6 else 3.5)
   beta <- fit$beta - if (is.null(fit$shift)) 0 else fit$shift
   beta[1] <- beta[1] + level
   errors <- coefficient_draws(fit, roles, cluster, draws)

@@ -46,7 +46,7 @@ of_its_kind <- function(bands, model, points, s) {
   upper <- floor(bands$upper + 1e-12)
   bands$estimate <- round(bands$estimate)
   if (s$kind == "binary" && s$adjust) {
-    risk <- calibrated_probabilities(model, points)[, 1]
+    risk <- if (models_distribution(s)) bands$mean else calibrated_probabilities(model, points)[, 1]
     bands$mean <- ifelse(is.na(risk), bands$mean, risk)
     bands$estimate <- 1 * (bands$mean > 0.5)
     lower[bands$mean < robust_level(s$level, s)] <- 0
@@ -57,8 +57,7 @@ of_its_kind <- function(bands, model, points, s) {
   bands
 }
 
-predict_model <- function(model, people, s) {
-  points <- test_points(model, people, s)
+predict_bands <- function(model, points, s) {
   over_folds <- function(f) average(Map(f, points$predicted, lapply(model$fits, `[[`, "scale")))
   cutoff <- NA
   if (!s$adjust) {
@@ -75,16 +74,34 @@ predict_model <- function(model, people, s) {
   crossed <- ends[, 1] > ends[, 2]
   ends[crossed, ] <- rowMeans(ends[crossed, , drop = FALSE])
   bounded <- function(v) unname(clip(v, s$outcome_bounds[1], s$outcome_bounds[2]))
-  bands <- of_its_kind(data.frame(
+  medians <- Map(function(p, fit) fit$scale$back(p[, 1]), points$predicted, model$fits)
+  means <- if (models_distribution(s)) {
+    drop(average(lapply(distributions(model, points$rows, s), function(at) at$mean())))
+  } else {
+    over_folds(model$signed$mean)
+  }
+  of_its_kind(data.frame(
     id = points$rows$id, dose = points$rows$dose,
-    estimate = bounded(over_folds(function(predicted, scale) scale$back(predicted[, 1]))),
+    estimate = bounded(middle_of(model, medians)),
     lower = bounded(ends[, 1]), upper = bounded(ends[, 2]),
-    mean = bounded(over_folds(model$signed$mean)),
+    mean = bounded(means),
     unbounded = rowSums(is.infinite(ends)) > (s$side != "both"),
     in_overlap = unname(model$overlap(points$rows[!duplicated(points$person), ]))[points$person],
     gps = points$gps, weight = points$ratio, cutoff = cutoff
   ), model, points, s)
-  if (length(s$levels) > 0) bands <- cbind(bands, predict_quantiles(model, points, bands, s))
-  if (!is.null(s$threshold)) bands <- cbind(bands, predict_risk(model, points, bands, s))
-  bands
+}
+
+predict_model <- function(model, people, s) {
+  points <- test_points(model, people, s)
+  bands <- predict_bands(model, points, s)
+  found <- bands
+  if (length(s$levels) > 0) found <- cbind(found, predict_quantiles(model, points, bands, s))
+  if (isTRUE(s$means)) found <- cbind(found, predict_interval(model, points, bands, NULL, s))
+  if (!is.null(s$event)) {
+    risks <- predict_risk(model, points, bands, s)
+    found <- cbind(found, risks, predict_interval(model, points, bands, s$event, s))
+  }
+  if (!is.null(s$reference)) found <- cbind(found, predict_change(model, people, points, bands, s))
+  if (!is.null(s$rule)) found <- cbind(found, predict_choice(model, people, points, bands, s))
+  found
 }

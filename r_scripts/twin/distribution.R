@@ -34,16 +34,54 @@ signed_scores <- function(rows, fits, s) {
     }, 0))
     if (is.finite(total) && total > 0) factor <- sum(rows$population * rows$target) / total
   }
-  list(scores = scores, value = value, mean = function(p, scale) factor * smeared(p, scale))
+  list(
+    scores = scores, value = value, mean = function(p, scale) factor * smeared(p, scale),
+    cdf = function(p, scaled) {
+      findInterval((scaled - p[, 1]) / unit(p, scaled > p[, 1]), sort(scores)) / length(scores)
+    }
+  )
 }
 
-# Calls `f(proposals, weights, test_weight)` for each question.
-by_question <- function(model, points, otherwise, f) {
+# Each fold's distribution for these rows. A model of a few quantiles is filled out by the scores.
+distributions <- function(model, new, s, draws = FALSE, folds = model$fits) {
+  lapply(folds, function(fit) {
+    if (models_distribution(s)) {
+      return(attr(fit$outcome, "distribution")(new, draws))
+    }
+    p <- fit$outcome(new)
+    risk <- cbind(clip(fit$scale$back(p[, 1]), 0, 1))
+    if (s$kind == "binary") {
+      return(list(mean = function() risk, cdf = function(v) if (v < 1) (1 - risk) * (v >= 0) else 1))
+    }
+    scores <- sort(model$signed$scores)
+    list(
+      mean = function() cbind(model$signed$mean(p, fit$scale)),
+      cdf = function(v) cbind(model$signed$cdf(p, fit$scale$to(v))),
+      quantile = function(level) {
+        fit$scale$back(model$signed$value(p, scores[floor(level * length(scores)) + 1]))
+      }
+    )
+  })
+}
+
+# Of the folds' quantiles. An average could fall between a heap and the other values.
+middle_of <- function(model, values) {
+  if (!any(vapply(model$fits, function(fit) isTRUE(attr(fit$outcome, "heaps")), NA))) {
+    return(average(values))
+  }
+  apply(do.call(cbind, values), 1, function(v) sort(v)[length(v) %/% 2 + 1])
+}
+
+# Calls `f(endpoints, weights, test_weight)` for each question. For a model of the whole
+# distribution, the endpoints are the calibration rows' levels in it.
+by_question <- function(model, points, otherwise, s, f) {
   by_dose(model, points, otherwise, function(alike, calibration, weights, test_weight) {
     do.call(rbind, lapply(seq_along(alike), function(j) {
-      proposed <- cv_plus_endpoints(model, points, alike[j], calibration, function(p, of_fold) {
-        model$signed$value(p, calibration$signed[of_fold])
-      })
+      on_scale <- function(p, of_fold) model$signed$value(p, calibration$signed[of_fold])
+      proposed <- calibration$signed
+      if (!models_distribution(s)) {
+        proposed <- cv_plus_endpoints(model, points, alike[j], calibration, on_scale)
+      }
       f(proposed, weights, test_weight[j])
     }))
   })
@@ -52,7 +90,7 @@ by_question <- function(model, points, otherwise, f) {
 predict_quantiles <- function(model, points, bands, s) {
   levels <- s$levels
   open <- ifelse(levels >= 0.5, Inf, -Inf)
-  quantiles <- by_question(model, points, open, function(proposed, weights, test_weight) {
+  quantiles <- by_question(model, points, open, s, function(proposed, weights, test_weight) {
     total <- sum(weights)
     outward <- robust_level(pmax(levels, 1 - levels), s) * (total + test_weight) * (1 - 1e-12)
     outward[levels == 0.5] <- total / 2 * (1 - 1e-12)
@@ -60,6 +98,14 @@ predict_quantiles <- function(model, points, bands, s) {
     place <- findInterval(target_mass, cumsum(weights[order(proposed)]), left.open = TRUE) + 1
     ifelse(outward > total | total == 0, open, sort(proposed)[place])
   })
+  if (models_distribution(s)) {
+    folds <- distributions(model, points$rows, s)
+    for (j in seq_along(levels)) {
+      asked <- clip(quantiles[, j], 0.5 * (levels[j] >= 0.5), 0.5 + 0.5 * (levels[j] > 0.5))
+      values <- middle_of(model, lapply(folds, function(at) at$quantile(asked)))
+      quantiles[, j] <- ifelse(is.finite(quantiles[, j]), values, quantiles[, j])
+    }
+  }
   inner <- abs(levels - 0.5) <= s$level - 0.5 + 1e-12
   for (i in seq_len(nrow(quantiles))) {
     v <- if (s$whole) round(quantiles[i, ]) else quantiles[i, ]
@@ -74,26 +120,35 @@ predict_quantiles <- function(model, points, bands, s) {
 
 # P(Y <= value), and the least and the most that the question's own weight leaves open.
 share_under <- function(model, points, bands, value, s) {
-  if (value < s$outcome_bounds[1] || value >= s$outcome_bounds[2]) {
+  if (!is.finite(value) || value < s$outcome_bounds[1] || value >= s$outcome_bounds[2]) {
     return(matrix(1 * (value >= s$outcome_bounds[2]), nrow(bands), 3))
   }
-  bound <- if (s$kind == "count") floor(value) + 0.5 else value
-  found <- by_question(model, points, rep(NA, 3), function(proposed, weights, test_weight) {
-    under <- sum(weights[proposed <= bound])
-    c(under / sum(weights), c(under, under + test_weight) / (sum(weights) + test_weight))
-  })
+  bound <- continuous(value, s)
+  shares <- function(under, total, own) cbind(under / total, cbind(under, under + own) / (total + own))
+  if (models_distribution(s)) {
+    modelled <- average(lapply(distributions(model, points$rows, s), function(at) at$cdf(bound)))
+    found <- by_dose(model, points, rep(NA, 3), function(alike, calibration, weights, own) {
+      shares(modelled[alike] * sum(weights), sum(weights), own)
+    })
+  } else {
+    found <- by_question(model, points, rep(NA, 3), s, function(proposed, weights, own) {
+      shares(sum(weights[proposed <= bound]), sum(weights), own)
+    })
+  }
   least <- ifelse(value >= bands$upper & bands$upper < s$horizon, s$level, 0)
   clip(found, least, ifelse(value < bands$lower, 1 - s$level, 1))
 }
 
 predict_risk <- function(model, points, bands, s) {
-  turned <- function(probabilities) 1 - probabilities[, c(1, 3, 2), drop = FALSE]
-  under <- if (s$kind == "binary") {
-    turned(calibrated_probabilities(model, points))
+  turned <- function(probabilities) probabilities[, c(1, 3, 2), drop = FALSE]
+  if (s$kind == "binary" && !models_distribution(s)) {
+    found <- calibrated_probabilities(model, points)
+    if (!is.finite(s$event[1])) found <- 1 - turned(found)
   } else {
-    share_under(model, points, bands, s$threshold, s)
+    under <- lapply(s$event, function(end) share_under(model, points, bands, end, s))
+    found <- under[[2]] - turned(under[[1]])
   }
-  found <- clip(if (s$above) turned(under) else under, 0, 1)
+  found <- clip(found, 0, 1)
   odds <- function(p, by) p / (p + (1 - p) * by)
   data.frame(
     risk = ifelse(bands$unbounded, NA, found[, 1]),

@@ -1,12 +1,12 @@
 # BART, through dbarts' own predict.
 
 # `summarise(x, f)` applies f to dbarts' draws (draws by rows) at x, a chunk of rows at a time.
-sample_forest <- function(x, y, spec, seed) {
+sample_forest <- function(x, y, spec, seed, weights = NULL) {
   shift <- if (all(y %in% c(0, 1))) 2 else 0 # or dbarts would fit a probit model
   y <- y + shift
   sigest <- if (ncol(x) >= nrow(x) - 1) sd(y) else max(sigma(lm(y ~ x)), 1e-3 * sd(y))
   set.seed(seed)
-  fit <- do.call(dbarts::bart2, list(
+  fit <- do.call(dbarts::bart2, c(list(
     quote(x), quote(y),
     sigest = sigest, sigdf = spec$sigdf, sigquant = spec$sigquant,
     k = if (is.null(spec[["k"]])) 2 else spec$k,
@@ -15,7 +15,7 @@ sample_forest <- function(x, y, spec, seed) {
     n.cuts = if (is.null(spec$cuts)) 100 else spec$cuts,
     n.thin = 1L, useQuantiles = FALSE, combineChains = FALSE, keepTrees = TRUE,
     keepTrainingFits = FALSE, verbose = FALSE, seed = seed
-  ))
+  ), if (!is.null(weights)) list(weights = weights)))
   summarise <- function(new_x, f) {
     chunks <- split(seq_len(nrow(new_x)), (seq_len(nrow(new_x)) - 1) %/% 2000)
     do.call(rbind, lapply(chunks, function(rows) {

@@ -15,6 +15,17 @@ largest_gap <- function(ours, theirs) {
   max(gaps) / max(abs(ours[is.finite(ours)]), 1e-300)
 }
 
+# The figures that are about the whole study: the two tests, and the value of any rule.
+study_figures <- function(model, s) {
+  found <- data.frame(figure = c("any effect", "differs between people"), value = dose_tests(model, s))
+  if (is.null(s$rule)) {
+    return(found)
+  }
+  rules <- c("tailored", "one dose", "as given", "tailored - one dose", "tailored - as given")
+  value <- evaluate_rule(model, s)
+  rbind(found, data.frame(figure = c(rules, paste(rules, "se")), value = c(value$estimate, value$se)))
+}
+
 main <- function(folder) {
   RNGkind("Mersenne-Twister", "Inversion", "Rejection")
   export <- read_export(folder)
@@ -28,9 +39,12 @@ main <- function(folder) {
   }
   write.csv(bands, file.path(folder, "bands.csv"), row.names = FALSE)
   cat("Wrote", nrow(bands), "intervals to bands.csv.\n")
+  study <- study_figures(model, export$settings)
+  write.csv(study, file.path(folder, "study.csv"), row.names = FALSE)
   if (file.exists(file.path(folder, "expected.csv"))) {
     theirs <- read.csv(file.path(folder, "expected.csv"), check.names = FALSE)[-(1:2)]
     gap <- max(mapply(largest_gap, bands[names(theirs)], theirs))
+    gap <- max(gap, largest_gap(study$value, export$settings$study_figures))
     cat("Largest difference from dosebands, relative to the largest value:", signif(gap, 2), "\n")
   }
 }

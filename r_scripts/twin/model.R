@@ -8,6 +8,8 @@ fit_fold <- function(k, data, s) {
   censoring <- NULL
   if (s$kind == "time") {
     censoring <- fit_hazard(rows, 1 * !rows$known, s)
+  }
+  if (s$kind == "time" && !models_distribution(s)) {
     both <- rbind(rows, held[names(rows)])
     some <- rows[thinned(nrow(rows), 5000), ]
     drawn <- on_rows(
@@ -24,8 +26,22 @@ fit_fold <- function(k, data, s) {
   list(scale = scale, outcome = outcome, censoring = censoring, held = held)
 }
 
+# A threshold with its continuity correction.
+continuous <- function(value, s) if (s$kind %in% c("count", "binary")) floor(value) + 0.5 else value
+
+# Each outcome's level in its own distribution, spread evenly across any tie.
+with_levels <- function(rows, outcome, s) {
+  at <- attr(outcome, "distribution")(rows)
+  under <- at$cdf(continuous(rows$y - pmax(abs(rows$y) * 2^-52, 1e-300), s))[, 1]
+  upto <- ifelse(rows$y >= s$horizon, 1, at$cdf(continuous(rows$y, s))[, 1])
+  rows$signed <- under + (upto - under) * ((rows$number * (sqrt(5) - 1) / 2) %% 1)
+  rows$target <- ifelse(rows$y >= s$horizon, pmax(rows$y, rows$predicted[, 1]), rows$y)
+  rows
+}
+
 fit_model <- function(data, s) {
   data <- at_dose(data, data$dose, s)
+  data$place <- seq_len(nrow(data))
   data$known <- !is.na(data$y)
   if (s$kind == "time") data$known <- data$known & (data$event == 1 | data$y >= s$horizon)
   folds <- seq_len(max(data$calibrates))
@@ -51,6 +67,7 @@ fit_model <- function(data, s) {
       return(NULL)
     }
     rows$predicted <- fits[[k]]$outcome(rows)
+    if (models_distribution(s)) rows <- with_levels(rows, fits[[k]]$outcome, s)
     rows$scaled <- fits[[k]]$scale$to(rows$target)
     rows$probability <- fits[[k]]$scale$back(rows$predicted[, 1])
     rows$score <- score(rows$scaled, rows$predicted, s)
@@ -62,10 +79,10 @@ fit_model <- function(data, s) {
     rows
   }))
   calibration <- calibration[order(calibration$score), ]
-  signed <- signed_scores(calibration, fits, s)
-  calibration$signed <- signed$scores
+  signed <- if (!models_distribution(s)) signed_scores(calibration, fits, s)
+  if (!is.null(signed)) calibration$signed <- signed$scores
   list(
     fits = fits, gps = gps, overlap = overlap, h = h, factors = factors, signed = signed,
-    calibration = calibration
+    calibration = calibration, level = s$level, pooled = is_pooled(calibration, h, s)
   )
 }

@@ -8,12 +8,17 @@ fit_outcome <- function(rows, scale, spec, s, seed) {
   levels <- switch(s$side,
     both = c(alpha / 2, 1 - alpha / 2), upper = rep(s$level, 2), lower = rep(alpha, 2)
   )
+  if (models_distribution(s)) {
+    return(fit_part(spec, rows, y, levels, s, seed))
+  }
   if (all(y == y[1])) {
     return(function(new) cbind(matrix(y[1], nrow(new), 3), 1, 1))
   }
   model <- fit_part(spec, rows, y, levels, s, seed)
   function(new) unname(cbind(model(new), 1, 1)[, 1:5, drop = FALSE])
 }
+
+models_distribution <- function(s) s$outcome_model$kind == "distributional"
 
 score <- function(y, predicted, s) {
   under <- (predicted[, 2] - y) / predicted[, 4]
@@ -23,16 +28,11 @@ score <- function(y, predicted, s) {
 
 outcome_scale <- function(name, y, unit = median(abs(y))) {
   if (name == "asinh" && unit == 0) unit <- if (all(y == 0)) 1 else median(abs(y[y != 0]))
-  maps <- switch(name,
-    none = list(to = identity, back = identity),
-    log1p = list(to = function(v) log1p(pmax(v, -1)), back = expm1),
-    asinh = list(to = function(v) asinh(v / unit), back = function(v) sinh(v) * unit)
-  )
-  c(maps, name = name)
+  c(transformation(name, unit), name = name, unit = unit)
 }
 
 fold_scale <- function(rows, s, seed) {
-  name <- if (s$kind == "binary" && s$whole) "none" else s$outcome_scale
+  name <- if (s$kind == "binary" && s$whole || models_distribution(s)) "none" else s$outcome_scale
   if (name != "steady") {
     return(outcome_scale(if (name == "auto") choose_scale(rows, s, seed) else name, rows$y))
   }

@@ -8,7 +8,7 @@
 #   people.csv     whom to predict for
 #   columns.csv    what each column means
 #   expected.csv   the table that dosebands gave, used only for the closing comparison
-# The script writes bands.csv and calibration.csv there.
+# The script writes bands.csv, calibration.csv and study.csv there.
 #
 # Rows are a data frame with the covariates x1, x2, ..., the `dose` in its own units, and `t`, the
 # dose on the model's scale. A part whose settings have a `kind` is fitted by fit_<kind>.

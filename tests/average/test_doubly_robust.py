@@ -115,3 +115,24 @@ def test_the_error_allows_for_an_outcome_model_that_varies_by_fold():
     found = curve(data, outcome_model=Unsteady(), gps=db.gps.Normal([]), doses=[1.25]).to_frame()
     # At this dose X1 averages 0.5, which equal weights leave in: the jackknife of 0.5 * slopes.
     assert found["se"][0] == pytest.approx(0.5 * np.sqrt(4 * 2), rel=0.25)
+
+
+def test_the_error_is_that_of_a_mean_when_the_outcome_has_no_noise():
+    data = WORLDS["linear"].sample(900, np.random.default_rng(0)).assign(Y=lambda d: d["X2"])
+    found = curve(
+        data, outcome_model=db.outcome.KnownMean(lambda t, x: x["X2"]), gps=db.gps.Normal()
+    )
+    np.testing.assert_allclose(found.to_frame()["se"], data["Y"].sem(), rtol=0.01)
+
+
+def test_a_small_arms_error_is_the_jackknifes():
+    data = (
+        WORLDS["linear"]
+        .sample(400, np.random.default_rng(0))
+        .assign(T=lambda d: 1.0 * (d.index < 6))
+    )
+    nothing, even = db.outcome.KnownMean(lambda t, x: 0 * t), db.gps.Known(
+        lambda t, x: 0.5 + 0 * t, [0, 1]
+    )
+    found = curve(data, doses=[1], outcome_model=nothing, gps=even).to_frame()
+    assert found["se"][0] == pytest.approx(data["Y"][:6].sem() * np.sqrt(6 / 5), rel=0.01)

@@ -10,8 +10,10 @@ import dosebands as db
 from dosebands import assignment as h
 from dosebands import gps, outcome
 from dosebands.parity import export
+from dosebands.parity.settings import study_figures
 from dosebands.predict.points import TestPoints
 from dosebands.queries.band import Band
+from dosebands.queries.rule import DosingRule
 from tests.helpers import SMALL_BART, confounded, rscript, with_doses
 
 HALF = {"calibration_share": 0.5}
@@ -142,11 +144,23 @@ def special():
 def defaults():
     base, data = {"outcome": "y", "dose": "t"}, confounded(300)
     fan = {"doses": [3, 5.5, 7, 14], "levels": [0.05, 0.3, 0.5, 0.9], "above": 5.5}
+    fan.update(reference=5.5, aim="high")
     skewed = data.assign(y=np.exp(data["y"] / 3))
-    yield base, data, {"folds": 3}, fan
+    earlier = {"outcome_model": outcome.SmoothBart(), "assignment": h.Nearby()}
+    yield base, data, {"folds": 3}, {**fan, "below": 7}
+    yield {**base, **earlier}, skewed, {"folds": 2}, {**fan, "gamma": 1.1}
+    lumpy = skewed["y"] * np.where(data.index % 7 == 0, 300, 1) * (data.index % 5 > 0)
+    yield base, data.assign(y=lumpy), {"folds": 2}, {**fan, "aim": "low"}
+    peaked = data["y"] - 9 * np.abs(data["t"] - 4 - 2 * data["z"] ** 2)
+    yield base, pd.concat(
+        [data.assign(y=peaked), data.assign(y=peaked + data["z"] % 0.01)], ignore_index=True
+    ), {"folds": 2}, fan
     yield {**base, "side": "upper", "groups": "g"}, skewed, {"trim": True, "folds": 2}, {
         **fan,
         "gamma": 1.2,
+        "scale": "ratio",
+        "aim": (None, 6),
+        "enough": 0.6,
     }
     yield {**base, "dose_scale": "log", "outcome_scale": "auto"}, skewed, HALF, fan
     yield {**base, "outcome_model": outcome.LinearQuantile()}, skewed, {"folds": 3}, fan
@@ -161,8 +175,8 @@ def defaults():
 
 def outcomes_and_designs():
     base, data = {"outcome": "y", "dose": "t", "covariates": ["x", "z", "g"]}, confounded(400)
-    random, ask = np.random.default_rng(1), {"doses": [4, 5.5, 9]}
-    fan, three = {**ask, "levels": [0.1, 0.5, 0.8], "below": 3}, {"folds": 3}
+    random, ask = np.random.default_rng(1), {"doses": [4, 5.5, 9], "reference": 5.5, "aim": "low"}
+    fan, three = {**ask, "levels": [0.1, 0.5, 0.8], "below": 3, "aim": (2, 5)}, {"folds": 3}
     data = data.assign(w=random.uniform(1, 5, 400), site=random.integers(60, size=400))
     time, left = np.exp(data["y"] / 4), random.exponential(8, 400)
     timed = data.assign(y=np.minimum(time, left), died=time <= left)
@@ -171,6 +185,9 @@ def outcomes_and_designs():
     yield base, data.assign(y=data["y"] > 6), three, ask
     yield {**base, **design}, data.assign(y=data["y"] > 6), HALF, {**ask, "gamma": 1.1}
     yield base, data.assign(y=random.poisson(time)), three, fan
+    earlier = {**base, "outcome_model": outcome.SmoothBart(), "assignment": h.Nearby()}
+    yield earlier, data.assign(y=data["y"] > 6), three, ask
+    yield {**earlier, "event": "died", "horizon": 6}, timed, {"folds": 2}, fan
     yield {**base, "event": "died", "horizon": 6}, timed, three, fan
     yield {**base, **design, "event": "died", "horizon": 6, "side": "lower"}, timed, HALF, ask
     yield {**base, "weights": "w"}, data, three, fan
@@ -204,7 +221,15 @@ def _python_side(settings, data, fit, ask, folder):
         else predictor.on_grid(people, ask.get("doses"))
     )
     fitted, calibration = predictor.fit, predictor.fit.calibration
-    queries = export.queries(predictor, band, *map(ask.get, ("levels", "above", "below")))
+    more = {
+        name: ask[name]
+        for name in ask
+        if name in ("levels", "above", "below", "reference", "scale")
+    }
+    rule = "aim" in ask and DosingRule.stated(
+        predictor, ask["aim"], ask.get("enough"), ask["doses"]
+    )
+    queries = export.queries(predictor, band, rule=rule or None, **more)
     wanted = export.ParityTables([predictor.run(each, rows, ids) for each in queries])
     bands = wanted.frame().assign(in_overlap=wanted.results[0].band_frame()["in_overlap"])
     log_gps = [each.log_density(rows) for each in fitted.weighting.gps]
@@ -225,10 +250,10 @@ def _python_side(settings, data, fit, ask, folder):
         "weight": np.exp(calibration.log_weight),
         "score": calibration.score,
     }
-    return bands, pd.DataFrame(steps, labels).sort_index()
+    return bands, pd.DataFrame(steps, labels).sort_index(), pd.Series(study_figures(wanted.results))
 
 
-def _compare(bands, steps, folder):
+def _compare(bands, steps, study, folder):
     r_bands = pd.read_csv(folder / "bands.csv")
     r_steps = (
         pd.read_csv(folder / "calibration.csv", dtype={"row": str}).set_index("row").sort_index()
@@ -249,10 +274,11 @@ def _compare(bands, steps, folder):
     found["cutoff"] = (
         relative_gap(bands["cutoff"], r_bands["cutoff"], floor) if "cutoff" in bands else 0.0
     )
-    for kind in ("estimate", "lower", "upper", "mean", "quantile", "risk"):
+    for kind in ("estimate", "lower", "upper", "mean", "quantile", "risk", "change", "choice"):
         size = 1 if kind == "risk" else bands["mean"].abs().mean()
         names = [name for name in bands if name.startswith(kind)]
         found[kind] = relative_gap(bands[names], r_bands[names], 0.01 * size)
+    found["study"] = relative_gap(study, pd.read_csv(folder / "study.csv")["value"], 0.01)
     return found
 
 

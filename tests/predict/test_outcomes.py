@@ -125,7 +125,7 @@ def test_what_a_time_cannot_do_is_said():
 def test_a_question_that_makes_no_sense_is_refused(usual, data):
     with pytest.raises(db.InputError, match="needs a threshold"):
         usual.predict_risk(data)
-    with pytest.raises(db.InputError, match="above= or below="):
-        usual.predict_risk(data, above=1, below=2)
+    with pytest.raises(db.InputError, match="lower end as above="):
+        usual.predict_risk(data, above=2, below=1)
     with pytest.raises(db.InputError, match="between 0 and 1"):
         usual.predict_quantiles(data, levels=[50])

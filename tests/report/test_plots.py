@@ -100,7 +100,7 @@ def test_nothing_is_drawn_past_a_persons_range(usual, data):
 def test_risks_and_fans_have_a_key_for_each_mark(usual, data):
     risks = usual.predict_risk(data[:1], [4, 5], above=4)
     ax = risks.plot()
-    assert legend(ax) == ["risk", "what calibration leaves open"]
+    assert legend(ax) == ["risk", "95% confidence interval"]
     assert ax.lines[0].get_ydata().tolist() == risks.to_frame()["risk"].tolist()
     ax = usual.predict_quantiles(data[:1], [4, 5]).plot()
     assert legend(ax) == ["10% to 90% quantile", "25% to 75% quantile", "median"]

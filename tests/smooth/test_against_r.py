@@ -12,6 +12,7 @@ from dosebands.smooth.fitting import fit_additive
 from dosebands.smooth.hazard import Hazard
 from tests import designs
 from tests.helpers import in_r, table
+from tests.truths import TRUTHS
 
 
 def read(frame, **settings):
@@ -73,3 +74,44 @@ def test_the_envelopes_edge_is_quantregs(tmp_path):
     ours = rbridge.call("envelope_fit", x=x, dose=frame["t"].to_numpy())["ceiling"]["fitted"]
     theirs = in_r("fitted(quantreg::rq(t ~ x, 0.9975, d))", frame, tmp_path)
     np.testing.assert_allclose(ours, theirs, rtol=0.04)
+
+
+def test_a_gross_outlier_hardly_moves_the_fit():
+    frame = two_populations(500, np.random.default_rng(0))
+    rows, y = read(frame).rows, frame["Y"].to_numpy()
+    clean, wild = (
+        fit_additive(rows, y + size * (frame.index == 3), "mean")[0].at(rows.x, rows.dose)
+        for size in (0, 300)
+    )
+    assert np.abs(wild - clean).mean() < 0.1  # least squares would move by 0.6
+
+
+def test_a_product_of_two_covariates_is_found():
+    frame = two_populations(1000, np.random.default_rng(0))
+    rows, product = read(frame).rows, (frame["X2"] * frame["X3"]).to_numpy()
+    noise = np.random.default_rng(1).normal(size=1000)
+    assert (
+        fit_additive(rows, product + noise, "mean")[0].at(rows.x, rows.dose)[:, 0] - product
+    ).std() < 0.3
+
+
+def test_copies_of_a_row_in_its_cluster_add_no_evidence():
+    guess, noise = np.random.default_rng(0).normal(size=(2, 100))
+
+    def share(copies):
+        repeated = {"guess": guess, "residual": 0.25 * guess + noise, "cluster": np.arange(100)}
+        arrays = {name: np.repeat(each, copies) for name, each in repeated.items()}
+        return rbridge.call("trees_share", weights=np.ones(100 * copies), **arrays)["share"][0]
+
+    assert share(20) == pytest.approx(share(1), rel=0.01) and share(1) > 0
+
+
+@pytest.mark.parametrize("link, law", [("cloglog", "weibull"), ("probit", "lognormal")])
+def test_the_survival_model_is_survivals_parametric_one(link, law, tmp_path):
+    world = TRUTHS["exponential times" if link == "cloglog" else "lognormal times"]
+    frame = world.sample(3000, np.random.default_rng(0))
+    model = world.fit(frame, {"folds": 2})
+    ours = model.predict_risk(frame[:200], [0], below=3).to_frame()["risk"]
+    code = f"""library(survival); fit <- survreg(Surv(Y, died) ~ T + X1 + X2, d, dist = "{law}")
+        psurvreg(3, predict(fit, transform(d[1:200, ], T = 0), "lp"), fit$scale, "{law}")"""
+    assert np.abs(ours - in_r(code, frame.assign(died=1 * frame["died"]), tmp_path)).mean() < 0.02

@@ -8,6 +8,6 @@ fit_deciles <- function(rows, spec, gps, s) {
   decile <- function(t) findInterval(t, edges[2:10], left.open = TRUE) + 1
   list(kernel = function(t, asked) {
     middle <- mean(edges[decile(asked) + 0:1])
-    dnorm(t, middle, gps$sd) * ifelse(decile(t) == decile(asked), 1, spec$k)
+    exp(-((t - middle) / gps$sd)^2 / 2) * ifelse(decile(t) == decile(asked), 1, spec$k)
   })
 }

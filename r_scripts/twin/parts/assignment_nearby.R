@@ -1,4 +1,4 @@
-# assignment.Nearby, and its envelope of the doses that people get.
+# assignment.Nearby.
 
 fit_nearby <- function(rows, spec, gps, s) {
   masses <- scale_dose(as.numeric(gps$masses), s)
@@ -26,10 +26,12 @@ fit_nearby <- function(rows, spec, gps, s) {
     }
     ifelse(new$t %in% masses, f >= least / 2, inside & f / density(new) >= least / spread)
   }
+  knot <- function(t) {
+    round(clip(rank_score(ranks, t), ranks$scores[1], max(ranks$scores)) * (8 / bandwidth))
+  }
   kernel <- function(t, asked) {
-    score <- min(max(rank_score(ranks, asked), ranks$scores[1]), max(ranks$scores))
-    near <- dnorm(rank_score(ranks, t) / bandwidth - round(score * (8 / bandwidth)) / 8)
+    near <- exp(-(rank_score(ranks, t) / bandwidth - knot(asked) / 8)^2 / 2)
     if (asked %in% masses) t == asked else near * !t %in% masses
   }
-  list(density = density, kernel = kernel, supports = supports)
+  list(density = density, kernel = kernel, supports = supports, ranks = ranks, knot = knot)
 }

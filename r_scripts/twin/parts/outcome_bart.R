@@ -13,12 +13,12 @@ fit_bart_outcome <- function(rows, y, spec, levels, seed) {
 }
 
 # A posterior mean, and about what it would be at each training row without that row.
-fit_bart_mean <- function(x, y, spec, seed) {
+fit_bart_mean <- function(x, y, spec, seed, weights = NULL) {
   if (is.null(spec[["k"]])) {
     trial <- sample_forest(x, y, short_run(spec), seed)
     spec[["k"]] <- min(max(round(2.5 * mean(trial$sigma) / sd(trial$summarise(x, colMeans))), 2), 8)
   }
-  bart <- sample_forest(x, y, spec, seed)
+  bart <- sample_forest(x, y, spec, seed, weights)
   kept <- seq(1, length(bart$sigma), by = max(1, length(bart$sigma) %/% 100))
   moments <- bart$summarise(x, function(draws) {
     cbind(colMeans(draws), apply(draws[kept, , drop = FALSE], 2, var))

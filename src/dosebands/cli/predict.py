@@ -18,7 +18,7 @@ from dosebands.cli.common.options import FILE
 @shared.reading
 @shared.cores
 def command(**options: Any) -> None:
-    """Give bands, quantiles or risks from a saved MODEL. Needs no R."""
+    """Give bands, means, risks, comparisons or choices from a saved MODEL. Needs no R."""
     from dosebands.cli.common import answers, inputs
 
     answers.check(options)

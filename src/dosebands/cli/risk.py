@@ -13,17 +13,11 @@ from dosebands.cli.common.options import FILE
 @shared.model
 @shared.people
 @shared.doses
-@click.option("--above", type=float, help="The chance of an outcome over this.")
-@click.option(
-    "--below", type=float, help="The chance of one at or under this, or of an event by then."
-)
+@shared.above
+@shared.below
+@shared.interval
 @shared.gamma
-@shared.out
-@shared.plot
-@shared.report
-@shared.export_r
-@shared.reading
-@shared.cores
+@shared.results
 def command(**options: Any) -> None:
     """Fit on DATA and give each person's risk at each dose.
 

@@ -57,3 +57,18 @@ def rare_patterns(rows: DoseRows) -> tuple[tuple[int, int], ...]:
 def has_rare_pattern(rows: DoseRows) -> Array:
     column, value = np.array(rows.schema.rare, dtype=int).reshape(-1, 2).T
     return (rows.x[:, column] == value).any(axis=1)
+
+
+def typical(rows: DoseRows) -> tuple[float, ...]:
+    """Each covariate's commonest category, or a short number near its median."""
+    found = []
+    for each, values in zip(rows.schema.covariates, rows.values.T):
+        values = np.sort(values[~np.isnan(values)])
+        middle = (
+            values[len(values) // 2] if len(values) and not each.levels else _usual(values, True)
+        )
+        digits = (
+            2 - int(np.floor(np.log10(np.ptp(values)))) if len(values) and np.ptp(values) else 9
+        )
+        found.append(float(middle if middle % 1 == 0 else round(middle, digits)))
+    return tuple(found)

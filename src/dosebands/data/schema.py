@@ -27,7 +27,8 @@ class Schema:
     `carried` pairs a role ("lowest", "highest" or "weight") with a column that is no covariate.
     `limits` are the dose limits that hold for everybody. `fills` stand in for missing covariates,
     and `seen` holds each covariate's least and greatest value. `rare` pairs an encoded column with
-    a value of it that a handful of rows have.
+    a value of it that a handful of rows have. `typical` is each covariate's median or commonest
+    category.
     """
 
     outcome: Any
@@ -45,6 +46,7 @@ class Schema:
     labels: tuple[tuple[Any, str], ...] = ()
     title: str | None = None
     rare: tuple[tuple[int, int], ...] = ()
+    typical: tuple[float, ...] = ()
 
     def label(self, name: Any) -> str:
         """What a reader should see for a column."""

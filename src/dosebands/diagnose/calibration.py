@@ -24,7 +24,7 @@ _LEVELS = (0.1, 0.5, 0.9)
 # matter.
 _Z, _POINTS, _RATIO, _SDS = 3.5, 0.04, 1.3, 0.15
 _LEAST_ROWS = 30
-_PARTS = {
+_PARTS: dict[int, tuple[str, ...]] = {
     5: ("lowest", "second", "middle", "fourth", "highest"),
     3: ("lowest", "middle", "highest"),
 }
@@ -34,7 +34,7 @@ def table(fit: Fit, sample: Sample, fold: Array, weight: Array, order: Array) ->
     """Predicted against observed: overall, by fifth of the prediction, and by third of the dose."""
     kind, rows = fit.schema.outcome_type, sample.rows
     events = _events(fit, sample)
-    wanted = events if kind.mean_is_risk else [None, *events]
+    wanted: list[Event | None] = [*[None] * (not kind.mean_is_risk), *events]
     predicted = held_out(
         fit,
         rows,
@@ -92,7 +92,7 @@ def _events(fit: Fit, sample: Sample) -> list[Event]:
 
 def _parts(values: Array, count: int, by: str) -> Iterator[tuple[str, str, Array]]:
     part = np.searchsorted(np.quantile(values, np.arange(1, count) / count), values)
-    for each in np.unique(part) if part.any() else ():
+    for each in np.unique(part).tolist() if part.any() else []:
         yield by, f"{_PARTS[count][each]} {'fifth' if count == 5 else 'third'}", part == each
 
 
@@ -114,9 +114,9 @@ def _cell(
     least: float,
     output: str,
 ) -> list[Any]:
-    predicted, observed = share @ guess, share @ value
+    predicted, observed = float(share @ guess), float(share @ value)
     misses = np.bincount(unit, share * (value - guess - (observed - predicted)))
-    se, gap = np.sqrt(max(misses @ misses, share**2 @ variance)), abs(observed - predicted)
+    se, gap = np.sqrt(np.maximum(misses @ misses, share**2 @ variance)), abs(observed - predicted)
     relative = (
         output != "quantiles"
         and value.min() >= 0
@@ -135,7 +135,7 @@ def findings(fit: Fit, checked: pd.DataFrame) -> Iterator[Finding]:
         worst = cells.loc[
             ((cells["observed"] - cells["predicted"]).abs() / (cells["se"] + 1e-300)).idxmax()
         ]
-        show = readable if output == "mean" else percent
+        show: Any = readable if output == "mean" else percent
         where = (
             "Over all rows" if worst["by"] == "all" else f"In the {worst['level']} by {worst['by']}"
         )

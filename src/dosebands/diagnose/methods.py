@@ -3,6 +3,7 @@
 from dosebands.data.schema import Schema
 from dosebands.diagnose.describe import assignment_words, bounds_in_words, outcome_scales
 from dosebands.fit.fitted import Fit
+from dosebands.predict.confidence import has_draws
 from dosebands.queries.band import kind_of_band
 
 _SOURCES = {
@@ -84,6 +85,11 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
 def _outcome(fit: Fit, schema: Schema) -> list[str]:
     bounded = [f"The outcome was bounded in advance: {bounds_in_words(*fit.settings.bounds)}."]
     words = schema.outcome_type.methods_words(schema, fit.counts)
+    if schema.outcome_type.mean_is_risk and not has_draws(fit):
+        words.append(
+            "Risks were recalibrated by weighted logistic regression, and bracketed by Venn–Abers "
+            "predictors (Vovk and Petej 2014)."
+        )
     return bounded * bool(fit.settings.outcome_bounds) + words
 
 

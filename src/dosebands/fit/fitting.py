@@ -89,7 +89,11 @@ def encoded(settings: Settings, data: FoldedSample) -> tuple[FoldedSample, list[
         data = replace(data, sample=under(filling.with_fills(data.design_rows()), data.sample))
     schema, notes = without_redundant(data.design_rows())
     schema = replace(schema, seen=filling.ranges(data.sample.rows))
-    schema = replace(schema, rare=filling.rare_patterns(replace(data.sample.rows, schema=schema)))
+    schema = replace(
+        schema,
+        typical=filling.typical(data.sample.rows),
+        rare=filling.rare_patterns(replace(data.sample.rows, schema=schema)),
+    )
     if np.ptp(data.sample.y[(data.fold != 0) & data.sample.seen]) == 0:
         notes.append("The outcome is constant in the training rows: there is no curve to learn.")
     notes += filling.filled_note(data.sample.rows)

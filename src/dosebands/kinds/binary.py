@@ -55,14 +55,11 @@ class Binary(Count):
     def threshold_field(self, outcome: str) -> None:
         return None
 
+    def methods_words(self, schema: Any, counts: dict[str, int]) -> list[str]:
+        return []
+
     def summary_words(self, schema: Any, counts: dict[str, int]) -> str:
         return f", a 0/1 outcome; the event is {(self.levels or (0, 1))[1]}"
-
-    def methods_words(self, schema: Any, counts: dict[str, int]) -> list[str]:
-        return [
-            "Risks were recalibrated at each dose by weighted logistic regression, and bracketed "
-            "by Venn–Abers predictors (Vovk and Petej 2014)."
-        ]
 
 
 def two_words(column: pd.Series) -> tuple[Any, ...] | None:

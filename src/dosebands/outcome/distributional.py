@@ -141,7 +141,7 @@ class Distributional(WithTrees):
         )
 
     def for_r(self, schema: Schema) -> dict[str, Any]:
-        return {**super().for_r(schema), "kind": "distributional", "draws": DRAWS}
+        return {**super().for_r(schema), "kind": "distributional", "error_draws": DRAWS}
 
 
 def _body(

@@ -33,7 +33,7 @@ from dosebands.rbridge.locate import scripts
 from dosebands.tables.writing import write_table
 
 _FILES = ("reference.R", "settings.R", "data.csv", "people.csv", "columns.csv", "expected.csv")
-_WRITTEN_BY_R = ("bands.csv", "calibration.csv")
+_WRITTEN_BY_R = ("bands.csv", "calibration.csv", "study.csv")
 
 
 def some_people(fit: Fit) -> pd.DataFrame:

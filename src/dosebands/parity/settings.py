@@ -9,7 +9,10 @@ from dosebands.fit.fitted import FoldedSample
 from dosebands.fit.seeds import seed_for
 from dosebands.gps.base import is_guarded, is_shared
 from dosebands.gps.suiting import suited_to
+from dosebands.predict.confidence import mean_link
 from dosebands.predict.result import Result
+from dosebands.queries.choice import Choice
+from dosebands.queries.dose_tests import p_values
 
 
 def source(results: list[Result], data: FoldedSample) -> str:
@@ -24,6 +27,9 @@ def source(results: list[Result], data: FoldedSample) -> str:
         "outcome_scale": settings.outcome_scale or "none",
         "outcome_bounds": fit.bounds,
         **schema.outcome_type.for_r(),
+        "clusters": fit.counts.get("clusters", np.inf),
+        "not_negative": mean_link(fit) == "log",
+        "study_figures": study_figures(results),
         "survey": settings.weights is not None,
         **{name: value for each in results for name, value in each.query.for_r().items()},
         "trim": fit.plan.trim,
@@ -45,6 +51,13 @@ def source(results: list[Result], data: FoldedSample) -> str:
     return f"# Read by reference.R. Made with {made}.\nlist(\n{lines}\n)\n"
 
 
+def study_figures(results: list[Result]) -> list[float]:
+    """The p-values, and the value of any rule. The twin only compares its own with these."""
+    rules = [each.query.evaluation for each in results if isinstance(each.query, Choice)]
+    values = [figure for each in rules if each for figure in (*each.estimates, *each.errors)]
+    return [*p_values(results[0].fit), *values]
+
+
 def _r(value: Any) -> str:
     if value is None or isinstance(value, (bool, np.bool_)):
         return "NULL" if value is None else str(value).upper()
@@ -57,4 +70,4 @@ def _r(value: Any) -> str:
     if isinstance(value, (list, tuple, np.ndarray)):
         nested = any(isinstance(item, np.ndarray) for item in value)
         return f"{'list' if nested else 'c'}({', '.join(map(_r, value))})"
-    return f"{float(value):.17g}".replace("inf", "Inf")
+    return f"{float(value):.17g}".replace("inf", "Inf").replace("nan", "NA")

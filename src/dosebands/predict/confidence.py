@@ -1,15 +1,15 @@
 """Confidence intervals for a conditional mean or risk, from the fits that there already are.
 
-The variance is the larger of two. One is over draws of the smooth model's error, which allow for
-shrinkage (Nychka 1988). The other is the folds' delete-a-group jackknife, which also sees the
-choice of terms, and the trees.
+The variance is that of draws of the smooth model's error, which allow for shrinkage (Nychka 1988).
+The folds' delete-a-group jackknife also sees the choice of terms, and the trees. It is noisy, so
+half of what it has over the draws is added. A model with no draws has the jackknife alone.
 """
 
 from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
-from scipy.special import expit, logit, stdtrit
+from scipy.special import expit, logit, stdtr, stdtrit
 
 from dosebands._utils.arrays import Array
 from dosebands.data.outcome import Event
@@ -57,7 +57,7 @@ def replicates(points: TestPoints, event: Event | None) -> Array:
     return np.stack([each.reshape(len(each), -1) for each in found])
 
 
-def in_turn(values: Array) -> Array:
+def in_turn(values: Array | list[Array]) -> Array:
     """The mean over the first axis, added in an order that the batch cannot change."""
     return reduce(np.add, values) / len(values)
 
@@ -72,13 +72,23 @@ def variance(fit: Fit, values: Array) -> Array:
         return jackknife
     # A fold's own error is that of fewer rows than the study has.
     drawn = in_turn([in_turn((each[1:] - each[0]) ** 2) for each in values])
-    return np.maximum(jackknife, drawn * (1 - 1 / len(folds) if len(folds) > 1 else 1))
+    drawn *= 1 - 1 / len(folds) if len(folds) > 1 else 1
+    return drawn + np.maximum(jackknife - drawn, 0) / 2
+
+
+def student_quantile(degrees: float, level: float) -> float:
+    """With a secant step, as older SciPy's is right to only eight digits."""
+    at = stdtrit(degrees, level)
+    return float(
+        at
+        - (stdtr(degrees, at) - level) * 2e-4 / np.ptp(stdtr(degrees, at + np.array([-1e-4, 1e-4])))
+    )
 
 
 def critical_value(fit: Fit, level: float) -> float:
     degrees = DRAWS if has_draws(fit) else len(fit.learners) - 1
-    return float(
-        stdtrit(max(1, min(degrees, fit.counts.get("clusters", np.inf) - 1)), (1 + level) / 2)
+    return student_quantile(
+        max(1, min(degrees, fit.counts.get("clusters", np.inf) - 1)), (1 + level) / 2
     )
 
 
@@ -96,7 +106,7 @@ def interval(
     `values` are the estimate's replicates, and `added` is a variance that they do not see.
     """
     forward, back, slope = _LINKS[link]
-    steepness = slope(back(forward(estimate)))
+    steepness = slope(back(forward(tilted).mean(axis=0) if link == "logit" else forward(estimate)))
     error = np.sqrt(variance(fit, forward(values)) + added / np.maximum(steepness**2, 1e-300))
     low, high = back(forward(tilted) + np.array([[-1], [1]]) * critical_value(fit, level) * error)
     return {

@@ -75,7 +75,7 @@ def estimand(fit: Fit, at: FoldDistribution, event: Event | None) -> Array:
         else float(value >= high)
         for value in (event.below, event.above)
     )
-    found = np.clip(np.subtract(below, above), 0, 1)
+    found = np.clip(np.asarray(below) - np.asarray(above), 0, 1)
     return found if found.ndim else found + 0 * at.mean()
 
 

@@ -68,7 +68,8 @@ class Choice(Band):
     def of(cls, fit: Fit, rule: DosingRule, gamma: float, confidence_level: float) -> "Choice":
         checks.number("gamma", gamma, least=1)
         checks.share("confidence_level", confidence_level)
-        evaluation, flat = fit.data and evaluated(fit, rule), p_values(fit)[0] >= SIGNIFICANT
+        evaluation = None if fit.data is None else evaluated(fit, rule)
+        flat = p_values(fit)[0] >= SIGNIFICANT
         return cls(
             rule=rule,
             evaluation=evaluation,

@@ -81,12 +81,13 @@ def _tested(fit: Fit) -> tuple[float, ...]:
     )
     # What each person would have at the usual mix of doses, and what their dose adds on average.
     usual, curve = means.mean(axis=1), np.interp(given, grid, means.mean(axis=0) - means.mean())
-    ranks = ndtri((pd.Series(given).rank().to_numpy() - 0.5) / count)
+    place = pd.Series(given).rank().to_numpy() - 0.5
+    ranks = ndtri(place / count)
     likely = np.exp(fit.weighting.gps[0].log_density(rows.at(grid))) + 1e-300
     likely /= likely.mean(axis=0)
     expected = likely @ ndtri((np.arange(_DOSES) + 0.5) / _DOSES) / likely.sum(axis=1)
     shapes = np.column_stack([ranks, ranks**2, ranks**3])[:, : len(np.unique(given)) - 1]
-    steps = np.equal.outer(np.floor(ndtr(ranks) * _BINS), range(_BINS))
+    steps = np.equal.outer(place * _BINS // count, range(_BINS))
     if rows.schema.dose.levels is not None:
         steps = np.equal.outer(given, np.unique(given))
         shapes = 1.0 * steps[:, 1:]
@@ -99,7 +100,7 @@ def _tested(fit: Fit) -> tuple[float, ...]:
     centred, first = x - x.mean(axis=0), left[:, 1:] if rows.schema.dose.levels else left[:, 1:3]
     targets = [
         sample.y - usual - curve,
-        own - usual - curve,
+        own[:, 0] - usual - curve,
         *(centred * each[:, None] for each in first.T),
     ]
     left = test.residuals(
@@ -109,7 +110,7 @@ def _tested(fit: Fit) -> tuple[float, ...]:
     # Each fold's direction was learnt from the other folds' outcomes, which can double the
     # variance.
     learnt = ndtr(-z[0] / np.sqrt(2 if fit.plan.folds else 1))
-    if np.std(own - usual - curve) < 1e-9 * np.std(sample.y):
+    if np.std(own[:, 0] - usual - curve) < 1e-9 * np.std(sample.y):
         learnt = 1.0
     differs = min(
         1.0, learnt / 0.4, 2 * ndtr(-np.abs(z[1:]).max(initial=0)) * max(1, len(z) - 1) / 0.6

@@ -52,12 +52,16 @@ class Mean(Query):
         """The estimates, their replicates, their bounds under `gamma`, and any further variance."""
         fit, values = points.fit, confidence.replicates(points, self.event)
         found, added = self.point_estimates(points, confidence.in_turn(values[:, 0])), np.zeros(1)
+        centre = found.estimate
         if self.output(fit) == "risks" and not confidence.has_draws(fit):
-            # Such a risk is calibrated on the rows near the dose, which all folds share.
-            added = found.estimate * (1 - found.estimate) / np.maximum(found.effective_n, 1)
+            # Such a risk is a share of the rows near the dose, which all folds have in common. One
+            # event and one non-event are added, so that a share of none is not taken as sure.
+            size = found.effective_n + 2
+            centre, values = ((each * (size - 2) + 1) / size for each in (centre, values))
+            added = centre * (1 - centre) / size
         event = self.event or (Event(0) if fit.schema.outcome_type.mean_is_risk else None)
         folds = [distribution(fit, each, points.rows) for each in fit.learners if self.gamma != 1]
-        return found, values, tilted(fit, folds, found.estimate, event, self.gamma or 1.0), added
+        return found, values, tilted(fit, folds, centre, event, self.gamma or 1.0), added
 
     def point_estimates(self, points: TestPoints, average: Array) -> Predictions:
         """`average` is that of the folds' own estimates."""
@@ -129,7 +133,7 @@ class Mean(Query):
         drawing, given = self.drawing(result), ~result.predictions.unbounded
         if not given.any():
             return {str(drawing.line).capitalize(): "none can be given"}
-        show = percent if drawing.percent and drawing.no_effect is None else readable
+        show: Any = percent if drawing.percent and drawing.no_effect is None else readable
         width = (drawing.upper - drawing.lower)[given]
         ends = map(show, np.quantile(drawing.centre[given], [0.5, 0, 1]))
         return {
@@ -138,7 +142,10 @@ class Mean(Query):
         }
 
     def for_r(self) -> dict[str, Any]:
-        return {"interval_level": self.confidence_level}
+        return {
+            "interval_level": self.confidence_level,
+            **({"means": True} if type(self) is Mean else {}),
+        }
 
     def twin_columns(self, found: Predictions) -> dict[str, Array]:
         return {f"{self.column}_{name}": found.extra[name] for name in _INTERVAL}

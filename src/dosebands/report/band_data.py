@@ -36,6 +36,9 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
         },
         "side": result.side,
         "risk": drawing.percent,
+        "noEffect": drawing.no_effect,
+        "chosen": drawing.chosen
+        and {name: pack(each, "<f8") for name, each in drawing.chosen.items()},
         "levels": list(drawing.levels),
         "horizon": horizon if np.isfinite(horizon) and not drawing.line else None,
         **{name: pack(values.ravel(), "<f4") for name, values in numbers.items()},

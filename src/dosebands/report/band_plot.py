@@ -51,6 +51,8 @@ def plot_bands(
         if result.along is None:
             label = style.dose_axis(each, result.rows.schema, table["x"].min(), table["x"].max())
         keys.update(panel.draw(each, rows, shown, joined=not single_doses))
+        if drawing.chosen:
+            keys.update(panel.draw_choice(each, drawing.chosen, number))
         if goal is not None:
             window = None if cleared is None else cleared.iloc[number]
             keys.update(panel.draw_goal(each, rows, goal, window))
@@ -94,8 +96,11 @@ def _new_axes(count: int) -> list[Axes]:
 def _limits(table: pd.DataFrame, goal: Goal | None, drawing: Drawing) -> tuple[float, float]:
     drawn = table.filter(regex="^quantile" if drawing.levels else "^(estimate|lower|upper)$")
     values = drawn[~table["unbounded"]].to_numpy().ravel()
-    values = np.append(values[np.isfinite(values)], [0.0] * drawing.percent)
-    if len(values) >= 50 and not drawing.line:
+    values = np.append(
+        values[np.isfinite(values)],
+        [0.0] * drawing.percent + [drawing.no_effect or 0.0] * (drawing.no_effect is not None),
+    )
+    if len(values) >= 50 and not (drawing.line or drawing.chosen):
         # A band soars just before it turns unbounded. Such ends are marked at the edge instead.
         low, high = np.quantile(values, [0.02, 0.98])
         values = np.clip(values, low - (high - low) / 4, high + (high - low) / 4)

@@ -8,15 +8,23 @@ import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array
+from dosebands.data import columns
 from dosebands.data.outcome import Event
 from dosebands.data.schema import DoseRows
+from dosebands.diagnose.calibration import FAILED_CHECK
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import InputError
 from dosebands.predict.dose_range import dose_range
 from dosebands.predict.predictor import Predictor
+from dosebands.predict.query import Query
 from dosebands.predict.result import Result
 from dosebands.queries.band import Band, band_promise
+from dosebands.queries.choice import Choice
+from dosebands.queries.comparison import Comparison
+from dosebands.queries.dose_tests import sentence
+from dosebands.queries.mean import Mean
 from dosebands.queries.risk import Risk, stated_event
+from dosebands.queries.rule import DosingRule
 from dosebands.report import fields
 from dosebands.report.band_data import band_data
 from dosebands.report.fields import Field
@@ -44,7 +52,8 @@ class Calculator:
             title=schema.title,
             question=self._drawn(anybody, pd.RangeIndex(1)).question,
             groups={"Who is it about?": self._person, "What do you want to know?": self._question},
-            promise=band_promise(fit),
+            tests=sentence(fit),
+            promise=[*band_promise(fit), *Mean().promise(fit)[:2]],
             diagnostics=self.diagnostics,
         )
 
@@ -60,16 +69,24 @@ class Calculator:
             self.predictor.schema.dose_scale,
             self.predictor.schema.outcome_type.horizon,
         )
-        if isinstance(values.get("dose"), float) and values["dose"] <= scale.lowest:
-            errors["dose"] = f"Type a dose above {scale.lowest:g}."
+        for key in ("dose", "reference"):
+            if isinstance(values.get(key), float) and values[key] <= scale.lowest:
+                errors[key] = f"Type a dose above {scale.lowest:g}."
         if (values.get("threshold") or 0) > horizon:
             errors["threshold"] = f"The study says nothing of times after {horizon:g}."
+        if values.get("aim") == "a range" and values.get("aim_above") is None is values.get(
+            "aim_below"
+        ):
+            errors["aim"] = "Type one end of the range, or both."
         empty = [f.label for f in self._person if not f.optional and values.get(f.key, 0) is None]
-        found = {} if errors or empty else self._answered(values)
+        try:
+            found = {} if errors or empty else self._answered(values)
+        except InputError as error:  # all else was checked above
+            found, errors = {}, {"aim": str(error).partition(". ")[0].rstrip(".") + "."}
         return {"errors": errors, "empty": empty, **found}
 
     def _answered(self, values: dict[str, Any]) -> dict[str, Any]:
-        fit, schema, threshold = self.predictor.fit, self.predictor.schema, values.get("threshold")
+        fit, schema = self.predictor.fit, self.predictor.schema
         predictor = replace(self.predictor, missing="error" if schema.fills is None else "impute")
         person = pd.DataFrame({f.column: [values[f.key]] for f in self._person}, index=[0])
         own = np.zeros(0) if values["dose"] is None else schema.read_doses([values["dose"]])
@@ -80,12 +97,31 @@ class Calculator:
             "dose": float(own[0]) if len(own) else None,
             "range": None if pd.isna(low) else pd.Series([low, high]).tolist(),
         }
-        kind = schema.outcome_type
-        if (field := kind.threshold_field("")) and (threshold is not None or kind.usual_event()):
-            risk = Risk(
-                event=stated_event(schema, **{"above": None, "below": None, field[1]: threshold})
-            )
-            found["risk"] = band_data(predictor.run(risk, rows, ids), _plain)
+        for name, query in self._queries(values).items():
+            found[name] = band_data(predictor.run(query, rows, ids), _plain)
+        notes = [str(each) for each in self.diagnostics.findings if FAILED_CHECK in each.finding]
+        if values.get("aim"):
+            aim = fields.AIMS[values["aim"]] or (values["aim_above"], values["aim_below"])
+            rule = DosingRule.stated(predictor, aim, None, None)
+            choice = predictor.run(Choice.of(fit, rule, 1, 0.95), rows.at(rule.doses), ids)
+            found["choice"] = band_data(choice, _plain)
+            notes += [*choice.query.lead(choice), *choice.query.notes(choice)]
+        return {**found, "view": values.get("view"), "notes": notes}
+
+    def _queries(self, values: dict[str, Any]) -> dict[str, Query]:
+        """Those with a confidence interval that the fields call for."""
+        schema, found = self.predictor.schema, dict[str, Query]()
+        kind, sides = schema.outcome_type, {"above": None, "below": None}
+        if "reference" not in values:
+            return found
+        if field := kind.threshold_field(""):
+            found["mean"], sides[field[1]] = Mean(), values["threshold"]
+            if values["threshold"] is not None or kind.usual_event():
+                found["risk"] = Risk(event=stated_event(schema, **sides))
+        if values["reference"] is not None:
+            reference = values["reference"]
+            reference = columns.label(reference) if schema.dose.levels is None else reference
+            found["comparison"] = Comparison.stated(self.predictor, reference, **sides)
         return found
 
     def _drawn(self, rows: DoseRows, ids: pd.Index) -> Result:

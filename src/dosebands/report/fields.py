@@ -4,11 +4,16 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from dosebands._utils.wording import readable
 from dosebands.data import columns, filling
 from dosebands.data.schema import Schema
 from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
+
+AIMS = {"the highest outcome": "high", "the lowest outcome": "low", "a range": None}
+VIEWS = ("band", "mean", "risk", "comparison")
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class Field:
     choices: tuple[Any, ...] | None = None
     span: tuple[float, float] | None = None
     optional: bool = False
+    start: str = ""
 
     @property
     def words(self) -> list[str]:
@@ -33,7 +39,7 @@ class Field:
 
     def read(self, typed: Any) -> Any:
         """The value, or None if there is none yet."""
-        text = "" if typed is None else str(typed).strip().replace("−", "-")
+        text = "" if typed is None else str(typed).strip()
         if not text:
             return None
         if self.choices is not None:
@@ -41,7 +47,7 @@ class Field:
                 raise InputError("Choose one from the list.")
             return self.choices[self.words.index(text)]
         try:
-            value = math.nan if "_" in text else float(text)
+            value = math.nan if "_" in text else float(text.replace("−", "-"))
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
@@ -65,7 +71,11 @@ def of_person(fit: Fit, schema: Schema) -> list[Field]:
         if span == (0, 1) and rows is not None and not (rows.values[:, j] % 1 > 0).any():
             choices, span = (0, 1), None
         optional = schema.fills is not None
-        found.append(Field(f"x{j}", schema.label(each.name), each.name, choices, span, optional))
+        start = schema.typical[j] if schema.typical else None
+        words = "" if start is None else columns.label(each.show(np.array([start]))[0])
+        found.append(
+            Field(f"x{j}", schema.label(each.name), each.name, choices, span, optional, words)
+        )
     limits = [name for role, name in schema.carried if role != "weight"]
     for j, name in enumerate(name for name in dict.fromkeys(limits) if name not in schema.names):
         found.append(
@@ -75,12 +85,27 @@ def of_person(fit: Fit, schema: Schema) -> list[Field]:
 
 
 def of_question(fit: Fit, schema: Schema) -> list[Field]:
-    """The dose to read, and a threshold for a risk."""
+    """What to draw, the dose to read, a reference dose, a threshold for a risk, and an aim."""
     dose, gps = schema.dose, fit.weighting.gps[0]
     threshold = schema.outcome_type.threshold_field(schema.label(schema.outcome))
     choices = None if gps.continuous else tuple(dose.show(gps.masses).tolist())
     span = fit.dose_range if gps.continuous else None
     found = [Field("dose", schema.label(dose.name), None, choices, span, True)]
-    if threshold and (fit.residuals is not None or fit.data is not None):
+    if fit.residuals is None and fit.data is None:
+        return found
+    found.append(Field("reference", "Compare with this dose", None, choices, span, True))
+    if threshold:
         found.append(Field("threshold", threshold[0], optional=True))
-    return found
+    if fit.weighting.assignment.follows_question:
+        found.append(
+            Field(
+                "aim",
+                "Choose a dose for",
+                None,
+                tuple(AIMS)[: 3 if threshold else 2],
+                optional=True,
+            )
+        )
+        ends = (("aim_above", "Range aimed for: above"), ("aim_below", "Range aimed for: up to"))
+        found += [Field(key, words, optional=True) for key, words in ends if threshold]
+    return [*found, Field("view", "Draw", None, VIEWS, optional=True)]

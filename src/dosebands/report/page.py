@@ -10,11 +10,13 @@ import pandas as pd
 
 from dosebands._utils.arrays import Array
 from dosebands._utils.atomic import replacing
+from dosebands._utils.wording import readable
 from dosebands.diagnose import describe, methods
 from dosebands.diagnose.diagnostics import DiagnosticTables, in_words
 from dosebands.errors import InputError
 from dosebands.predict.flags import UNBOUNDED, Flag, has
 from dosebands.predict.result import Result
+from dosebands.queries.dose_tests import p_values, sentence
 from dosebands.queries.windows import CAVEAT, Goal, windows
 from dosebands.report import checks_plot
 from dosebands.report.band_data import band_data, labels
@@ -33,15 +35,19 @@ def write_report(
             "Report on fewer people or doses."
         )
     schema = result.rows.schema
-    fit, diagnostics = replace(fit, schema=schema), in_words(diagnostics, schema)
+    fit, diagnostics = replace(fit, schema=schema, p_values=p_values(fit)), in_words(
+        diagnostics, schema
+    )
     page = render(
         "report.html",
         result=result,
         title=schema.title,
         question=result.question,
         people=len(result.people),
-        intervals=len(flags),
-        unbounded=has(flags, UNBOUNDED).mean(),
+        intervals=len(result.query.flags(result)),
+        unbounded=has(result.query.flags(result), UNBOUNDED).mean(),
+        tests=sentence(fit),
+        readable=readable,
         outside=has(flags, Flag.OUTSIDE_OVERLAP).mean(),
         diagnostics=diagnostics,
         checks=checks_plot.as_svg(diagnostics),

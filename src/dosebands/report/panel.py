@@ -38,6 +38,8 @@ def draw(ax: Axes, rows: pd.DataFrame, result: Result, joined: bool) -> dict[str
             keys.update(_series(ax, path, drawing, result.side, colour, f"{arm}: ", colour))
     if result.along is not None and keys.pop("estimate", None):
         keys["estimate"] = Line2D([], [], color=GREY, linestyle="--", lw=1)
+    if drawing.no_effect is not None:
+        keys["no effect"] = ax.axhline(drawing.no_effect, color="black", lw=0.8, linestyle=":")
     if not drawing.line and horizon <= ax.get_ylim()[1]:
         keys["the horizon: then or later"] = ax.axhline(horizon, color=GREY, lw=0.8, linestyle="-.")
     return keys
@@ -154,6 +156,27 @@ def _marks(ax: Axes, rows: pd.DataFrame, colour: str, ends: bool) -> dict[str, A
             (keys[label],) = ax.plot(
                 *place, shape, color=tint, ms=4, transform=ax.get_xaxis_transform()
             )
+    return keys
+
+
+def draw_choice(ax: Axes, chosen: dict[str, Array], person: int) -> dict[str, Any]:
+    own, keys, orange = {name: each[person] for name, each in chosen.items()}, {}, COLOURS[1]
+    if np.isfinite(own["window_low"]):
+        (keys["window: doses that cannot be told from it"],) = ax.plot(
+            [own["window_low"], own["window_high"]],
+            [0.02, 0.02],
+            "|-",
+            color=orange,
+            lw=3,
+            ms=9,
+            transform=ax.get_xaxis_transform(),
+        )
+    if np.isfinite(own["dose"]):
+        ends = np.clip([own["lower"], own["upper"]], *ax.get_ylim())
+        ax.plot([own["dose"]] * 2, ends, color=orange, lw=1.5)
+        (keys["chosen dose: its mean, and its own band"],) = ax.plot(
+            own["dose"], own["mean"], "D", color=orange, mec="black", ms=6
+        )
     return keys
 
 

@@ -20,20 +20,32 @@ from dosebands.results.base import BaseResult
 def check(options: Options) -> None:
     """Refuse options that cannot go together, before a fit that may be long."""
     sources = [options.get(name) for name in ("data", "model", "people", "calibration")]
-    targets = ("out", "windows", "dose_range", "plot", "report", "save")
+    targets = ("out", "windows", "dose_range", "rule_value", "plot", "report", "save")
     output.guard(sources, {f"--{name.replace('_', '-')}": options.get(name) for name in targets})
     given = [name for name in ("doses", "own_doses", "along") if options.get(name)]
     if len(given) > 1:
         raise InputError("Give only one of --doses, --own-doses and --along.")
     on_grid, adjust = given in ([], ["doses"]), options.get("adjust", True)
-    if "adjust" in options and options["reference"] and not (on_grid and adjust):
+    if options.get("compare") and not options["reference"]:
+        raise InputError("--compare needs --reference, the dose to compare with.")
+    inputs.aim(options.get("aim"))
+    effects = options.get("reference") and not options.get("compare")
+    if "adjust" in options and effects and not (on_grid and adjust):
         raise InputError(
             "--reference goes with --doses. For each row's observed outcome against a reference, "
             "use `dosebands effects`."
         )
-    instead = [f"--{name}" for name in ("risk", "levels") if options.get(name)]
-    others = options.get("reference") or options.get("windows") or not (on_grid and adjust)
-    if len(instead) > 1 or instead and others or options.get("levels") and _goal(options):
+    instead = [
+        f"--{name}" for name in ("risk", "levels", "mean", "compare", "aim") if options.get(name)
+    ]
+    others = effects or options.get("windows") or not (on_grid and adjust)
+    if (
+        len(instead) > 1
+        or instead
+        and others
+        or _goal(options)
+        and set(instead) - {"--risk", "--compare"}
+    ):
         raise InputError(
             f"{instead[0]} asks about each person at --doses, and goes with no other kind of "
             "question. Leave out the other."
@@ -42,15 +54,18 @@ def check(options: Options) -> None:
         raise InputError("--windows needs --below or --above, and each person at several --doses.")
     _warn_if_idle(options)
     if options.get("export_r"):
-        if options.get("reference"):
+        if effects:
             raise InputError("--export-r repeats bands, not effects. Leave out --reference.")
         export.check_folder(options["export_r"], [Path(path) for path in sources if path])
 
 
 def _warn_if_idle(options: Options) -> None:
+    for name, needs in (("scale", "compare"), ("enough", "aim"), ("rule_value", "aim")):
+        if options.get(name) and not options.get(needs):
+            warn(f"--{name.replace('_', '-')} has no effect without --{needs}.")
     if options.get("arm") and not options["along"]:
         warn("--arm has no effect without --along.")
-    drawn = any(options.get(name) for name in ("windows", "plot", "report", "risk"))
+    drawn = any(options.get(name) for name in ("windows", "plot", "report", "risk", "compare"))
     if _goal(options) and not (drawn or _with_gamma(options)):
         warn("Here --below and --above have no effect without --windows, --plot or --report.")
 
@@ -67,16 +82,37 @@ def give(model: ConformalDoseResponse, people: pd.DataFrame, options: Options) -
     doses, gamma = inputs.doses(options["doses"]), options["gamma"]
     how = {"gamma": gamma, "adjust": options.get("adjust", True)}
     levels = inputs.numbers(options.get("levels"), "--levels")
+    sure: Options = {"gamma": gamma, "confidence_level": options["interval_level"]}
+    asked = _goal(options) if options.get("risk") or options.get("compare") else {}
+    if options.get("compare"):
+        asked.update(reference=options["reference"], scale=options["scale"] or "difference")
+    if options.get("aim"):
+        asked.update(aim=inputs.aim(options["aim"]), enough=options["enough"])
     with parallel.cluster(options["scheduler"]):
         if options["export_r"]:
             own = bool(options.get("own_doses") or options.get("along"))
-            more: Options = {"levels": levels, **(_goal(options) if options["risk"] else {})}
+            more: Options = {
+                "levels": levels,
+                **asked,
+                "confidence_level": sure["confidence_level"],
+            }
             model.export_r(options["export_r"], people, doses, own_doses=own, **how, **more)
             output.say(f"Wrote {options['export_r']}; run `Rscript reference.R` there.")
         if options.get("dose_range"):
             output.table([model.dose_range(people, gamma=gamma)], options["dose_range"])
-        if options["risk"]:
-            _write_whole(model.predict_risk(people, doses, gamma=gamma, **_goal(options)), options)
+        if options.get("risk"):
+            _write_whole(model.predict_risk(people, doses, **sure, **asked), options)
+        elif options.get("mean"):
+            _write_whole(model.predict_mean(people, doses, **sure), options)
+        elif options.get("compare"):
+            _write_whole(model.compare(people, doses, **sure, **asked), options)
+        elif options.get("aim"):
+            _write_whole(model.choose_dose(people, doses, **sure, **asked), options)
+            if options["rule_value"]:
+                value = model.rule_value(
+                    doses=doses, confidence_level=sure["confidence_level"], **asked
+                )
+                output.table([value.reset_index()], options["rule_value"])
         elif levels is not None:
             _write_whole(model.predict_quantiles(people, doses, levels, gamma=gamma), options)
         elif options["reference"]:

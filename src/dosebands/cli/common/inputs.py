@@ -43,6 +43,18 @@ def doses(text: str | None) -> Any:
         raise InputError(f"--doses {text} must be FROM:TO:COUNT, such as 0:10:21.") from error
 
 
+def aim(text: str | None) -> Any:
+    if text is None or text.lower() in ("high", "low"):
+        return text and text.lower()
+    try:
+        low, high = (float(end) if end.strip() else None for end in text.split(":"))
+    except ValueError as error:
+        raise InputError(
+            f"--aim {text} must be high, low or a range, such as 2:3 or :140."
+        ) from error
+    return low, high
+
+
 def read(
     path: Path,
     options: Options,

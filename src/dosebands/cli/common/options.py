@@ -100,6 +100,31 @@ export_r = option(
     "--export-r", type=FILE, metavar="FOLDER", help="Write what plain R needs to repeat this."
 )
 people = option("--people", type=FILE, help="Whom to predict for. [default: every row of DATA]")
+above = option("--above", type=float, help="The chance of an outcome over this.")
+below = option(
+    "--below", type=float, help="The chance of one at or under this, or of an event by then."
+)
+interval = option(
+    "--confidence-level",
+    "interval_level",
+    type=float,
+    default=0.95,
+    help="Of confidence intervals. [default: 0.95]",
+)
+scale = option(
+    "--scale", type=_choice("difference", "ratio"), help="Of a comparison. [default: difference]"
+)
+choosing = _together(
+    option(
+        "--aim",
+        metavar="high|low|2:3",
+        help="Choose a dose for this. An end of a range may be blank.",
+    ),
+    option("--enough", type=float, help="Choose the lowest dose that gives the aim this chance."),
+    option("--rule-value", type=FILE, help="Write what choosing is worth."),
+)
+results = _together(out, plot, report, export_r, reading, cores)
+
 questions = _together(
     doses,
     option("--own-doses", is_flag=True, help="Each row at the dose in its own dose column."),
@@ -114,6 +139,11 @@ questions = _together(
     option(
         "--risk", is_flag=True, help="Give the chance of --above, --below or the event instead."
     ),
+    option("--mean", is_flag=True, help="Give the mean and its confidence interval instead."),
+    option("--compare", is_flag=True, help="Give the mean's or a risk's change from --reference."),
+    scale,
+    choosing,
+    interval,
     out,
     option("--dose-range", type=FILE, help="Write each person's lowest and highest dose."),
     option("--windows", type=FILE, help="Write each person's window for --below or --above."),

@@ -19,7 +19,7 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 _SETTINGS = "|".join(
     """missing side dose_scale outcome_scale outcome_bounds folds groups method below above event
     horizon weights cluster outcome_kind dose_limits labels covariates categorical table encoding
-    separator decimal missing_words percents layout bandwidth features""".split()
+    separator decimal missing_words percents layout bandwidth features aim enough""".split()
 )
 
 
@@ -62,7 +62,7 @@ def guard(inputs: Iterable[Any], outputs: dict[str, Path | None]) -> None:
             if any(_same(path, other) for other in others):
                 raise InputError(f"{option} {path} would overwrite {owner}. Choose another name.")
         check_writable(path)
-        if option in ("--out", "--windows", "--dose-range"):
+        if option in ("--out", "--windows", "--dose-range", "--rule-value"):
             check_table_name(path)
         if option == "--plot" and path.suffix.lower() not in _PICTURES:
             raise InputError(f"--plot {path} must end in .png, .pdf or .svg.")

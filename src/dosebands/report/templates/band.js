@@ -5,6 +5,22 @@ const doseText = (data, dose) => (data.classes ? data.classes[dose] : stated(dos
 const doseAxis = (data) => ({ xName: data.names.dose, log: data.logDose, classes: data.classes });
 const levelText = (level) => `${show(100 * level, 6)}%`;
 
+const reasonOf = (data, flags) => data.reasons.filter(([bit]) => flags & bit).map(([, words]) => words.replace("unbounded: ", "")).join("; ");
+
+function choiceOf(data, who) {
+  return data.chosen && Object.fromEntries(Object.entries(data.chosen).map(([name, values]) => [name, Number(values[who])]));
+}
+
+function choiceInWords(data, choice) {
+  const reason = reasonOf(data, choice.flags), text = valueText(data, choice);
+  if (Number.isNaN(choice.dose)) return `No dose can be chosen (${reason}).`;
+  const [low, high] = [choice.window_low, choice.window_high].map((end) => (data.classes ? doseText(data, end) : show(end)));
+  const window = Number.isNaN(choice.window_low) || low === high ? "" : ` Doses from ${low} to ${high} cannot be told from it.`;
+  const ends = { both: `between ${text(choice.lower)} and ${text(choice.upper)}`, upper: `at most ${text(choice.upper)}`, lower: `at least ${text(choice.lower)}` };
+  const band = `There, ${data.names.y} would be ${ends[data.side]} (${data.names.shade}).`;
+  return `Chosen: ${data.names.dose} ${doseText(data, choice.dose)}.${window} ${band}${reason ? ` Note: ${reason}.` : ""}`;
+}
+
 function intervalsOf(data, who) {
   const found = [], onPaths = data.arms.length > 0, count = data.levels.length;
   for (let i = data.starts[who]; i < data.starts[who + 1]; i++) {
@@ -16,7 +32,7 @@ function intervalsOf(data, who) {
       open: (flags & data.unboundedFlags) > 0,
       refused: (flags & data.refusedFlags) > 0,
       apart: !onPaths && data.masses.includes(dose),
-      reason: data.reasons.filter(([bit]) => flags & bit).map(([, words]) => words.replace("unbounded: ", "")).join("; "),
+      reason: reasonOf(data, flags),
     });
   }
   return found.sort((a, b) => a.x - b.x);
@@ -40,6 +56,7 @@ function inWords(data, point) {
   if (high.endsWith("later")) Object.assign(ends, { both: `at least ${low}`, upper: "may be past the horizon" });
   let said = `${data.names.y} ${low.endsWith("later") ? low : ends[data.side]}, and ${typically}`;
   if (data.names.line) said = `the ${data.names.y} is ${/^\d/.test(middle) ? "about " : ""}${middle}`;
+  if (data.names.line && !Number.isNaN(point.lower)) said += ` (${data.names.shade} ${low} to ${high})`;
   if (data.levels.length) said = `${data.names.y} ${data.levels.map((level, j) => `${text(point.quantiles[j])} (${levelText(level)} quantile)`).join(", ")}`;
   return `${where}: ${said}.${point.reason ? ` Note: ${point.reason}.` : ""}`;
 }
@@ -82,11 +99,12 @@ function drawSeries(data, plot, series, colour, key) {
     if (levels.length % 2) line((point) => point.quantiles[middle]), lineKey(`${levelText(levels[middle])} quantile`, "solid");
     return;
   }
-  shade((point) => point.lower, (point) => point.upper);
+  const hasEnds = runs.some((run) => !Number.isNaN(run[0].lower));
+  if (hasEnds) shade((point) => point.lower, (point) => point.upper);
   if (data.names.line) {
     line((point) => point.estimate);
     lineKey(data.names.line, "solid");
-    key(data.names.shade, `background:${colour}2b`);
+    if (hasEnds) key(data.names.shade, `background:${colour}2b`);
     return;
   }
   for (const end of ["lower", "upper"]) if (["both", end].includes(data.side)) line((point) => point[end], {}, false);
@@ -96,9 +114,9 @@ function drawSeries(data, plot, series, colour, key) {
 }
 
 // Draws into #band and #key. `onStop(points)` hears which dose is being read, first at `start`.
-function drawBand(data, points, start, onStop) {
+function drawBand(data, points, start, choice, onStop) {
   const values = (point) => (data.levels.length ? point.quantiles : [point.estimate, point.lower, point.upper]);
-  const ys = [...points.filter((point) => !point.open).flatMap(values), ...(data.goal ?? []), ...(data.risk ? [0] : [])];
+  const ys = [...points.filter((point) => !point.open).flatMap(values), ...(data.goal ?? []), ...(data.risk ? [0] : []), data.noEffect ?? NaN, choice?.lower, choice?.upper];
   const axis = data.arms.length ? { xName: data.names.along } : doseAxis(data), stops = [...new Set(points.map((point) => point.x))];
   const box = byId("band"), yLabel = data.risk ? percentTick : tickText;
   const plot = chart(box, { ...axis, xs: stops, ys, yName: data.names.y, yLabel, height: innerWidth < 600 ? 290 : 360 });
@@ -112,6 +130,19 @@ function drawBand(data, points, start, onStop) {
   for (const goal of data.goal ?? []) {
     plot.line([[stops[0], goal], [stops.at(-1), goal]], "#1c2430", { "stroke-width": 1, "stroke-dasharray": "2 3" });
     key("goal", "height:.3rem;border-top:2px dotted #1c2430");
+  }
+  if (data.noEffect !== null) {
+    plot.line([[stops[0], data.noEffect], [stops.at(-1), data.noEffect]], "#1c2430", { class: "no-effect", "stroke-width": 1, "stroke-dasharray": "2 3" });
+    key("no effect", "height:.3rem;border-top:2px dotted #1c2430");
+  }
+  if (choice && !Number.isNaN(choice.dose)) {
+    if (!Number.isNaN(choice.window_low)) {
+      const [from, to] = [choice.window_low, choice.window_high].map(plot.x);
+      add(plot.svg, "rect", { x: from - 2, width: to - from + 4, y: plot.bottom - 6, height: 5, fill: COLOURS[1] });
+      key("window", `height:.3rem;background:${COLOURS[1]}`);
+    }
+    plot.line([[choice.dose, choice.lower], [choice.dose, choice.upper]], COLOURS[1], { class: "chosen", "stroke-width": 5 });
+    key("chosen dose, and its own band", `width:0;border-left:4px solid ${COLOURS[1]}`);
   }
   const cursor = add(plot.svg, "line", { y1: plot.top, y2: plot.bottom, stroke: "#1c2430" });
   key("the dose being read", "width:0;border-left:1px solid #1c2430");
@@ -141,7 +172,7 @@ function fillTable(data, points) {
     [data.names.dose, (point) => doseText(data, point.dose)],
     ...(data.levels.length
       ? data.levels.map((level, j) => [levelText(level), cell((point) => point.quantiles[j])])
-      : [[data.names.line ? data.names.line[0].toUpperCase() + data.names.line.slice(1) : "Typical", cell((point) => point.estimate)], ...ends.map((end) => [end, cell((point) => point[end.toLowerCase()])])]),
+      : [[data.names.line ? data.names.line[0].toUpperCase() + data.names.line.slice(1) : "Typical", cell((point) => point.estimate)], ...ends.map((end) => [data.names.line ? `${end} confidence limit` : end, cell((point) => point[end.toLowerCase()])])]),
     ["Rows behind it", (point) => show(Math.round(point.effective))], ["Note", (point) => point.reason],
   ];
   byId("values").replaceChildren();

@@ -9,6 +9,7 @@ function unpack(text, Kind) {
 }
 
 for (const name of ["estimate", "lower", "upper", "effective_n", "quantiles"]) data[name] = unpack(data[name], Float32Array);
+for (const name in data.chosen) data.chosen[name] = unpack(data.chosen[name], Float64Array);
 data.flags = unpack(data.flags, Uint32Array);
 const traits = unpack(data.values, Float64Array);
 let person = 0, reading;
@@ -36,7 +37,9 @@ function showPerson(who) {
     const value = traits[first + j];
     add(byId("traits"), "li", {}, `${name}: ${Number.isNaN(value) ? "not recorded" : levels ? levels[value] : stated(value)}`);
   });
-  drawBand(data, points, reading, (here) => {
+  const choice = choiceOf(data, person);
+  if (choice) byId("choice").textContent = choiceInWords(data, choice);
+  drawBand(data, points, choice ? choice.dose : reading, choice, (here) => {
     reading = here[0].x;
     byId("reading").textContent = here.map((point) => inWords(data, point)).join("\n");
   });

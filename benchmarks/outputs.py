@@ -1,0 +1,50 @@
+"""Every output's error against the truth, for each kind of outcome by each kind of dose.
+
+Usage: python -m benchmarks.outputs [--seeds 2] [--first-seed 0] [--only zeros,ceiling]
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import output
+from tests.truths import DOSES, TRUTHS, on_grid
+
+ROWS, ASKED = 4000, [0.0, 1.0]
+
+
+def run(name: str, dose: str, seed: int) -> list[dict[str, Any]]:
+    world, random = TRUTHS[name], np.random.default_rng([seed, *name.encode(), *dose.encode()])
+    model, people = world.fit(world.sample(ROWS, random, dose)), world.people(2000, random)
+    band = model.predict_bands(people, ASKED).to_frame()
+    risk = model.predict_risk(people, ASKED, **world.event).to_frame()["risk"]
+    given, y = ~band["unbounded"], on_grid(partial(world.fresh, random=random), people, ASKED)
+    mean = on_grid(world.mean, people, ASKED)
+    ratio = (band["mean"] / mean)[given] if mean.min() > 0 else pd.Series([np.nan])
+    found = {
+        "answered": given.mean(),
+        "band covers": ((band["lower"] <= y) & (y <= band["upper"]))[given].mean(),
+        "mean error / sd": (band["mean"] - mean)[given].abs().mean() / y.std(),
+        "mean / truth": ratio.median(),
+        "within 1.5": ratio.between(1 / 1.5, 1.5).mean() if mean.min() > 0 else np.nan,
+        "risk error": (risk - on_grid(world.risk, people, ASKED)).abs().mean(),
+        "checks passed": not model.diagnostics().failed,
+    }
+    if name != "0/1":
+        top = model.predict_quantiles(people, ASKED, [0.75]).to_frame()["quantile"]
+        found["under 75% quantile"] = (y <= top)[given].mean()
+    return [{"outcome": name, "dose": dose, **found}]
+
+
+def main() -> None:
+    given = output.seeds(__doc__, 2, only=",".join(TRUTHS))
+    runs = output.gathered(run, given.only.split(","), DOSES, given.seeds)
+    output.publish("outputs", runs.groupby(["outcome", "dose"], sort=False).mean().reset_index())
+    by_outcome = runs.drop(columns="dose").groupby("outcome", sort=False).mean()
+    output.publish("outputs-by-outcome", by_outcome.reset_index())
+
+
+if __name__ == "__main__":
+    main()

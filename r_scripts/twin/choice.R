@@ -1,0 +1,107 @@
+# The dose to choose, its window and its band, and the value of choosing.
+
+# From people by doses: the place of each person's dose, or NA if there is none.
+choose_place <- function(values, offered, rule) {
+  best <- ifelse(offered, rule$sign * values, -Inf)
+  top <- apply(best, 1, max)
+  good <- offered & if (is.null(rule$enough)) best >= top - 1e-10 * abs(top) else values >= rule$enough
+  apply(good, 1, function(each) which(each)[1])
+}
+
+# The value of each rule, and how `near` each calibration row lies to its tailored dose.
+evaluate_rule <- function(model, s) {
+  rows <- calibration_sample(model, 20000)
+  rule <- s$rule
+  values <- held_out(model, rows, s$doses, rule$event, s)
+  own <- drop(held_out(model, rows, NULL, rule$event, s))
+  points <- test_points(model, rows[names(rows) != "predicted"], s, predicted = FALSE)
+  offered <- by_dose(model, points, FALSE, function(alike, calibration, weights, test_weight) {
+    is_answered(sum(weights), test_weight, s$level)
+  })
+  offered <- matrix(offered, nrow(rows), byrow = TRUE)
+  single <- integer(nrow(rows))
+  for (held in split(seq_len(nrow(rows)), rows$calibrates)) {
+    overall <- crossprod(rows$population[held], ifelse(offered, values, own)[held, , drop = FALSE])
+    anybody <- rbind(colSums(offered[held, , drop = FALSE]) > 0)
+    single[held] <- choose_place(overall / sum(rows$population[held]), anybody, rule)
+  }
+  single[!offered[cbind(seq_along(single), single)] %in% TRUE] <- NA
+  y <- rows$y
+  if (!is.null(rule$event)) {
+    if (s$kind == "time") y[rows$event == 0] <- Inf
+    y <- 1 * (y > rule$event[1] & y <= rule$event[2])
+  }
+  share <- rows$population / sum(rows$population)
+  scored <- lapply(list(choose_place(values, offered, rule), single), function(place) {
+    near <- numeric(nrow(rows))
+    for (own_dose in split(seq_along(place), place)) {
+      near[own_dose] <- model$h$kernel(rows$t[own_dose], scale_dose(s$doses[place[own_dose[1]]], s))
+    }
+    for (power in c(2.5, 1, 0.4, 0.16, 0.06)) {
+      weights <- rows$weight * near^power
+      if (sum(weights)^2 >= 150 * sum(weights^2) && sum(weights) > 0) break
+    }
+    weights <- weights / max(sum(weights), 1e-300)
+    correction <- sum(weights * (y - own))
+    value <- ifelse(is.na(place), y, values[cbind(seq_along(place), place)] + correction)
+    moved <- sum(share[!is.na(place)]) * weights * (y - own - correction)
+    list(value = value, more = moved, near = near^power)
+  })
+  value <- cbind(scored[[1]]$value, scored[[2]]$value, y)
+  influence <- share * sweep(value, 2, colSums(share * value)) + cbind(scored[[1]]$more, scored[[2]]$more, 0)
+  contrasts <- cbind(diag(3), c(1, -1, 0), c(1, 0, -1))
+  list(
+    estimate = drop(colSums(share * value) %*% contrasts),
+    se = sqrt(colSums(rowsum(influence %*% contrasts, unit_of(rows))^2)),
+    near = c(scored[[1]]$near, 0)[match(model$calibration$place, rows$place, nrow(rows) + 1)]
+  )
+}
+
+# People by doses: those that cannot be told from the chosen one.
+choice_window <- function(model, points, values, criterion, place, s) {
+  rule <- s$rule
+  flat <- isTRUE(dose_tests(model, s)[1] >= 0.05)
+  grid <- function(v) matrix(v, nrow(criterion), ncol(criterion), byrow = TRUE)
+  if (flat || !has_interval(model)) {
+    return(grid(flat))
+  }
+  tilt <- tilted(model, points$rows, c(t(criterion)), rule$event, s)
+  margin <- function(values) critical_value(model, s) * sqrt(replicate_variance(model, values))
+  if (!is.null(rule$enough)) {
+    surely <- grid(tilt[, 1] - margin(values) >= rule$enough) & col(criterion) >= place
+    passed <- surely %*% upper.tri(diag(ncol(criterion))) > 0
+    return(grid(tilt[, 2] + margin(values) >= rule$enough) & !passed)
+  }
+  own <- ((seq_along(place) - 1) * ncol(criterion) + place)[points$person]
+  if (rule$sign < 0) tilt <- tilt[, 2:1, drop = FALSE]
+  gap <- rule$sign * (tilt[own, 1] - tilt[, 2])
+  grid(gap - margin(lapply(values, function(v) v - v[own, , drop = FALSE]))) <= 1e-9 * abs(criterion)
+}
+
+predict_choice <- function(model, people, points, bands, s) {
+  grid <- function(v) matrix(v, nrow(people), byrow = TRUE)
+  values <- lapply(distributions(model, points$rows, s, TRUE), estimand, s$rule$event, s)
+  criterion <- grid(average(lapply(values, function(v) v[, 1])))
+  offered <- grid(!bands$unbounded)
+  place <- choose_place(criterion, offered, s$rule)
+  found <- !is.na(place)
+  place[!found] <- 1
+  window <- choice_window(model, points, values, criterion, place, s) & offered
+  end <- function(pick, way) {
+    at <- apply(window, 1, function(each) pick(c(which(each), if (!any(each)) NA)))
+    limit <- apply(offered, 1, function(each) pick(c(which(each), if (!any(each)) NA)))
+    beside <- ifelse(at == limit | s$doses[at] %in% model$gps[[1]]$masses, at, at + way * s$rule$fine)
+    (s$doses[at] + s$doses[beside]) / 2
+  }
+  people$dose <- s$doses[place]
+  model$calibration$near <- evaluate_rule(model, s)$near
+  chosen <- predict_bands(model, test_points(model, people, s[names(s) != "doses"]), s)
+  ordinary <- bands[(seq_along(place) - 1) * length(s$doses) + place, ]
+  chosen[chosen$unbounded, ] <- ordinary[chosen$unbounded, ]
+  choices <- data.frame(
+    choice_dose = people$dose, choice_window_low = end(min, -1), choice_window_high = end(max, 1),
+    choice_lower = chosen$lower, choice_upper = chosen$upper
+  )
+  choices[!found, ] <- NA
+  choices[points$person, ]
+}
