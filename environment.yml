@@ -20,8 +20,8 @@ dependencies:
   - scikit-learn>=1.2
   - distributed>=2022.12
   - flask>=2.2
-  - waitress>=2.1
-  - pyarrow>=10
+  - waitress>=3.0.1
+  - pyarrow>=14.0.1
   - pyreadstat>=1.2
   - r-base
   - r-dbarts<1.1 # which drops bart2

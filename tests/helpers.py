@@ -118,3 +118,10 @@ def in_r(code, frame, folder):
         f"d <- read.csv(commandArgs(TRUE))\ncat(format({{\n{code}\n}}, digits = 15))"
     )
     return np.array(rscript(folder / "code.R", folder / "d.csv").split(), dtype=float)
+
+
+def frame_from_r(code, folder):
+    """The data frame that real R's last expression gives."""
+    script = f'write.csv(local({{{code}}}), "from_r.csv", row.names = FALSE)'
+    subprocess.run(["Rscript", "-e", script], cwd=folder, check=True, capture_output=True)
+    return pd.read_csv(folder / "from_r.csv")

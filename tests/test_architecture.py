@@ -16,12 +16,13 @@ LAYERS = """
     conformal rbridge
     data
     forest smooth kinds
-    outcome gps
+    outcome gps cautions
     assignment
     fit
     predict
     queries
-    diagnose average
+    diagnose
+    average
     tables
     storage parity
     report

@@ -9,11 +9,14 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
+import dosebands as db
 from dosebands._utils import parallel
 from dosebands.cli import main
+from dosebands.fit import fitting
+from dosebands.fit import workers as fold_workers
 from dosebands.studies import simulations
 from dosebands.studies.replicating import replicate
-from tests.helpers import confounded, table
+from tests.helpers import confounded, default, table
 
 
 def dies_once(marker, seed, number):
@@ -54,3 +57,26 @@ def test_local_processes_give_the_same_results_even_if_one_is_killed(fitted, tmp
     with joblib.parallel_backend("loky"):
         spread = table(fitted, confounded(2500))
     assert spread.equals(table(fitted, confounded(2500)))
+
+
+def fit_that_dies_once(marker, fit_fold, settings, data, number):
+    if number == 2 and not marker.exists():
+        marker.write_text(str(os.getpid()))
+        os.kill(os.getpid(), signal.SIGKILL)
+    return fit_fold(settings, data, number)
+
+
+@pytest.mark.slow
+def test_a_fit_on_a_cluster_is_the_same_and_needs_the_same_r(usual, tmp_path, monkeypatch):
+    dying, people = partial(fit_that_dies_once, tmp_path / "died", fitting.fit_fold), confounded(20)
+    local = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with local, parallel.cluster(local.scheduler_address):
+        monkeypatch.setattr(fitting, "fit_fold", dying)
+        spread = default(n_jobs=1).fit(confounded(1500))
+        monkeypatch.setattr(fold_workers, "r_versions", lambda: {"dbarts": "0.1"})
+        with pytest.raises(db.RSetupError, match="this machine has 0.1"):
+            default(n_jobs=1).fit(confounded(200))
+    assert int((tmp_path / "died").read_text()) != os.getpid()
+    pd.testing.assert_frame_equal(table(spread, people), table(usual, people), rtol=1e-9)

@@ -61,3 +61,13 @@ versions <- function(packages) {
   wanted <- strsplit(packages, ",", fixed = TRUE)[[1]]
   c(list(R = as.character(getRversion())), sapply(wanted, version_of, simplify = FALSE))
 }
+
+make_room <- function(numbers) {
+  numeric(numbers)
+  list()
+}
+
+library_paths <- function(paths = NULL) {
+  if (!is.null(paths)) .libPaths(strsplit(paths, "\n", fixed = TRUE)[[1]])
+  list(paths = .libPaths())
+}

@@ -2,19 +2,24 @@
 
 held <- new.env()
 
-need_bart2 <- function() {
-  need("dbarts")
+# dbarts 1.1 has only bart, whose priors are stated as calls.
+sample_bart <- function(x, y, settings) {
   if (!"bart2" %in% getNamespaceExports("dbarts")) {
-    stop(errorCondition(paste0(
-      "dbarts ", getNamespaceVersion("dbarts"), " has no bart2, which dosebands calls. Upgrade ",
-      "dosebands, or in R run: remotes::install_version(\"dbarts\", \"0.9-34\")"
-    ), class = "unsuitable"))
+    settings$family <- bquote(gaussian(sigma = chisq(.(settings$sigdf), .(settings$sigquant))))
+    settings$tree.prior <- bquote(cgm(.(settings$power), .(settings$base)))
+    settings[c("sigdf", "sigquant", "power", "base")] <- NULL
   }
+  do.call(bart_function(), c(list(quote(x), quote(y)), settings))
+}
+
+bart_function <- function() {
+  need("dbarts")
+  getExportedValue("dbarts", if ("bart2" %in% getNamespaceExports("dbarts")) "bart2" else "bart")
 }
 
 bart_fit <- function(key, x, y, check_x, trees, chains, draws, burn, cuts, k, power, base,
                      sigdf, sigquant, seed, threads, weights = NULL) {
-  need_bart2()
+  need("dbarts")
   # dbarts would switch to a probit model for an outcome of zeros and ones.
   shift <- if (all(y %in% c(0, 1))) 2 else 0
   sent <- y + shift
@@ -27,7 +32,7 @@ bart_fit <- function(key, x, y, check_x, trees, chains, draws, burn, cuts, k, po
   )
   settings$weights <- weights
   set.seed(seed)
-  fit <- without_rename_notices(do.call(dbarts::bart2, c(list(quote(x), quote(sent)), settings)))
+  fit <- without_rename_notices(sample_bart(x, sent, settings))
   assign(key, fit, envir = held)
   predicted <- stats::predict(fit, check_x, combineChains = FALSE)
   # Both are laid out with the draw varying fastest, then the chain.
@@ -77,6 +82,5 @@ bart_release <- function(key) {
 }
 
 bart_arguments <- function() {
-  need_bart2()
-  list(names = names(formals(dbarts::bart2)))
+  list(names = names(formals(bart_function())))
 }

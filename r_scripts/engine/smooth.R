@@ -38,14 +38,14 @@ working <- function(family, eta, y, weights, time) {
 }
 
 # Each term's variance leans on that of its group, as on `lean` degrees of freedom. That steadies a
-# small study, and keeps one term among many from fitting noise.
+# small study, and keeps one term among many from fitting noise. Past four, `lean` pulls toward 0.
 next_penalties <- function(fit, beta, df, noise) {
   size <- drop(rowsum(beta[-1]^2, fit$term))
   df <- pmax(drop(rowsum(df[-1], fit$term)), 1e-12)
   pooled <- vapply(0:2, function(group) {
     sum(size[fit$group == group]) / max(sum(df[fit$group == group]), 1e-12)
   }, 0)
-  variance <- (size + fit$lean * pooled[fit$group + 1]) / (df + fit$lean)
+  variance <- (size + pmin(fit$lean, 4) * pooled[fit$group + 1]) / (df + fit$lean)
   pmin(pmax(noise / (variance + 1e-300), fit$least), 1e4 * length(fit$eta))
 }
 

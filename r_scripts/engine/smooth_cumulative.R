@@ -1,4 +1,5 @@
-# A cumulative link model of grouped, censored times (McCullagh 1980): P(T <= t) = G(h(t) - eta).
+# A cumulative link model of ordered levels, or of grouped and censored times
+# (McCullagh 1980): P(T <= t) = G(h(t) - eta).
 # With the complementary log-log link it is Cox's model, and the other two are its usual rivals.
 
 cumulative_links <- list(
@@ -46,7 +47,22 @@ update_thresholds <- function(state, eta, weights) {
   state$thresholds <- state$thresholds + step
 }
 
+# With late entry the model is Cox's, with a constant baseline hazard between cuts. `exposure` is
+# rows by intervals.
+entry_working <- function(eta, weights, state) {
+  risk <- exp(-pmin(pmax(eta, -30), 30))
+  events <- drop(
+    rowsum(c(weights * state$event, state$cuts * 0), c(state$own, seq_along(state$cuts)))
+  )
+  state$rates <- (events + 0.01) / (drop(crossprod(state$exposure, weights * risk)) + 1e-9)
+  expected <- pmax(risk * drop(state$exposure %*% state$rates), 1e-4)
+  list(residual = 1 - state$event / expected, weights = weights * expected)
+}
+
 cumulative_working <- function(eta, weights, state) {
+  if (!is.null(state$exposure)) {
+    return(entry_working(eta, weights, state))
+  }
   update_thresholds(state, eta, weights)
   at <- interval_terms(state, eta)
   score <- at$first[, 1] - at$first[, 2]
@@ -68,29 +84,89 @@ grouped_times <- function(time, event, cuts, link) {
   list2env(list(lower = lower, upper = upper, link = link, thresholds = thresholds))
 }
 
-# The link is the likeliest under straight terms. `warp` is h, on the scale asinh(time / unit).
-survival_fit <- function(x, time, event, weights, dose, classes, cluster, horizon, draws, pairs) {
-  count <- min(20, sum(event) %/% 10)
-  cuts <- stats::quantile(time[event == 1], seq_len(count) / count, names = FALSE, type = 1)
-  cuts <- c(unique(cuts[cuts < max(cuts, -Inf)]), horizon)
-  variables <- smooth_variables(x, dose, classes)
+likeliest_link <- function(time, event, weights, cuts, variables, dose) {
   states <- lapply(cumulative_links, function(link) grouped_times(time, event, cuts, link))
+  even <- weights / mean(weights)
   likelihood <- vapply(states, function(state) {
     fit <- with_terms(null_fit(length(time), 0, FALSE), first_terms(variables, dose), variables)
-    even <- weights / mean(weights)
-    for (again in seq_len(6 * any(event == 1))) fit <- smooth_step(fit, "cumulative", event, even, state)
+    for (again in seq_len(6 * any(event == 1))) {
+      fit <- smooth_step(fit, "cumulative", event, even, state)
+    }
     sum(even * log(interval_terms(state, fit$eta)$probability))
   }, 0)
-  state <- states[[which.max(likelihood + c(1, 0, 0))]]
-  y <- if (any(event == 1)) state$lower + event / 2 else event
-  fit <- varying_fit(x, y, weights, "cumulative", dose, classes, cluster, draws, pairs, state, variables = variables)
-  unit <- horizon / 500
-  at <- asinh(cuts / unit)
-  h <- state$thresholds
-  slope <- if (length(h) > 1) diff(range(h)) / diff(range(at)) else 1
+  # Cox's model stays unless another is clearly likelier.
+  states[which.max(likelihood + c(1, 0, 0))]
+}
+
+late_entry <- function(entry, time, event, cuts) {
+  exposure <- outer(time, cuts, pmin) - outer(entry, c(0, cuts[-length(cuts)]), pmax)
+  own <- findInterval(time, cuts, left.open = TRUE) + 1
+  list2env(list(
+    exposure = pmax(exposure, 0), own = own, event = event, cuts = cuts,
+    link = cumulative_links$cloglog
+  ))
+}
+
+# A body with no spread, whose scale is bent from `warp` to `warped`. `back` leads to the outcome.
+cumulative_body <- function(fit, link, warp, warped, back, limits, draws) {
+  slope <- if (length(warp) > 1) diff(range(warped)) / diff(range(warp)) else 1
+  warp <- c(warp[1] - 10, warp, max(warp) + 3)
+  warped <- c(warped[1] - 10 * slope, warped, max(warped) + 3 * slope)
+  residuals <- link$quantile(law_scores)
+  centres <- widened_range(fit$fitted, 1)
+  outcome <- function(v) back(stats::approx(warped, warp, v, rule = 2, ties = "ordered")$y)
   list(
-    centre = fit, transformation = "asinh", unit = unit, residuals = state$link$quantile(law_scores),
-    warp = c(at[1] - 10, at, max(at) + 3), warped = c(h[1] - 10 * slope, h, max(h) + 3 * slope),
-    link = names(states)[which.max(likelihood + c(1, 0, 0))], size = max(sum(event), 1)
+    centre = fit, warp = warp, warped = warped, residuals = residuals, centres = centres,
+    means = rep(mean_table(outcome, residuals, centres, 0, limits, 1, 0.02), 13),
+    log_spreads = c(-1, 1), law_error = c(0, stats::rnorm(draws)) / sqrt(length(fit$fitted))
   )
+}
+
+# For times since the `origin`, on the scale asinh(time / unit). The mean stops at the horizon.
+censored_fit <- function(x, y, event, entry, origin, horizon, weights, dose, classes, cluster,
+                         draws, pairs, seed) {
+  set.seed(seed)
+  time <- y - origin
+  count <- min(20, sum(event) %/% 10)
+  cuts <- stats::quantile(time[event == 1], seq_len(count) / count, names = FALSE, type = 1)
+  cuts <- c(unique(cuts[cuts < max(cuts, -Inf)]), horizon - origin)
+  variables <- smooth_variables(x, dose, classes)
+  chosen <- if (is.null(entry)) {
+    likeliest_link(time, event, weights, cuts, variables, dose)
+  } else {
+    list(cloglog = late_entry(entry - origin, time, event, cuts))
+  }
+  state <- chosen[[1]]
+  fit <- varying_fit(
+    x, event * (1 + time), weights, "cumulative", dose, classes, cluster, draws, pairs, state,
+    variables = variables
+  )
+  at <- cuts
+  h <- state$thresholds
+  if (!is.null(entry)) {
+    entry_working(fit$fitted, weights, state)
+    at <- sort(unique(c(cuts[1] / c(64, 16, 4, 2), cuts, cuts - diff(c(0, cuts)) / 2)))
+    h <- log(stats::approx(c(0, cuts), c(0, cumsum(state$rates * diff(c(0, cuts)))), at)$y)
+  }
+  unit <- (horizon - origin) / 500
+  back <- function(v) origin + unit * sinh(v)
+  c(
+    cumulative_body(fit, state$link, asinh(at / unit), h, back, c(origin, horizon), draws),
+    list(transformation = "asinh", unit = unit, origin = origin, link = names(chosen)),
+    list(cuts = origin + cuts)
+  )
+}
+
+# Levels are counted from 0, and each is spread over its own unit of the scale.
+ordered_fit <- function(x, y, count, weights, dose, classes, cluster, draws, pairs, seed) {
+  set.seed(seed)
+  shares <- cumsum(tabulate(y + 1, count) + 0.1) / (length(y) + 0.1 * count)
+  state <- list2env(list(
+    lower = y, upper = y + 1, link = cumulative_links$logit,
+    thresholds = stats::qlogis(shares[-count])
+  ))
+  fit <- varying_fit(x, y, weights, "cumulative", dose, classes, cluster, draws, pairs, state)
+  warp <- seq_len(count - 1) - 0.5
+  body <- cumulative_body(fit, state$link, warp, state$thresholds, round, c(0, count - 1), draws)
+  c(body, list(transformation = "none", unit = 1))
 }

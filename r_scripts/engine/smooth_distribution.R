@@ -1,6 +1,6 @@
-# An outcome's whole distribution, as a hurdle model (Cragg 1971) with any number of parts. Its range
-# is cut into segments. Each is one value, or a body with a location-scale model. A logit for each
-# gives the probability of stopping there, having got so far.
+# An outcome's whole distribution, as a hurdle model (Cragg 1971) with any number of parts. Its
+# range is cut into segments. Each is one value, or a body with a location-scale model. A logit for
+# each gives the probability of stopping there, having got so far.
 
 law_scores <- c(-9, seq(-3.5, 3.5, by = 0.125), 9)
 
@@ -65,7 +65,10 @@ segments_fit <- function(x, y, weights, dose, classes, cluster, whole, name, uni
                          seed) {
   set.seed(seed)
   on_some <- function(f, rows, target, ...) {
-    f(x[rows, , drop = FALSE], target, weights[rows], dose = dose, classes = classes, cluster = cluster[rows], ...)
+    f(
+      x[rows, , drop = FALSE], target, weights[rows], dose = dose, classes = classes,
+      cluster = cluster[rows], ...
+    )
   }
   tops <- segment_tops(y, function(cut) {
     # Where the covariates tell who is in which, the valley is theirs and needs no part of its own.
@@ -78,7 +81,9 @@ segments_fit <- function(x, y, weights, dose, classes, cluster, whole, name, uni
     found <- list(low = min(y[own]), high = tops[k], rows = which(own))
     if (k < length(tops)) {
       so_far <- segment >= k
-      found$stop <- on_some(varying_fit, so_far, 1 * own[so_far], "binomial", draws = draws, pairs = pairs)
+      found$stop <- on_some(
+        varying_fit, so_far, 1 * own[so_far], "binomial", draws = draws, pairs = pairs
+      )
     }
     if (all(y[own] == found$low)) {
       return(found)
@@ -103,23 +108,26 @@ residual_quantiles <- function(standard, weights) {
   for (again in 1:2) at[inner] <- (at[inner - 1] + at[inner] + at[inner + 1]) / 3
   steps <- min(8, length(at) - 1)
   slopes <- c(at[1 + steps] - at[1], at[length(at)] - at[length(at) - steps]) / (steps / 8)
-  beyond <- pmin(law_scores - inside[1], 0) * slopes[1] + pmax(law_scores - max(inside), 0) * slopes[2]
+  beyond <- pmin(law_scores - inside[1], 0) * slopes[1] +
+    pmax(law_scores - max(inside), 0) * slopes[2]
   stats::approx(inside, at, law_scores, rule = 2)$y + beyond + 1e-9 * law_scores
 }
 
 # The body's mean on a grid of centres by log spreads, with each value kept within `limits`.
-mean_table <- function(back, residuals, centres, log_spreads, limits) {
-  scores <- seq(-4.5, 4.5, by = 0.1)
+mean_table <- function(back, residuals, centres, log_spreads, limits, count = 13, step = 0.1) {
+  scores <- seq(-4.5, 4.5, by = step)
   nodes <- stats::approx(law_scores, residuals, scores)$y
   shares <- stats::dnorm(scores) / sum(stats::dnorm(scores))
   centres <- seq(centres[1], centres[2], length.out = 161)
-  vapply(seq(log_spreads[1], log_spreads[2], length.out = 13), function(log_spread) {
+  vapply(seq(min(log_spreads), max(log_spreads), length.out = count), function(log_spread) {
     values <- back(outer(centres, exp(log_spread) * nodes, "+"))
     drop(matrix(pmin(pmax(values, limits[1]), limits[2]), length(centres)) %*% shares)
   }, centres)
 }
 
-widened_range <- function(values, least) range(values) + c(-1, 1) * (diff(range(values)) / 3 + least)
+widened_range <- function(values, least) {
+  range(values) + c(-1, 1) * (diff(range(values)) / 3 + least)
+}
 
 # A body's spread, the law of its residuals, and its mean. `centre` is each row's fit, and
 # `left_out` about that without the row.
@@ -128,15 +136,21 @@ body_fit <- function(x, scaled, centre, left_out, weights, dose, classes, cluste
   set.seed(seed)
   residual <- scaled - left_out
   size <- pmax(abs(residual), 1e-9 * max(abs(residual), abs(scaled)), 1e-150)
-  spread <- varying_fit(cbind(x, centre), size, weights, "spread", dose, classes, cluster, draws, 3, modifiers = FALSE)
-  log_spreads <- c(max(min(spread$fitted), stats::median(spread$fitted) - 3), max(spread$fitted)) + c(-0.2, 0.2)
+  spread <- varying_fit(
+    cbind(x, centre), size, weights, "spread", dose, classes, cluster, draws, 3, modifiers = FALSE
+  )
+  least <- max(min(spread$fitted), stats::median(spread$fitted) - 3)
+  log_spreads <- c(least, max(spread$fitted)) + c(-0.2, 0.2)
   within <- function(v) exp(pmin(pmax(v, log_spreads[1]), log_spreads[2]))
   residuals <- residual_quantiles(residual / within(spread$left_out), weights)
   back <- transformation(name, unit)$back
   # No row counts for more than a few times the third most extreme, or one could move every mean.
   y <- back(scaled)
   third <- sort(y)[c(min(3, length(y)), max(1, length(y) - 2))]
-  limits <- c(max(limits[1], min(third) - 3 * diff(range(third))), min(limits[2], max(third) + 3 * diff(range(third))))
+  limits <- c(
+    max(limits[1], min(third) - 3 * diff(range(third))),
+    min(limits[2], max(third) + 3 * diff(range(third)))
+  )
   centres <- widened_range(centre, exp(log_spreads[2]))
   means <- mean_table(back, residuals, centres, log_spreads, limits)
   if (name != "none" && limits[1] >= 0) {
@@ -161,17 +175,4 @@ table_at <- function(means, centres, log_spreads, centre, log_spread) {
   down <- function(at) means[at] + (i - i0) * (means[at + 1] - means[at])
   near <- down(1 + i0 + 161 * j0)
   near + (j - j0) * (down(1 + i0 + 161 * (j0 + 1)) - near)
-}
-
-# The same for a censored time, which is one body with no spread. Its mean stops at the horizon.
-censored_fit <- function(x, y, event, weights, dose, classes, cluster, horizon, draws, pairs, seed) {
-  set.seed(seed)
-  fit <- survival_fit(x, y, event, weights, dose, classes, cluster, horizon, draws, pairs)
-  back <- function(v) fit$unit * sinh(stats::approx(fit$warped, fit$warp, v, rule = 2)$y)
-  centres <- widened_range(fit$centre$fitted, 1)
-  c(fit, list(
-    low = 0, high = Inf, log_spreads = c(-1, 1), centres = centres,
-    means = c(mean_table(back, fit$residuals, centres, c(0, 0), c(0, horizon))),
-    law_error = c(0, stats::rnorm(draws)) / sqrt(length(y))
-  ))
 }

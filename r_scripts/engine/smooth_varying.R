@@ -2,6 +2,7 @@
 # that may change with every covariate. It also gives draws of its coefficients' error.
 
 least_in_category <- 10
+role_names <- c("dose", "modifier", "other")
 
 sources_of <- function(variables) vapply(variables, function(each) each$spline$source, 0)
 
@@ -16,7 +17,7 @@ modifier_terms <- function(variables, dose, rows) {
   lapply(others, function(i) list(i = i, a = rep(1, count), j = own, b = seq_len(count), group = 2))
 }
 
-# A category that a handful of rows show gets no variance of its own, and so is shrunk hard.
+# A category that a handful of rows show is shrunk hard.
 with_rare_shrunk <- function(terms, variables) {
   lapply(terms, function(term) {
     line <- variables[[term$i]]$columns[, 1]
@@ -27,9 +28,10 @@ with_rare_shrunk <- function(terms, variables) {
 }
 
 # "dose" for a term of the dose alone, "modifier" for one with a covariate too, and else "other".
-term_roles <- function(terms, variables, dose) {
+# With `index`, the source after the dose counts as the dose.
+term_roles <- function(terms, variables, dose, index = TRUE) {
   vapply(terms, function(term) {
-    moving <- sources_of(variables[c(term$i, term$j)]) >= dose
+    moving <- sources_of(variables[c(term$i, term$j)]) %in% c(dose, dose + index)
     if (all(moving)) "dose" else if (any(moving)) "modifier" else "other"
   }, "")
 }
@@ -39,8 +41,8 @@ dose_evidence <- function(fit, roles) {
   inverse <- chol2inv(fit$root) * fit$noise
   vapply(which(roles != "other"), function(k) {
     own <- 1 + which(fit$term == k)
-    chance <- 2.5 * (length(own) > 1)
-    if (roles[k] == "modifier") chance <- 3 + 2 * log(sum(roles == "modifier"))
+    chance <- 3.5 * (length(own) > 1)
+    if (roles[k] == "modifier") chance <- 4 + 2 * log(sum(roles == "modifier"))
     sum(fit$beta[own] * solve(inverse[own, own], fit$beta[own], tol = 0)) - chance
   }, 0)
 }
@@ -124,7 +126,9 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
   if (modifiers) terms <- c(terms, modifier_terms(variables, dose, rows))
   step <- function(fit) smooth_step(fit, family, y, weights, time)
   fit <- forward_selection(
-    fit, with_rare_shrunk(terms, variables), variables, probes, family, y, weights, time, dose, pairs
+    fit, with_rare_shrunk(
+      terms, variables
+    ), variables, probes, family, y, weights, time, dose, pairs
   )
   for (again in seq_len(if (family == "mean") 1 else 3)) fit <- step(fit)
   fit$left_out <- left_out_predictor(fit)
@@ -135,14 +139,43 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
       if (family == "mean") weights * (y - eta)^2 else weights * (log1p(exp(eta)) - y * eta)
     })
   }
-  roles <- term_roles(fit$terms, fit$variables, dose)
-  fit <- unless_dose_shows(fit, roles, if (family == "spread") 6 else 3.5)
+  roles <- term_roles(fit$terms, fit$variables, dose, modifiers)
+  fit <- unless_dose_shows(fit, roles, if (family == "spread") 8 else 4)
   beta <- fit$beta - if (is.null(fit$shift)) 0 else fit$shift
   beta[1] <- beta[1] + level
   errors <- coefficient_draws(fit, roles, cluster, draws)
   list(
     model = as_varying(beta + cbind(0, errors), fit$terms, fit$variables, fit$shift),
     fitted = fit$eta + level, left_out = fit$left_out + level,
-    deeper = (family == "mean") * deeper / design_effect(y - fit$eta, cluster)
+    deeper = (family == "mean") * deeper / design_effect(y - fit$eta, cluster),
+    normal = c(fit[c("gram", "term", "group", "lean", "penalties", "noise")], list(
+      roles = match(roles, role_names), limit = 2 * stats::quantile(abs(y - fit$eta), 0.97)
+    ))
   )
+}
+
+# A mean that was fitted to a sample, moved by one Newton step to where all the rows put it. `score`
+# is their sum of design times residual, and they weigh `ratio` times as much as the sample.
+all_rows_step <- function(coefficients, score, ratio, gram, term, group, lean, penalties, noise,
+                          roles, limit) {
+  coefficients <- matrix(coefficients, length(score))
+  gram <- matrix(gram, length(score)) * ratio
+  pull <- gram %*% coefficients[, 1] + score
+  fit <- list(term = term, group = group, lean = lean, least = 1e-6, noise = noise)
+  fit$eta <- seq_len(gram[1, 1])
+  solved <- function(fit, penalties) {
+    fit$root <- chol(gram + diag(c(1e-9, penalties[term]), length(score)))
+    fit$beta <- drop(backsolve(fit$root, backsolve(fit$root, pull, transpose = TRUE)))
+    fit
+  }
+  for (again in 1:12) {
+    fit <- solved(fit, penalties)
+    df <- 1 - c(1e-9, penalties[term]) * diag(chol2inv(fit$root))
+    penalties <- next_penalties(fit, fit$beta, df, noise)
+  }
+  fit <- solved(fit, penalties)
+  if (!any(dose_evidence(fit, role_names[roles]) > 4)) {
+    fit <- solved(fit, ifelse(role_names[roles] == "other", penalties, 1e9 * gram[1, 1]))
+  }
+  list(coefficients = c(fit$beta + (coefficients - coefficients[, 1]) / sqrt(ratio)))
 }

@@ -98,8 +98,13 @@ predict_model <- function(model, people, s) {
   if (length(s$levels) > 0) found <- cbind(found, predict_quantiles(model, points, bands, s))
   if (isTRUE(s$means)) found <- cbind(found, predict_interval(model, points, bands, NULL, s))
   if (!is.null(s$event)) {
-    risks <- predict_risk(model, points, bands, s)
+    risks <- predict_risk(model, points, bands, s$event, s)
     found <- cbind(found, risks, predict_interval(model, points, bands, s$event, s))
+  }
+  for (j in seq_along(s$profile)) {
+    risk <- predict_risk(model, points, bands, s$profile[[j]], s)$risk
+    names <- paste("risk", j, c("risk", "se", "ci_lower", "ci_upper"), sep = "_")
+    found[names] <- cbind(risk, predict_interval(model, points, bands, s$profile[[j]], s))
   }
   if (!is.null(s$reference)) found <- cbind(found, predict_change(model, people, points, bands, s))
   if (!is.null(s$rule)) found <- cbind(found, predict_choice(model, people, points, bands, s))

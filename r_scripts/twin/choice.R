@@ -4,7 +4,8 @@
 choose_place <- function(values, offered, rule) {
   best <- ifelse(offered, rule$sign * values, -Inf)
   top <- apply(best, 1, max)
-  good <- offered & if (is.null(rule$enough)) best >= top - 1e-10 * abs(top) else values >= rule$enough
+  good <- offered &
+    if (is.null(rule$enough)) best >= top - 1e-10 * abs(top) else values >= rule$enough
   apply(good, 1, function(each) which(each)[1])
 }
 
@@ -26,11 +27,7 @@ evaluate_rule <- function(model, s) {
     single[held] <- choose_place(overall / sum(rows$population[held]), anybody, rule)
   }
   single[!offered[cbind(seq_along(single), single)] %in% TRUE] <- NA
-  y <- rows$y
-  if (!is.null(rule$event)) {
-    if (s$kind == "time") y[rows$event == 0] <- Inf
-    y <- 1 * (y > rule$event[1] & y <= rule$event[2])
-  }
+  y <- observed_value(rows, rule$event, s)
   share <- rows$population / sum(rows$population)
   scored <- lapply(list(choose_place(values, offered, rule), single), function(place) {
     near <- numeric(nrow(rows))
@@ -48,7 +45,8 @@ evaluate_rule <- function(model, s) {
     list(value = value, more = moved, near = near^power)
   })
   value <- cbind(scored[[1]]$value, scored[[2]]$value, y)
-  influence <- share * sweep(value, 2, colSums(share * value)) + cbind(scored[[1]]$more, scored[[2]]$more, 0)
+  influence <- share * sweep(value, 2, colSums(share * value)) +
+    cbind(scored[[1]]$more, scored[[2]]$more, 0)
   contrasts <- cbind(diag(3), c(1, -1, 0), c(1, 0, -1))
   list(
     estimate = drop(colSums(share * value) %*% contrasts),
@@ -75,7 +73,9 @@ choice_window <- function(model, points, values, criterion, place, s) {
   own <- ((seq_along(place) - 1) * ncol(criterion) + place)[points$person]
   if (rule$sign < 0) tilt <- tilt[, 2:1, drop = FALSE]
   gap <- rule$sign * (tilt[own, 1] - tilt[, 2])
-  grid(gap - margin(lapply(values, function(v) v - v[own, , drop = FALSE]))) <= 1e-9 * abs(criterion)
+  grid(
+    gap - margin(lapply(values, function(v) v - v[own, , drop = FALSE]))
+  ) <= 1e-9 * abs(criterion)
 }
 
 predict_choice <- function(model, people, points, bands, s) {
@@ -90,7 +90,9 @@ predict_choice <- function(model, people, points, bands, s) {
   end <- function(pick, way) {
     at <- apply(window, 1, function(each) pick(c(which(each), if (!any(each)) NA)))
     limit <- apply(offered, 1, function(each) pick(c(which(each), if (!any(each)) NA)))
-    beside <- ifelse(at == limit | s$doses[at] %in% model$gps[[1]]$masses, at, at + way * s$rule$fine)
+    beside <- ifelse(
+      at == limit | s$doses[at] %in% model$gps[[1]]$masses, at, at + way * s$rule$fine
+    )
     (s$doses[at] + s$doses[beside]) / 2
   }
   people$dose <- s$doses[place]

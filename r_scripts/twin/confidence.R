@@ -13,6 +13,12 @@ estimand <- function(at, event, s) {
   clip(under(event[2]) - under(event[1]) + 0 * at$mean(), 0, 1)
 }
 
+# What the estimand is the expectation of. A row that reached the horizon has its event later.
+observed_value <- function(rows, event, s) {
+  y <- if (s$kind == "time") ifelse(rows$event == 1, rows$y, Inf) else rows$y
+  if (is.null(event)) rows$y else 1 * (y > event[1] & y <= event[2])
+}
+
 has_interval <- function(model) {
   length(model$fits) > 1 || isTRUE(attr(model$fits[[1]]$outcome, "mostly_smooth"))
 }
@@ -61,7 +67,7 @@ estimated <- function(model, points, bands, event, s) {
   values <- lapply(distributions(model, points$rows, s, TRUE), estimand, event, s)
   estimate <- average(lapply(values, function(v) v[, 1]))
   size <- Inf
-  if (!is.null(event)) estimate <- predict_risk(model, points, bands, s)$risk
+  if (!is.null(event)) estimate <- predict_risk(model, points, bands, event, s)$risk
   if (!models_distribution(s) && (!is.null(event) || s$kind == "binary")) {
     if (is.null(event)) estimate <- bands$mean
     size <- 2 + drop(by_dose(model, points, 0, function(alike, rows, w, own) sum(w)^2 / sum(w^2)))
@@ -102,7 +108,9 @@ predict_interval <- function(model, points, bands, event, s) {
   risk <- !is.null(event) || s$kind == "binary"
   link <- if (risk) "logit" else if (models_distribution(s) && s$not_negative) "log" else "identity"
   found <- confidence_interval(model, estimated(model, points, bands, event, s), link, s)
-  if (!risk) found[-1] <- lapply(found[-1], clip, s$outcome_bounds[1], min(s$outcome_bounds[2], s$horizon))
+  if (!risk) {
+    found[-1] <- lapply(found[-1], clip, s$outcome_bounds[1], min(s$outcome_bounds[2], s$horizon))
+  }
   setNames(found, paste0(if (is.null(event)) "mean_" else "risk_", names(found)))
 }
 

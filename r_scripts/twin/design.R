@@ -42,7 +42,8 @@ design_factors <- function(data, shared, fits, s) {
   }
   list(
     rows = function(rows, k) {
-      rows$design / usual * response_weight(rows) * censoring_weight(fits[[k]], rows, rows$y)
+      rows$design / usual * response_weight(rows) *
+        censoring_weight(fits[[k]], rows, followed(rows))
     },
     questions = function(new) {
       sampled <- if (s$survey) ifelse(new$design > 0, new$design / usual, 1) else 1
@@ -59,9 +60,28 @@ cluster_share <- function(cluster) {
 # The chance of lasting until just before `time`.
 fit_hazard <- function(rows, event, s) {
   kept <- thinned(nrow(rows))
-  fit <- on_rows(hazard_fit, rows[kept, ], s, time = rows$y[kept], event = event[kept])
+  fit <- on_rows(hazard_fit, rows[kept, ], s, time = followed(rows)[kept], event = event[kept])
   function(new, time) {
     risk <- exp(pmin(pmax(surface_at(fit$surface, bart_design(new)), -8), 8))
     exp(-risk * c(0, fit$cumulative)[findInterval(time, fit$times, left.open = TRUE) + 1])
+  }
+}
+
+# When each row's follow-up ended.
+followed <- function(rows) if (is.null(rows$exit)) rows$y else rows$exit
+
+# With late entry: the weight at risk over the share still free of any event (Geskus).
+observation <- function(rows, s) {
+  edges <- c(s$origin + 0:24 * ((s$horizon - s$origin) / 25), s$horizon)
+  ended <- rows$design * (rows$event | rows$competing)
+  step <- findInterval(rows$exit, edges, all.inside = TRUE)
+  so_far <- function(time) colSums(rows$design * outer(time, edges, pmin))
+  exposure <- pmax(
+    diff(so_far(rows$exit) - so_far(rows$entry)), 1e-9 * diff(range(so_far(rows$exit)))
+  )
+  hazard <- pmin(drop(rowsum(c(ended, numeric(25)), c(step, 1:25))) / exposure * diff(edges), 2)
+  found <- exposure * exp(cumsum(hazard) - hazard / 2)
+  function(new, time) {
+    approx(edges[-1] - diff(edges) / 2, found / max(found), time, rule = 2)$y + numeric(nrow(new))
   }
 }

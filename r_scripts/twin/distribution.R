@@ -51,7 +51,8 @@ distributions <- function(model, new, s, draws = FALSE, folds = model$fits) {
     p <- fit$outcome(new)
     risk <- cbind(clip(fit$scale$back(p[, 1]), 0, 1))
     if (s$kind == "binary") {
-      return(list(mean = function() risk, cdf = function(v) if (v < 1) (1 - risk) * (v >= 0) else 1))
+      cdf <- function(v) if (v < 1) (1 - risk) * (v >= 0) else 1
+      return(list(mean = function() risk, cdf = cdf))
     }
     scores <- sort(model$signed$scores)
     list(
@@ -124,7 +125,9 @@ share_under <- function(model, points, bands, value, s) {
     return(matrix(1 * (value >= s$outcome_bounds[2]), nrow(bands), 3))
   }
   bound <- continuous(value, s)
-  shares <- function(under, total, own) cbind(under / total, cbind(under, under + own) / (total + own))
+  shares <- function(under, total, own) {
+    cbind(under / total, cbind(under, under + own) / (total + own))
+  }
   if (models_distribution(s)) {
     modelled <- average(lapply(distributions(model, points$rows, s), function(at) at$cdf(bound)))
     found <- by_dose(model, points, rep(NA, 3), function(alike, calibration, weights, own) {
@@ -139,13 +142,13 @@ share_under <- function(model, points, bands, value, s) {
   clip(found, least, ifelse(value < bands$lower, 1 - s$level, 1))
 }
 
-predict_risk <- function(model, points, bands, s) {
+predict_risk <- function(model, points, bands, event, s) {
   turned <- function(probabilities) probabilities[, c(1, 3, 2), drop = FALSE]
   if (s$kind == "binary" && !models_distribution(s)) {
     found <- calibrated_probabilities(model, points)
-    if (!is.finite(s$event[1])) found <- 1 - turned(found)
+    if (!is.finite(event[1])) found <- 1 - turned(found)
   } else {
-    under <- lapply(s$event, function(end) share_under(model, points, bands, end, s))
+    under <- lapply(event, function(end) share_under(model, points, bands, end, s))
     found <- under[[2]] - turned(under[[1]])
   }
   found <- clip(found, 0, 1)

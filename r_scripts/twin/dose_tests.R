@@ -25,7 +25,8 @@ score_residuals <- function(targets, controls, weights) {
   span <- found$u[, found$d > 1e-7, drop = FALSE]
   scaled <- targets * sqrt(weights)
   left <- scaled - span %*% crossprod(span, scaled)
-  sweep(left, 2, colSums(left^2) > 1e-14 * colSums(scaled^2), "*")
+  left <- sweep(left, 2, colSums(left^2) > 1e-14 * colSums(scaled^2), "*")
+  structure(left, leverage = rowSums(span^2))
 }
 
 dose_tests <- function(model, s) {
@@ -38,7 +39,9 @@ dose_tests <- function(model, s) {
   means <- held_out(model, rows, grid, NULL, s)
   usual <- rowMeans(means)
   curve <- 0 * usual
-  if (grid[1] < grid[15]) curve <- approx(grid, colMeans(means) - mean(means), rows$dose, rule = 2, ties = mean)$y
+  if (grid[1] < grid[15]) {
+    curve <- approx(grid, colMeans(means) - mean(means), rows$dose, rule = 2, ties = mean)$y
+  }
   ranks <- qnorm((rank(rows$dose) - 0.5) / count)
   likely <- sapply(grid, function(dose) model$gps[[1]]$density(at_dose(rows, dose, s))) + 1e-300
   likely <- sweep(likely, 2, colMeans(likely), "/")
@@ -53,7 +56,10 @@ dose_tests <- function(model, s) {
   controls <- cbind(1, x, usual, outer(expected, 1:3, "^"))
   sums <- function(scores) rowsum(scores, unit_of(rows))
   joint <- function(scores) {
-    pchisq(sum(qr.fitted(qr(sums(scores)), rep(1, nrow(sums(scores))))) * any(scores != 0), ncol(scores), lower.tail = FALSE)
+    pchisq(
+      sum(qr.fitted(qr(sums(scores)), rep(1, nrow(sums(scores))))) * any(scores != 0), ncol(scores),
+      lower.tail = FALSE
+    )
   }
   left <- score_residuals(cbind(rows$y - usual, shapes), controls, rows$population)
   line <- joint(left[, 1] * left[, 2, drop = FALSE])
@@ -63,8 +69,9 @@ dose_tests <- function(model, s) {
   own <- drop(held_out(model, rows, NULL, NULL, s)) - usual - curve
   targets <- do.call(cbind, c(list(rows$y - usual - curve, own), products))
   left <- score_residuals(targets, cbind(controls, shapes, steps, curve), rows$population)
-  scores <- sums(left[, 1] * left[, -1, drop = FALSE])
-  z <- colSums(scores) / pmax(sqrt(colSums(scores^2)), 1e-300)
+  scores <- left[, 1] * left[, -1, drop = FALSE]
+  spread <- sums(scores / pmax(1 - attr(left, "leverage"), 0.1))
+  z <- colSums(scores) / pmax(sqrt(colSums(spread^2)), 1e-300)
   learnt <- if (sd(own) < 1e-9 * sd(rows$y)) 1 else pnorm(-z[1] / sqrt(min(2, length(model$fits))))
   differs <- min(1, learnt / 0.4, 2 * pnorm(-max(0, abs(z[-1]))) * max(1, length(z) - 1) / 0.6)
   c(min(1, line / 0.45, whole / 0.3, differs / 0.25), differs)

@@ -6,16 +6,24 @@ sample_forest <- function(x, y, spec, seed, weights = NULL) {
   y <- y + shift
   sigest <- if (ncol(x) >= nrow(x) - 1) sd(y) else max(sigma(lm(y ~ x)), 1e-3 * sd(y))
   set.seed(seed)
-  fit <- do.call(dbarts::bart2, c(list(
+  sampler <- intersect(c("bart2", "bart"), getNamespaceExports("dbarts"))[1]
+  priors <- spec[c("sigdf", "sigquant", "power", "base")]
+  if (sampler == "bart") { # dbarts 1.1
+    priors <- list(
+      family = bquote(gaussian(sigma = chisq(.(spec$sigdf), .(spec$sigquant)))),
+      tree.prior = bquote(cgm(.(spec$power), .(spec$base)))
+    )
+  }
+  fit <- do.call(getExportedValue("dbarts", sampler), c(list(
     quote(x), quote(y),
-    sigest = sigest, sigdf = spec$sigdf, sigquant = spec$sigquant,
+    sigest = sigest,
     k = if (is.null(spec[["k"]])) 2 else spec$k,
-    power = spec$power, base = spec$base, n.trees = spec$trees, n.samples = spec$draws,
+    n.trees = spec$trees, n.samples = spec$draws,
     n.burn = spec$burn, n.chains = spec$chains, n.threads = min(spec$chains, 2),
     n.cuts = if (is.null(spec$cuts)) 100 else spec$cuts,
     n.thin = 1L, useQuantiles = FALSE, combineChains = FALSE, keepTrees = TRUE,
     keepTrainingFits = FALSE, verbose = FALSE, seed = seed
-  ), if (!is.null(weights)) list(weights = weights)))
+  ), priors, if (!is.null(weights)) list(weights = weights)))
   summarise <- function(new_x, f) {
     chunks <- split(seq_len(nrow(new_x)), (seq_len(nrow(new_x)) - 1) %/% 2000)
     do.call(rbind, lapply(chunks, function(rows) {

@@ -17,13 +17,17 @@ largest_gap <- function(ours, theirs) {
 
 # The figures that are about the whole study: the two tests, and the value of any rule.
 study_figures <- function(model, s) {
-  found <- data.frame(figure = c("any effect", "differs between people"), value = dose_tests(model, s))
+  found <- data.frame(
+    figure = c("any effect", "differs between people"), value = dose_tests(model, s)
+  )
   if (is.null(s$rule)) {
     return(found)
   }
   rules <- c("tailored", "one dose", "as given", "tailored - one dose", "tailored - as given")
   value <- evaluate_rule(model, s)
-  rbind(found, data.frame(figure = c(rules, paste(rules, "se")), value = c(value$estimate, value$se)))
+  rbind(
+    found, data.frame(figure = c(rules, paste(rules, "se")), value = c(value$estimate, value$se))
+  )
 }
 
 main <- function(folder) {
@@ -41,10 +45,15 @@ main <- function(folder) {
   cat("Wrote", nrow(bands), "intervals to bands.csv.\n")
   study <- study_figures(model, export$settings)
   write.csv(study, file.path(folder, "study.csv"), row.names = FALSE)
+  gaps <- largest_gap(study$value, export$settings$study_figures)
+  if (!is.null(export$settings$curve)) {
+    curve <- population_table(model, export$settings)
+    write.csv(curve, file.path(folder, "curve.csv"), row.names = FALSE)
+    gaps <- c(gaps, largest_gap(unlist(curve[3:6]), export$settings$curve$expected))
+  }
   if (file.exists(file.path(folder, "expected.csv"))) {
     theirs <- read.csv(file.path(folder, "expected.csv"), check.names = FALSE)[-(1:2)]
-    gap <- max(mapply(largest_gap, bands[names(theirs)], theirs))
-    gap <- max(gap, largest_gap(study$value, export$settings$study_figures))
+    gap <- max(gaps, mapply(largest_gap, bands[names(theirs)], theirs))
     cat("Largest difference from dosebands, relative to the largest value:", signif(gap, 2), "\n")
   }
 }

@@ -7,7 +7,8 @@ fit_fold <- function(k, data, s) {
   held$target <- held$y
   censoring <- NULL
   if (s$kind == "time") {
-    censoring <- fit_hazard(rows, 1 * !rows$known, s)
+    late <- !is.null(rows$entry)
+    censoring <- if (late) observation(rows, s) else fit_hazard(rows, 1 * !rows$known, s)
   }
   if (s$kind == "time" && !models_distribution(s)) {
     both <- rbind(rows, held[names(rows)])
@@ -27,7 +28,9 @@ fit_fold <- function(k, data, s) {
 }
 
 # A threshold with its continuity correction.
-continuous <- function(value, s) if (s$kind %in% c("count", "binary")) floor(value) + 0.5 else value
+continuous <- function(value, s) {
+  if (s$kind %in% c("count", "binary", "ordered")) floor(value) + 0.5 else value
+}
 
 # Each outcome's level in its own distribution, spread evenly across any tie.
 with_levels <- function(rows, outcome, s) {
@@ -83,6 +86,6 @@ fit_model <- function(data, s) {
   if (!is.null(signed)) calibration$signed <- signed$scores
   list(
     fits = fits, gps = gps, overlap = overlap, h = h, factors = factors, signed = signed,
-    calibration = calibration, level = s$level, pooled = is_pooled(calibration, h, s)
+    calibration = calibration, data = data, level = s$level, pooled = is_pooled(calibration, h, s)
   )
 }

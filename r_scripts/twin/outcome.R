@@ -32,7 +32,8 @@ outcome_scale <- function(name, y, unit = median(abs(y))) {
 }
 
 fold_scale <- function(rows, s, seed) {
-  name <- if (s$kind == "binary" && s$whole || models_distribution(s)) "none" else s$outcome_scale
+  coded <- s$kind %in% c("binary", "ordered") && s$whole
+  name <- if (coded || models_distribution(s)) "none" else s$outcome_scale
   if (name != "steady") {
     return(outcome_scale(if (name == "auto") choose_scale(rows, s, seed) else name, rows$y))
   }

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from dosebands.results.curve import Curve
     from dosebands.results.diagnostics import Diagnostics
     from dosebands.results.means import Comparisons, Means
+    from dosebands.results.profiles import LevelProbabilities, SurvivalCurves
     from dosebands.results.quantiles import Quantiles
     from dosebands.results.risks import Risks
     from dosebands.tables.reading import read_table
@@ -44,6 +45,7 @@ __all__ = [
     "DoseBandsError",
     "DoseBandsWarning",
     "InputError",
+    "LevelProbabilities",
     "Means",
     "NotFittedError",
     "Quantiles",
@@ -51,6 +53,7 @@ __all__ = [
     "RSetupError",
     "RWarning",
     "Risks",
+    "SurvivalCurves",
     "__version__",
     "assignment",
     "average_curve",
@@ -68,7 +71,9 @@ _HOMES = {
     "Bands": "results.bands",
     "Choices": "results.choices",
     "Comparisons": "results.means",
+    "LevelProbabilities": "results.profiles",
     "Means": "results.means",
+    "SurvivalCurves": "results.profiles",
     "ConformalDoseResponse": "model",
     "Curve": "results.curve",
     "Diagnostics": "results.diagnostics",

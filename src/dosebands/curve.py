@@ -11,13 +11,17 @@ import pandas as pd
 from dosebands._utils import checks
 from dosebands.average import curves
 from dosebands.average.paper_estimators import METHODS
+from dosebands.average.population import Population
 from dosebands.data.basis import Features
 from dosebands.data.reading import Sample
 from dosebands.errors import InputError, listing, warn
+from dosebands.finding import Finding
+from dosebands.fit import fitting, splitting
 from dosebands.fit.seeds import settled
-from dosebands.fit.settings import OF_BANDS_ALONE, Settings
+from dosebands.fit.settings import FOLDS, OF_BANDS_ALONE, Plan, Settings, as_names
 from dosebands.fit.study import read_observed, warn_of
 from dosebands.gps import Normal
+from dosebands.queries.risk import stated_event
 from dosebands.results.curve import Curve
 
 _OF_EVERY_METHOD = "dose_scale categorical missing random_state n_jobs labels title".split()
@@ -41,6 +45,9 @@ def average_curve(
     bootstrap: int | None = None,
     features: Features = None,
     bandwidth: float | None = None,
+    by: Any = None,
+    above: Any = None,
+    below: Any = None,
     **study: Any,
 ) -> Curve:
     """Estimate the mean outcome if everybody got each dose.
@@ -56,6 +63,9 @@ def average_curve(
         bootstrap: The number of resamples, or 0 for no interval. By default 5,000 for the doubly
             robust band, and 200 for the paper's methods.
         features: The terms of a normal GPS's mean, as for `gps.Normal`.
+        by: A column with a few values. Each gets a curve of its own.
+        above: Give the share with an outcome over this, instead of the mean.
+        below: Give the share at or under this or, for a time, the risk of the event by then.
         bandwidth: For the default method, on the dose's normal score, and chosen by itself. For
             the two kernel methods, on `dose_scale`, and by default 1.06 sd n^(-1/5).
     """
@@ -71,7 +81,12 @@ def average_curve(
     if unknown:
         raise TypeError(f"average_curve() got an unexpected keyword argument {unknown[0]!r}")
     study = {name: value for name, value in study.items() if not (value is None is _SHARED[name])}
-    newer = [name for name in study if name not in _OF_EVERY_METHOD]
+    asked = [
+        name
+        for name, value in (("by", by), ("above", above), ("below", below))
+        if value is not None
+    ]
+    newer = [name for name in [*study, *asked] if name not in _OF_EVERY_METHOD]
     if not robust and (newer or study.get("missing") == "impute"):
         named = listing(newer) or 'missing="impute"'
         raise InputError(f"method={method!r} cannot be combined with {named}. Use the default one.")
@@ -79,17 +94,26 @@ def average_curve(
         raise InputError("features= describes a normal GPS. Give it or gps=, not both.")
     # A model that the user names is fitted to the outcome as it is.
     study.update(outcome_scale=None if "outcome_model" in study else "steady")
-    settings = Settings(outcome, dose, covariates, confidence_level=confidence_level, **study)
+    checks.share("confidence_level", confidence_level)
+    if len(as_names(by)) > 1:
+        raise InputError("by= takes one column. For combinations, join them into one first.")
+    level: dict[str, Any] = {} if robust else {"confidence_level": confidence_level}
+    settings = Settings(outcome, dose, covariates, groups=as_names(by), **level, **study)
     settings = replace(settings, random_state=settled(settings.random_state))
-    sample = _read(settings, data, 2 if robust else 4)
+    sample, notes, cautions = _read(settings, data, robust)
     grid = None if doses is None else sample.rows.schema.read_doses(doses)
     if grid is not None:
         curves.warn_if_outside(grid, sample)
-    given = settings, sample, grid, draws, bandwidth
-    found = (
-        curves.doubly_robust(*given) if robust else curves.of_the_paper(*given, method, features)
-    )
-    return Curve(found, sample)
+    if not robust:
+        return Curve(
+            curves.of_the_paper(settings, sample, grid, draws, bandwidth, method, features), sample
+        )
+    event = None if above is None is below else stated_event(sample.rows.schema, above, below)
+    plan = Plan(folds=FOLDS)
+    dealt = splitting.deal(sample, plan, settings.random_state, tuple(map(str, data.index)))
+    fit = replace(fitting.fit(settings, plan, dealt, notes), cautions=cautions)
+    population = Population.of(fit, event, confidence_level, bandwidth, by is not None)
+    return Curve(curves.doubly_robust(population, grid, draws), sample)
 
 
 def _signature() -> inspect.Signature:
@@ -102,16 +126,21 @@ def _signature() -> inspect.Signature:
 setattr(average_curve, "__signature__", _signature())
 
 
-def _read(settings: Settings, data: pd.DataFrame, least_values: int) -> Sample:
+def _read(
+    settings: Settings, data: pd.DataFrame, robust: bool
+) -> tuple[Sample, list[str], tuple[Finding, ...]]:
     sample, notes = read_observed(settings, data)
-    rows = sample.rows
-    values = len(np.unique(rows.given))
-    if rows.schema.dose.levels is not None or values < least_values or len(rows) < 20:
+    rows, least = sample.rows, 2 if robust else 4
+    if (
+        len(np.unique(rows.given)) < least
+        or len(rows) < 20
+        or rows.schema.dose.levels
+        and not robust
+    ):
         raise InputError(
-            f"An average curve needs 20 rows and a numeric dose with at least {least_values} "
-            "values. For a few classes, compare bands from ConformalDoseResponse."
+            f"This average curve needs 20 rows and a{' numeric' * (not robust)} dose with at least "
+            f"{least} values. The default method takes a few classes too."
         )
     for note in notes:
         warn(note)
-    warn_of(settings, data, sample)
-    return sample
+    return sample, notes, warn_of(settings, data, sample)

@@ -1,8 +1,11 @@
 """The errors and warnings that dosebands raises."""
 
 import difflib
+import errno
 import os
+import re
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -60,3 +63,12 @@ def suggestion(name: Any, known: Iterable[Any]) -> str:
     if close:
         return f"Did you mean {by_lower[close[0]]!r}?"
     return f"Choose from {listing(by_lower.values(), 15)}."
+
+
+def exhausted(error: BaseException) -> str | None:
+    """In words, if memory or disk space ran out, which is no fault of a file."""
+    if isinstance(error, MemoryError) or re.search("cannot allocate|memory exh", str(error)):
+        return "memory ran out. Close other programs, keep fewer columns, or use a larger machine."
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+        return f"{error.strerror}. Free some disk space, also in {tempfile.gettempdir()}."
+    return None

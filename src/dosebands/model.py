@@ -32,18 +32,22 @@ from dosebands.queries.choice import Choice
 from dosebands.queries.comparison import Comparison
 from dosebands.queries.dose_tests import dose_tests, p_values
 from dosebands.queries.effects import Effect, observed
+from dosebands.queries.levels import Levels
 from dosebands.queries.mean import Mean
 from dosebands.queries.quantiles import Quantile
 from dosebands.queries.risk import Risk, stated_event
 from dosebands.queries.rule import DosingRule, evaluated
+from dosebands.queries.survival import Survival
 from dosebands.results.bands import Bands
 from dosebands.results.base import BaseResult
 from dosebands.results.choices import Choices
 from dosebands.results.diagnostics import Diagnostics
 from dosebands.results.means import Comparisons, Means
+from dosebands.results.profiles import LevelProbabilities, SurvivalCurves
 from dosebands.results.quantiles import Quantiles
 from dosebands.results.risks import Risks
 from dosebands.storage import model_file
+from dosebands.storage.without_rows import without_rows
 
 R = TypeVar("R", bound=BaseResult)
 
@@ -77,11 +81,15 @@ class ConformalDoseResponse(Settings):
         n_jobs: Cores to use, -1 for all. It never changes a result.
         recipe: "paper" for Sampson and Chan's parts and half split, wherever you name no other.
         dose_limits: The lowest and highest possible dose, each a number, a column or None.
-        outcome_kind: "number", "binary" or "count", if the values should not decide.
+        outcome_kind: "number", "binary", "count" or "ordered", if the values should not decide.
         event: The column that is 1 where the outcome is the time of an event, 0 where censored.
         horizon: With `event`, the time up to which bands and risks speak.
         weights: The column of survey weights.
         cluster: The column that says which rows share a site, a family or a person.
+        strata: The column of a survey's strata. Clusters are counted within each.
+        event_value: The value of `event`, or of a two-valued outcome, that means the event.
+        competing: Values of `event` that rule the event out, such as death. Any other is censoring.
+        entry: The column of times at which people entered the study, if not at time 0.
         labels: Words for columns, for plots and reports. By default a file's own.
         title: The study's name, for reports.
     """
@@ -167,8 +175,8 @@ class ConformalDoseResponse(Settings):
         people: pd.DataFrame,
         doses: Any = None,
         *,
-        above: float | None = None,
-        below: float | None = None,
+        above: Any = None,
+        below: Any = None,
         gamma: float = 1.0,
         confidence_level: float = 0.95,
     ) -> Risks:
@@ -181,6 +189,33 @@ class ConformalDoseResponse(Settings):
         query = Risk(event=event, gamma=gamma, confidence_level=confidence_level)
         return self._ask(Risks, query, people, doses)
 
+    def predict_survival(
+        self,
+        people: pd.DataFrame,
+        doses: Any = None,
+        times: Any = None,
+        *,
+        gamma: float = 1.0,
+        confidence_level: float = 0.95,
+    ) -> SurvivalCurves:
+        """Survival and the risk of the event by each of `times`: by default ten, to the horizon."""
+        query = Survival.stated(
+            self._state()[0], times, gamma=gamma, confidence_level=confidence_level
+        )
+        return self._ask(SurvivalCurves, query, people, doses)
+
+    def predict_levels(
+        self,
+        people: pd.DataFrame,
+        doses: Any = None,
+        *,
+        gamma: float = 1.0,
+        confidence_level: float = 0.95,
+    ) -> LevelProbabilities:
+        """The chance of each level of an ordered outcome, at every dose."""
+        query = Levels.stated(self._state()[0], gamma=gamma, confidence_level=confidence_level)
+        return self._ask(LevelProbabilities, query, people, doses)
+
     def compare(
         self,
         people: pd.DataFrame,
@@ -188,8 +223,8 @@ class ConformalDoseResponse(Settings):
         *,
         reference: Any,
         scale: str = "difference",
-        above: float | None = None,
-        below: float | None = None,
+        above: Any = None,
+        below: Any = None,
         gamma: float = 1.0,
         confidence_level: float = 0.95,
     ) -> Comparisons:
@@ -350,10 +385,8 @@ class ConformalDoseResponse(Settings):
         It holds the study's rows, which `reweight` and `export_r` need, unless `keep_data` is off.
         """
         predictor = self._predictor()
-        fit = replace(
-            predictor.fit, schema=predictor.schema, data=predictor.fit.data if keep_data else None
-        )
-        model_file.write(path, fit, self._state()[1])
+        state = replace(predictor.fit, schema=predictor.schema), self._state()[1]
+        model_file.write(path, *(state if keep_data else without_rows(*state)))
 
     def export_r(
         self,
@@ -365,21 +398,22 @@ class ConformalDoseResponse(Settings):
         gamma: float = 1.0,
         adjust: bool = True,
         levels: Any = None,
-        above: float | None = None,
-        below: float | None = None,
+        above: Any = None,
+        below: Any = None,
         reference: Any = None,
         scale: str = "difference",
         aim: Any = None,
         enough: float | None = None,
         confidence_level: float = 0.95,
+        times: Any = None,
     ) -> None:
         """Write the data, split, seeds, settings and a plain-R script that gives the same table.
 
         The table is that of `predict_bands(people, doses)`, by default for five calibration
         rows, or with `own_doses` that of `predict_interval(people)`. With `levels` it also holds
         the quantiles, and with `above` or `below`, or a 0/1 outcome or a time, the risks. With
-        `reference` it holds the comparisons. With `aim`, R repeats the choices among `doses` and
-        the rule's value.
+        `reference` it holds the comparisons, and with `times` the risk by each. With `aim`, R
+        repeats the choices among `doses` and the rule's value.
         """
         if own_doses and (doses is not None or aim is not None):
             raise InputError(
@@ -392,7 +426,7 @@ class ConformalDoseResponse(Settings):
         rows, ids = (
             predictor.at_own_doses(people) if own_doses else predictor.on_grid(people, doses)
         )
-        asked = levels, above, below, reference, scale, rule, confidence_level
+        asked = levels, above, below, reference, scale, rule, confidence_level, times
         queries = export.queries(predictor, Band.stated(gamma, adjust), *asked)
         export.write(folder, ParityTables([predictor.run(each, rows, ids) for each in queries]))
 

@@ -118,9 +118,13 @@ def test_the_error_allows_for_an_outcome_model_that_varies_by_fold():
 
 
 def test_the_error_is_that_of_a_mean_when_the_outcome_has_no_noise():
-    data = WORLDS["linear"].sample(900, np.random.default_rng(0)).assign(Y=lambda d: d["X2"])
+    data = (
+        WORLDS["linear"].sample(900, np.random.default_rng(0)).assign(Y=lambda d: d["X2"] + d["X3"])
+    )
     found = curve(
-        data, outcome_model=db.outcome.KnownMean(lambda t, x: x["X2"]), gps=db.gps.Normal()
+        data,
+        outcome_model=db.outcome.KnownMean(lambda t, x: x["X2"] + x["X3"]),
+        gps=db.gps.Normal(),
     )
     np.testing.assert_allclose(found.to_frame()["se"], data["Y"].sem(), rtol=0.01)
 

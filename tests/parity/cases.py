@@ -197,9 +197,33 @@ def outcomes_and_designs():
     yield {**base, **design, **plain}, holes, three, fan
 
 
+def events_over_time():
+    base, data = {"outcome": "y", "dose": "t", "covariates": ["x", "g"]}, confounded(400)
+    random, two = np.random.default_rng(1), {"folds": 2}
+    ask = {"doses": [4, 5.5], "levels": [0.1, 0.5], "reference": 4, "aim": "high"}
+    times = np.array(
+        [random.exponential(8, 400), np.exp(data["y"] / 4), random.exponential(9, 400)]
+    )
+    timed = data.assign(
+        y=times.min(axis=0), status=times.argmin(axis=0), start=random.uniform(0.5, 3, 400)
+    )
+    causes = {**base, "event": "status", "competing": [2], "horizon": 5}
+    yield causes, timed, two, {**ask, "times": [2, 4]}
+    yield {**causes, "entry": "start"}, timed.query("start < y"), two, {**ask, "times": [3]}
+    yield base, data.assign(y=pd.cut(data["y"], 4, labels=list("dcba"))), two, {**ask, "above": "c"}
+
+
 SUITES = {
     each.__name__: each
-    for each in (simulated, nmes, nmes_in_full, special, defaults, outcomes_and_designs)
+    for each in (
+        simulated,
+        nmes,
+        nmes_in_full,
+        special,
+        defaults,
+        outcomes_and_designs,
+        events_over_time,
+    )
 }
 
 
@@ -224,7 +248,7 @@ def _python_side(settings, data, fit, ask, folder):
     more = {
         name: ask[name]
         for name in ask
-        if name in ("levels", "above", "below", "reference", "scale")
+        if name in ("levels", "above", "below", "reference", "scale", "times")
     }
     rule = "aim" in ask and DosingRule.stated(
         predictor, ask["aim"], ask.get("enough"), ask["doses"]

@@ -96,7 +96,7 @@ def test_a_covariate_that_only_modifies_the_effect_is_found():
 def test_confidence_intervals_hold_the_truth(name, plan):
     """False-alarm rate 0.001."""
     held = []
-    for seed in range(20):
+    for seed in range(36):
         world, data, people = study(name, 600, seed)
         model = world.fit(data, plan)
         true = on_grid(world.mean, people, DOSES)

@@ -18,7 +18,9 @@ fit_pooled <- function(rows, spec, gps, s) {
   shares <- vapply(masses, function(mass) mean(rows$t == mass), 0)
   gaps <- find_gaps(rows$t[!rows$t %in% masses])
   modifyList(narrow, list(
-    supports = function(new, f) narrow$supports(new, f) & (new$t %in% masses | !in_gap(new$t, gaps)),
+    supports = function(new, f) {
+      narrow$supports(new, f) & (new$t %in% masses | !in_gap(new$t, gaps))
+    },
     pooled = function(t) {
       rest <- if (is.null(narrow$ranks)) 0 else dnorm(rank_score(narrow$ranks, t))
       ifelse(t %in% masses, shares[match(t, masses)], rest * (1 - sum(shares)))

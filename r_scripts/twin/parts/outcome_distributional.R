@@ -1,6 +1,6 @@
 # outcome.Distributional. A distribution's answers are matrices: rows by the estimate and each draw.
 
-varying_at <- function(model, x, draws) {
+varying_design <- function(model, x) {
   columns_of <- function(x) {
     each <- lapply(model$splines, function(spline) {
       basis <- spline_at(spline, x[, spline$source])
@@ -13,9 +13,43 @@ varying_at <- function(model, x, draws) {
     x <- cbind(x, x[, ncol(x)] - shift)
   }
   columns <- columns_of(x)
-  design <- columns[, model$first + 1, drop = FALSE] * columns[, model$second + 1, drop = FALSE]
+  columns[, model$first + 1, drop = FALSE] * columns[, model$second + 1, drop = FALSE]
+}
+
+varying_at <- function(model, x, draws) {
   coefficients <- matrix(model$coefficients, length(model$first))
-  design %*% coefficients[, seq_len(if (draws) ncol(coefficients) else 1), drop = FALSE]
+  varying_design(model, x) %*% coefficients[, c(TRUE, rep(draws, ncol(coefficients) - 1))]
+}
+
+# A sample of 0/1 rows that favours the rarer value, and what it adds to the logit of a 1.
+case_control <- function(y, most = length(thinned(length(y)))) {
+  sides <- split(seq_along(y), y)
+  if (length(y) == most || length(sides) < 2) {
+    return(list(kept = thinned(length(y)), offset = 0))
+  }
+  room <- most - min(lengths(sides), most %/% 2)
+  kept <- lapply(sides, function(each) each[thinned(length(each), room)])
+  list(kept = sort(unname(unlist(kept))), offset = diff(log(lengths(kept) / lengths(sides)))[[1]])
+}
+
+# The centre of a body that was fitted to `sample`, after a Newton step on all of its `rows`.
+with_all_rows <- function(part, sample, rows, y, whole) {
+  fit <- part$centre
+  if (is.null(fit$normal) || length(fit$model$shift) > 0) {
+    return(fit)
+  }
+  y <- y + whole * ((seq_along(y) * ((sqrt(5) - 1) / 2)) %% 1 - 0.5)
+  design <- varying_design(fit$model, bart_design(rows))
+  beta <- fit$model$coefficients[seq_len(ncol(design))]
+  residual <- transformation(part$transformation, part$unit)$to(y) - drop(design %*% beta)
+  trust <- pmin(1, fit$normal$limit / pmax(abs(residual), 1e-300))^1.5
+  score <- drop(crossprod(design, rows$design * trust * residual))
+  fit$model$coefficients <- do.call(all_rows_step, c(fit$normal, list(
+    coefficients = fit$model$coefficients, ratio = sum(rows$design) / sum(sample$design),
+    score = score * sum(sample$design) / sum(sample$design^2)
+  )))$coefficients
+  fit$fitted <- fit$left_out <- varying_at(fit$model, bart_design(sample), FALSE)[, 1]
+  fit
 }
 
 linear_predictor <- function(fit, trees = list(smooth = 1, at = function(new) 0)) {
@@ -25,7 +59,35 @@ linear_predictor <- function(fit, trees = list(smooth = 1, at = function(new) 0)
   }
 }
 
+# Cumulative incidences, from each cause's time as if it were the only one.
+incidence_at <- function(body, new, draws) {
+  causes <- lapply(body$causes, body_at, new, draws)
+  times <- body$times
+  alone <- lapply(causes, function(at) c(list(0 * at$mean()), lapply(times[-1], at$cdf)))
+  steps <- lapply(seq_along(times)[-1], function(j) {
+    (alone[[1]][[j]] - alone[[1]][[j - 1]]) * (1 - (alone[[2]][[j]] + alone[[2]][[j - 1]]) / 2)
+  })
+  before <- Reduce(`+`, steps, 0 * steps[[1]], accumulate = TRUE)
+  total <- function(f) Reduce(`+`, lapply(seq_along(steps), f))
+  widths <- diff(times)
+  list(
+    cdf = function(value) {
+      total(function(j) steps[[j]] * clip((value - times[j]) / widths[j], 0, 1))
+    },
+    mean = function() max(times) - total(function(j) widths[j] * (before[[j]] + steps[[j]] / 2)),
+    quantile = function(score) {
+      passed <- function(j) {
+        widths[j] * clip((pnorm(score) - before[[j]]) / pmax(steps[[j]], 1e-300), 0, 1)
+      }
+      times[1] + total(passed) + sum(widths) * pmax(pnorm(score) - before[[length(before)]], 0)
+    }
+  )
+}
+
 body_at <- function(body, new, draws) {
+  if (!is.null(body$causes)) {
+    return(incidence_at(body, new, draws))
+  }
   centre <- body$predictor(new, draws)
   log_spread <- 0 * centre
   if (!is.null(body[["spread"]])) {
@@ -41,12 +103,14 @@ body_at <- function(body, new, draws) {
     mean = function() table_at(body$means, body$centres, body$log_spreads, centre, log_spread),
     quantile = function(score) {
       scaled <- centre + exp(log_spread) * along(score, law_scores, body$residuals)
-      scale$back(along(scaled, body$warped, body[["warp"]]))
+      sum(body$origin) + scale$back(along(scaled, body$warped, body[["warp"]]))
     },
     cdf = function(value) {
-      scaled <- along(scale$to(value), body[["warp"]], body$warped)
+      scaled <- along(scale$to(value - sum(body$origin)), body[["warp"]], body$warped)
       score <- along((scaled - centre) / exp(log_spread), body$residuals, law_scores)
-      pnorm(score + outer(0.75 + 0.2 * pmin(score[, 1]^2, 16), body$law_error[seq_len(ncol(score))]))
+      pnorm(
+        score + outer(0.75 + 0.2 * pmin(score[, 1]^2, 16), body$law_error[seq_len(ncol(score))])
+      )
     }
   )
 }
@@ -57,7 +121,10 @@ hurdle_at <- function(segments, new, draws) {
     logit <- if (is.null(each$logit)) Inf else each$logit(new, draws)
     share <- left * plogis(logit)
     left <<- left * plogis(-logit)
-    c(each[c("low", "high")], list(share = share, body = if (each$has_body) body_at(each, new, draws)))
+    c(
+      each[c("low", "high")],
+      list(share = share, body = if (each$has_body) body_at(each, new, draws))
+    )
   })
   total <- function(f) matrix(Reduce(`+`, lapply(parts, function(p) p$share * f(p))), nrow(new))
   list(
@@ -91,7 +158,9 @@ segment_logit <- function(part, rows, y, spec, s, seed) {
   }
   risk <- plogis(part$stop$left_out)
   residual <- (stops - risk) / mean(risk * (1 - risk))
-  linear_predictor(part$stop, residual_trees(rows, stops, residual, 0, c(spec, binary = TRUE), seed))
+  linear_predictor(
+    part$stop, residual_trees(rows, stops, residual, 0, c(spec, binary = TRUE), seed)
+  )
 }
 
 segment_body <- function(part, rows, limits, with_trees, spec, s, draws, seed) {
@@ -99,7 +168,9 @@ segment_body <- function(part, rows, limits, with_trees, spec, s, draws, seed) {
   trees <- list(smooth = 1, at = function(new) 0, left_out = 0, share = 0)
   if (with_trees) {
     residual <- part$scaled - centre$left_out
-    trees <- residual_trees(rows, part$scaled, residual, centre$deeper, c(spec, binary = FALSE), seed)
+    trees <- residual_trees(
+      rows, part$scaled, residual, centre$deeper, c(spec, binary = FALSE), seed
+    )
   }
   predictor <- linear_predictor(centre, trees)
   c(list(predictor = predictor, tree_share = trees$share), on_rows(
@@ -113,7 +184,9 @@ segment_body <- function(part, rows, limits, with_trees, spec, s, draws, seed) {
 fit_segments <- function(rows, y, spec, s, draws, seed) {
   whole <- s$kind %in% c("count", "binary")
   name <- if (s$outcome_scale == "auto") "steady" else s$outcome_scale
-  kept <- thinned(nrow(rows))
+  chosen <- if (s$kind == "binary") case_control(y) else list(kept = thinned(length(y)), offset = 0)
+  kept <- chosen$kept
+  everybody <- list(rows = rows, y = y)
   unit <- if (name == "asinh") outcome_scale(name, y)$unit else 1
   rows <- rows[kept, ]
   y <- y[kept]
@@ -124,9 +197,17 @@ fit_segments <- function(rows, y, spec, s, draws, seed) {
   main <- which.max(vapply(parts, function(p) length(p$rows) * !is.null(p[["centre"]]), 0))
   lapply(seq_along(parts), function(k) {
     part <- c(parts[[k]], has_body = !is.null(parts[[k]][["centre"]]), main = k == main[[1]])
-    if (!is.null(part$stop)) part$logit <- segment_logit(part, rows, y, spec, s, seed)
+    if (!is.null(part$stop)) {
+      logit <- segment_logit(part, rows, y, spec, s, seed)
+      part$logit <- function(new, draws) logit(new, draws) + chosen$offset
+    }
     if (!part$has_body) {
       return(part)
+    }
+    if (length(everybody$y) > length(y)) {
+      inside <- everybody$y > c(-Inf, sapply(parts, `[[`, "high"))[k] & everybody$y <= part$high
+      own <- everybody$rows[inside, ]
+      part$centre <- with_all_rows(part, rows[part$rows, ], own, everybody$y[inside], whole)
     }
     limits <- c(part$low, part$high) + c(-0.5, 0.5) * whole
     part[c("low", "high")] <- ifelse(k == c(1, length(parts)), c(-Inf, Inf), limits)
@@ -134,17 +215,35 @@ fit_segments <- function(rows, y, spec, s, draws, seed) {
   })
 }
 
+cumulative_segment <- function(rows, spec, s, draws, seed) {
+  fitted <- function(f, ...) {
+    fit <- on_rows(f, rows, s, draws = draws, pairs = spec$pairs, ...)
+    c(fit, predictor = linear_predictor(fit$centre))
+  }
+  if (s$kind == "ordered") {
+    return(fitted(ordered_fit, y = rows$y, count = s$outcome_bounds[2] + 1, seed = seed))
+  }
+  cause <- function(event, seed) {
+    fitted(
+      censored_fit,
+      y = followed(rows), event = event, entry = rows$entry, origin = s$origin,
+      horizon = s$horizon, seed = seed
+    )
+  }
+  if (!s$competing) {
+    return(cause(rows$event, seed))
+  }
+  causes <- list(cause(rows$event, seed), cause(rows$competing, seed + 1))
+  cuts <- Map(function(each, step) each$cuts[seq(1, length(each$cuts), step)], causes, 2:3)
+  even <- c(s$origin + 0:11 * ((s$horizon - s$origin) / 12), s$horizon)
+  list(causes = causes, times = sort(unique(c(even, unlist(cuts)))))
+}
+
 fit_distributional <- function(rows, y, spec, levels, s, seed) {
   draws <- ceiling(spec$error_draws / length(s$outcome_seeds))
-  if (s$kind == "time") {
-    rows <- rows[thinned(nrow(rows)), ]
-    fit <- on_rows(
-      censored_fit, rows, s,
-      y = rows$y, event = rows$event, horizon = s$horizon, draws = draws, pairs = spec$pairs,
-      seed = seed
-    )
-    own <- list(low = -Inf, has_body = TRUE, main = TRUE, predictor = linear_predictor(fit$centre))
-    segments <- list(modifyList(fit, own))
+  if (s$kind %in% c("time", "ordered")) {
+    body <- cumulative_segment(rows[thinned(nrow(rows)), ], spec, s, draws, seed)
+    segments <- list(c(body, low = -Inf, high = Inf, has_body = TRUE, main = TRUE))
   } else {
     segments <- fit_segments(rows, y, spec, s, draws, seed)
   }

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dosebands.errors import InputError
+from dosebands.errors import InputError, exhausted
 
 
 def check_writable(path: Path) -> None:
@@ -34,5 +34,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
+    except OSError as error:
+        if cause := exhausted(error):
+            raise InputError(f"Cannot write {path}: {cause}") from error
+        raise
     finally:
         scratch.unlink(missing_ok=True)

@@ -28,6 +28,11 @@ def local_cores(n_jobs: int | None) -> int:
     return wanted if wanted > 0 else max(1, joblib.cpu_count() + 1 + wanted)
 
 
+def on_cluster() -> bool:
+    """Whether the caller has chosen joblib's Dask backend."""
+    return "Dask" in type(joblib.parallel.get_active_backend()[0]).__name__
+
+
 def in_threads(function: Callable[[Any], T], items: Sequence[Any], threads: int) -> list[T]:
     """Array work within a fit, which stays on this machine whatever backend is active."""
     if threads == 1 or len(items) <= 1:

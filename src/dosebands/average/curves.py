@@ -9,25 +9,27 @@ import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array
-from dosebands._utils.wording import readable
-from dosebands.average import intervals, paper_estimators
+from dosebands.average import paper_estimators
 from dosebands.average.doubly_robust import DoublyRobust
 from dosebands.average.paper_estimators import BIASED, METHODS, Estimator
+from dosebands.average.population import Population
+from dosebands.data import columns
 from dosebands.data.basis import Features, frozen_features
 from dosebands.data.reading import Sample
 from dosebands.errors import InputError, warn
-from dosebands.fit import fitting, splitting
 from dosebands.fit.doses import even_doses
-from dosebands.fit.seeds import seed_for
-from dosebands.fit.settings import FOLDS, Plan, Settings
+from dosebands.fit.settings import Settings
 
 FEW_COULD = 0.8
-_LEAST_CLUSTERS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class CurveEstimate:
-    """`contrast` gives the change between two doses, and its interval. `masses` stand apart."""
+    """A curve's table and notes. `masses` stand apart.
+
+    The default method has a `population`. For the others, `contrast` gives the change between two
+    doses, and its interval.
+    """
 
     table: pd.DataFrame
     title: str
@@ -35,59 +37,39 @@ class CurveEstimate:
     notes: tuple[str, ...] = ()
     balance: pd.DataFrame | None = None
     masses: tuple[float, ...] = ()
+    population: Population | None = None
 
 
-def doubly_robust(
-    settings: Settings, sample: Sample, grid: Array | None, draws: int, bandwidth: float | None
-) -> CurveEstimate:
-    level, clusters = settings.confidence_level, len(np.unique(sample.rows.unit))
-    if clusters < _LEAST_CLUSTERS:
-        raise InputError(
-            f"There are {clusters} clusters, and the curve's standard errors need at least "
-            f"{_LEAST_CLUSTERS}. Use more, or make the cluster a covariate to speak of these alone."
-        )
-    data = splitting.deal(sample, Plan(folds=FOLDS), settings.random_state, ())
-    splitting.check_enough(data)
-    data, notes = fitting.encoded(settings, data)
-    fit = DoublyRobust.fit(settings, data, bandwidth)
-    grid = fit.usual_doses() if grid is None else grid
-    estimate, errors = fit.at(grid)
-    errors = errors if draws else errors * np.nan
-    seed = seed_for(settings.random_state, "bootstrap")
-    table = pd.DataFrame(
-        {
-            "dose": grid,
-            "estimate": estimate,
-            **intervals.pointwise(estimate, errors, level),
-            "draws": draws,
-            **intervals.whole_curve(estimate, errors, level, max(1, draws), seed),
-            "could_get": fit.could_get(grid),
-        }
+def doubly_robust(population: Population, grid: Array | None, draws: int) -> CurveEstimate:
+    fit, curves = population.fit, [curve for *_, curve in population.groups]
+    table, gps = population.table(fit.doses if grid is None else grid, draws), fit.weighting.gps[0]
+    title = "Average curve: doubly robust" + f", {population.level * 100:g}% intervals" * bool(
+        draws
     )
-    kind = sample.rows.schema.outcome_type
-    if kind.usual_event():
-        ends = ["estimate", "lower", "upper", "band_lower", "band_upper"]
-        table[ends] = table[ends].clip(*kind.bounds(0, kind.horizon))
-    title = "Average curve: doubly robust" + f", {level * 100:g}% intervals" * bool(draws)
-    notes = [*notes, *fit.weighting.gps[0].notes, *_cautions(fit, table)]
-    masses = tuple(fit.weighting.gps[0].masses)
-    return CurveEstimate(
-        table, title, partial(_change, fit, level), tuple(notes), fit.balance, masses
+    balance = pd.concat(
+        [
+            each.balance if name is None else each.balance.assign(group=name)
+            for name, _, each in population.groups
+        ],
+        ignore_index=True,
     )
+    notes = (*fit.notes, *gps.notes, *_cautions(balance, table, curves[0]))
+    return CurveEstimate(table, title, None, notes, balance, tuple(gps.masses), population)
 
 
 def _change(fit: DoublyRobust, level: float, doses: Array) -> dict[str, Array]:
-    estimate, errors = (np.diff(each) for each in fit.at(doses))
-    return {"estimate": estimate, **intervals.pointwise(estimate, errors, level)}
+    """The `contrast` of a curve that version 0.2.0 pickled."""
+    found = fit.at(doses)
+    return (found[1:] - found[:1]).interval(level)
 
 
-def _cautions(fit: DoublyRobust, table: pd.DataFrame) -> list[str]:
-    found, thin = [], table[table["could_get"] < FEW_COULD]
-    if len(fit.balance):
-        worst = fit.balance.loc[fit.balance["after"].abs().idxmax()]
+def _cautions(balance: pd.DataFrame, table: pd.DataFrame, curve: DoublyRobust) -> list[str]:
+    found, thin, rows = [], table[table["could_get"] < FEW_COULD], curve.rows
+    if len(balance):
+        worst = balance.loc[balance["after"].abs().idxmax()]
         found.append(
             f"The largest correlation of a covariate with the dose is "
-            f"{fit.balance['before'].abs().max():.2f} before weighting and "
+            f"{balance['before'].abs().max():.2f} before weighting and "
             f"{abs(worst['after']):.2f} after ({worst['covariate']})."
         )
     if table["estimate"].isna().any():
@@ -98,11 +80,18 @@ def _cautions(fit: DoublyRobust, table: pd.DataFrame) -> list[str]:
     if len(thin):
         worst = thin.loc[thin["could_get"].idxmin()]
         found.append(
-            f"At {len(thin)} of the doses, fewer than {FEW_COULD:.0%} of people could get that "
-            f"dose ({worst['could_get']:.0%} at {readable(worst['dose'])}). There the curve rests "
-            "on the outcome model's guess for the others, which its interval may not allow for."
+            f"At {thin['dose'].nunique()} of the doses, fewer than {FEW_COULD:.0%} of people could "
+            f"get that dose ({worst['could_get']:.0%} at {columns.label(worst['dose'])}). There "
+            "the curve rests on the outcome model's guess for the others, which its interval may "
+            "not allow for."
         )
-    return found + [f"{fit.capped:,} very large weights were capped."] * bool(fit.capped)
+    if rows.schema.strata is not None:
+        lonely = (pd.Series(rows.unit).groupby(rows.carrying("stratum", 0)).nunique() == 1).sum()
+        found += [
+            f"Strata with one cluster: {lonely}. Each is centred on the whole sample's mean, which "
+            "errs wide."
+        ] * bool(lonely)
+    return found + [f"{curve.capped:,} very large weights were capped."] * bool(curve.capped)
 
 
 def of_the_paper(

@@ -1,41 +1,42 @@
-"""The doubly robust curve (Kennedy, Ma, McHugh and Small 2017), with its weights normalised.
+"""The doubly robust curve (after Kennedy, Ma, McHugh and Small 2017), with normalised weights.
 
-A row's pseudo-outcome is its outcome, less its own prediction, plus the population's mean
-prediction at its dose. Smoothed under weights that make the dose independent of the covariates,
-it gives the right curve if either those weights or the predictions are right.
+It is the population's mean prediction, plus a correction: the held-out residuals, smoothed under
+weights that make the dose independent of the covariates. So it is right if either those weights or
+the predictions are. A correction that is no more than noise is shrunk away.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from dosebands._utils.arrays import Array, pieces, relative_weights
+from dosebands._utils.arrays import Array, relative_weights, safe_log
 from dosebands.assignment.pooled import find_gaps
 from dosebands.average import smoothing
+from dosebands.average.intervals import Estimates, by_design
+from dosebands.average.study import Study
 from dosebands.data import balance
 from dosebands.data.schema import DoseRows
-from dosebands.fit import fitting
-from dosebands.fit.calibrating import find_residuals, fit_marginal, log_factors, own_log_gps
-from dosebands.fit.doses import default_doses
-from dosebands.fit.fitted import FoldedSample, Weighting
-from dosebands.fit.folds import Fold
-from dosebands.fit.residuals import Residuals, by_fold
-from dosebands.fit.settings import Settings
+from dosebands.fit.calibrating import fit_marginal, own_log_gps
+from dosebands.fit.fitted import Weighting
 from dosebands.gps.ranks import Ranks
-from dosebands.outcome.base import Prediction
-from dosebands.outcome.hurdle import Hurdle
 
-_PEOPLE = 2000
 _COMPARED = 400
+# A correction's squared size, in variances, that chance alone often reaches.
+_NOISE = 1.5
+_JUDGED = ndtri(np.arange(1, 10) / 10)
 
 
 @dataclass(frozen=True, eq=False)
 class DoublyRobust:
-    """`pseudo` and `weight` are by row, and `predicted` by row and each of `knots`.
+    """`pseudo`, the residual, `weight` and `share` are by row, and `predicted` by row and knot.
 
-    `others` is what each fold's outcome model would add to each row's outcome in its place.
-    The knots are doses on the model's scale: the point masses, and then the steps of `ranks`.
+    `others` is what each fold's outcome model would add to each row's outcome in its place. The
+    knots are doses on the model's scale: the point masses, and then the steps of `ranks`. `share`
+    is a row's part in the population, and `kept` the part of the correction that is kept. In a
+    curve from version 0.2.0 there is no `share`, and `pseudo` holds the mean prediction too.
     """
 
     rows: DoseRows
@@ -49,89 +50,104 @@ class DoublyRobust:
     bandwidth: float
     balance: pd.DataFrame
     capped: int
+    share: Array | None = None
+    kept: float = 1.0
 
     @classmethod
-    def fit(cls, settings: Settings, data: FoldedSample, bandwidth: float | None) -> "DoublyRobust":
-        with fitting.fit_folds(settings, data) as finish:
-            weighting = fitting.fit_weighting(settings, data)
-            folds = finish()
-        weighting = replace(weighting, factors=fitting.design_factors(data, folds))
-        rows, known = data.sample.rows, np.flatnonzero(data.calibrating)
-        residuals, gps = find_residuals(data, folds, weighting, known), weighting.gps[0]
+    def fit(cls, study: Study, bandwidth: float | None) -> "DoublyRobust":
+        fit, rows, weighting = study.fit, study.rows, study.fit.weighting
+        gps, scale = weighting.gps[0], rows.schema.dose_scale
         smooth = ~np.isin(rows.given[:, 0], gps.masses)
-        ranks = Ranks.fit(rows.dose[smooth, 0]) if gps.continuous else None
-        scale = rows.schema.dose_scale
+        ranks = study.ranks
         knots = np.append(scale.forward(gps.masses), [] if ranks is None else ranks.doses)
-        asked = np.append(gps.masses, scale.back(knots[len(gps.masses) :]))
+        grid = np.append(gps.masses, scale.back(knots[len(gps.masses) :]))
         low, high, part = _between(rows.dose[:, 0], knots, len(gps.masses))
-
-        def average(predicted: Array) -> Array:
-            means = np.average(predicted, axis=0, weights=rows.weight[: len(predicted)])
-            return means[low] * (1 - part) + means[high] * part
-
-        predicted, some = np.empty((len(rows), len(asked))), rows[:_COMPARED].at(asked)
-        for number, fold in enumerate(folds):
-            held = data.fold == number
-            predicted[held] = _means(rows[held].at(asked), fold, residuals)
-        own = np.stack([_means(rows, fold, residuals)[:, 0] for fold in folds])
-        pseudo = data.sample.y - by_fold(data.fold, own) + average(predicted)
-        others = np.stack([average(_means(some, fold, residuals)) for fold in folds]) - own
-
-        ratio = fit_marginal(rows, weighting).log_density(rows)
-        ratio = (ratio - own_log_gps(weighting, rows, data.fold))[:, 0]
-        # Past this, a weight says more of the GPS's tails than of the row.
-        cap = np.log(2 * np.sqrt(len(rows)))
-        capped, ratio = int((ratio > cap).sum()), np.minimum(ratio, cap)
-        weight = np.zeros(len(rows))
-        design = log_factors(weighting, data.sample[known], data.fold[known])
-        weight[known] = relative_weights(ratio[known] + design)
-        pseudo = np.where(weight > 0, pseudo, 0.0)
+        some = np.flatnonzero(study.share)[:_COMPARED]
+        means = np.average(
+            study.by_every_fold(rows[some].at(grid)), axis=1, weights=study.share[some]
+        )
+        others = means[:, low] * (1 - part) + means[:, high] * part - study.own
+        ratio = fit_marginal(fit.require_data("the curve").sample.rows, weighting).log_density(rows)
+        ratio = (ratio - own_log_gps(weighting, rows, study.fold))[:, 0]
+        cap = np.log(study.largest_weight)
+        weight = relative_weights(np.minimum(ratio, cap) + safe_log(study.design))
         if ranks is not None and bandwidth is None:
             score = ranks.score(rows.dose[smooth, 0])
-            bandwidth = smoothing.chosen_bandwidth(score, pseudo[smooth], weight[smooth])
-        table = balance.table(rows, rows.weight, weight)
-        found = rows, weighting, pseudo, others, weight, knots, predicted, ranks
-        return cls(*found, bandwidth or np.nan, table, capped)
+            bandwidth = smoothing.chosen_bandwidth(score, study.residual[smooth], weight[smooth])
+        found = (
+            rows,
+            weighting,
+            study.residual,
+            others,
+            weight,
+            knots,
+            study.held_out(rows.at(grid)),
+            ranks,
+        )
+        table = balance.table(rows, study.share, weight)
+        whole = cls(*found, bandwidth or np.nan, table, int((ratio > cap).sum()), study.share)
+        return replace(whole, kept=whole._earned())
 
-    def usual_doses(self) -> Array:
-        return default_doses(self.rows, self.weighting)
+    def _earned(self) -> float:
+        """James and Stein's factor, from the correction's size at the masses and the deciles."""
+        doses: Any = (
+            [] if self.ranks is None else np.interp(_JUDGED, self.ranks.scores, self.ranks.doses)
+        )
+        ratios = []
+        for number, dose in enumerate(np.append(self._masses, doses)):
+            correction, errors = self._smoothed(dose, number < len(self._masses))
+            if np.isfinite(correction) and errors[: -len(self.others)].any():
+                ratios.append(correction**2 / np.square(errors[: -len(self.others)]).sum())
+        return max(0.0, 1 - _NOISE / np.mean(ratios)) if any(ratios) else 1.0
 
     def could_get(self, doses: Array) -> Array:
         """The share of the population for whom each dose is supported."""
-        some = self.rows[: 5 * _PEOPLE].at(doses)
-        return np.average(self.weighting.weigh(some)[1], axis=0, weights=some.weight)
-
-    def at(self, doses: Array) -> tuple[Array, Array]:
-        """The estimates, and what each cluster or row, and each fold, adds to their errors."""
-        unit = np.unique(self.rows.unit, return_inverse=True)[1]
-        scaled, count = self.rows.schema.dose_scale.forward(doses), len(self._masses)
-        gaps = find_gaps(self.rows.dose[~np.isin(self.rows.dose, self._masses)])
-        share = self.rows.weight / self.rows.weight.sum()
-        estimates, errors = np.empty(len(doses)), np.empty(
-            (unit.max() + 1 + len(self.others), len(doses))
+        some = np.flatnonzero(self._share)[:10_000]
+        return np.average(
+            self.weighting.weigh(self.rows[some].at(doses))[1], axis=0, weights=self._share[some]
         )
+
+    def at(self, doses: Array) -> Estimates:
+        scaled, count = self.rows.schema.dose_scale.forward(doses), len(self._masses)
+        gaps, share = find_gaps(self.rows.dose[~np.isin(self.rows.dose, self._masses)]), self._share
+        regression, correction = np.full((2, len(doses)), np.nan)
+        errors = np.full((self._unit.max() + 1 + len(self.others), len(doses)), np.nan)
         for j, (low, high, part) in enumerate(zip(*_between(scaled, self.knots, count))):
-            if (
-                not 0 <= part <= 1
-                or low >= count
-                and ((gaps[0] < scaled[j]) & (scaled[j] < gaps[1])).any()
-            ):
-                estimates[j] = errors[:, j] = np.nan
+            in_gap = low >= count and ((gaps[0] < scaled[j]) & (scaled[j] < gaps[1])).any()
+            if in_gap or not 0 <= part <= 1:
                 continue
             ends = (self.knots[low], self.knots[high]) if low < count else (scaled[j],)
-            fits = [self._smoothed(each, low < count, unit) for each in ends]
-            estimates[j], error = (a * (1 - part) + b * part for a, b in zip(fits[0], fits[-1]))
+            fits = [self._smoothed(each, low < count) for each in ends]
+            correction[j], error = (a * (1 - part) + b * part for a, b in zip(fits[0], fits[-1]))
             # The people at hand are a sample too.
             mean = self.predicted[:, low] * (1 - part) + self.predicted[:, high] * part
-            errors[:, j] = error + np.bincount(unit, share * (mean - share @ mean), len(error))
-        return estimates, errors
+            regression[j] = share @ mean * (self.share is not None)
+            errors[:, j] = error + np.bincount(
+                self._unit, share * (mean - share @ mean), len(error)
+            )
+        # The interval is centred halfway to the whole correction, so that it allows for the
+        # shrinking.
+        return Estimates(
+            regression + self.kept * correction,
+            regression + (1 + self.kept) / 2 * correction,
+            *by_design(self.rows, errors),
+        )
+
+    @property
+    def _share(self) -> Array:
+        return self.rows.weight / self.rows.weight.sum() if self.share is None else self.share
+
+    @property
+    def _unit(self) -> Array:
+        return np.unique(self.rows.unit, return_inverse=True)[1]
 
     @property
     def _masses(self) -> Array:
         return self.knots[: len(self.weighting.gps[0].masses)]
 
-    def _smoothed(self, dose: float, at_mass: bool, unit: Array) -> tuple[float, Array]:
-        own = self.rows.dose[:, 0]
+    def _smoothed(self, dose: float, at_mass: bool) -> tuple[float, Array]:
+        """The correction, and what each cluster or row, and then each fold, adds to its error."""
+        own, unit = self.rows.dose[:, 0], self._unit
         if at_mass or self.ranks is None:
             weight = self.weight * (own == dose)
             shares, x = weight[None] / (weight.sum() or np.nan), np.ones((1, len(own)))
@@ -142,22 +158,13 @@ class DoublyRobust:
         coefficients = shares @ self.pseudo
         error = shares[0] * (self.pseudo - coefficients @ x)
         # A heavy row draws the fit to itself, and so hides its own error.
-        leverage = np.minimum(np.bincount(unit, (shares * x).sum(axis=0)), 0.8)
+        # Strata bring a correction of their own for having few clusters.
+        within = unit if self.rows.schema.strata is None else np.arange(len(unit))
+        error /= 1 - np.minimum(np.bincount(within, (shares * x).sum(axis=0)), 0.8)[within]
         # What the weights leave of the outcome model's own error, by a jackknife over the folds.
         by_model = self.others @ shares[0]
         jackknife = (by_model - by_model.mean()) * np.sqrt(1 - 1 / len(by_model))
-        return coefficients[0], np.append(np.bincount(unit, error) / (1 - leverage), jackknife)
-
-
-def _means(rows: DoseRows, fold: Fold, residuals: Residuals) -> Array:
-    found, learner = np.empty(rows.shape), fold.learner
-    for some in pieces(len(rows), _PEOPLE):
-        if isinstance(learner.model, Hurdle):
-            found[some] = learner.model.distribution(rows[some]).mean()[0]
-            continue
-        predicted = Prediction(*learner.model.with_units(rows[some]).reshape(5, 1, -1))
-        found[some] = residuals.mean(predicted, [learner.scale]).reshape(-1, rows.shape[1])
-    return found
+        return coefficients[0], np.append(np.bincount(unit, error), jackknife)
 
 
 def _between(dose: Array, knots: Array, masses: int) -> tuple[Array, Array, Array]:

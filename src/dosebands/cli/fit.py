@@ -15,7 +15,7 @@ from dosebands.cli.common.options import FILE
 @click.option("--save", type=FILE, required=True, help="The model file to write.")
 @click.option("--keep-data/--no-keep-data", default=True, help="Whether it holds the study's rows.")
 @shared.reading
-@shared.n_jobs
+@shared.cores
 def command(**options: Any) -> None:
     """Fit on DATA and save the model."""
     from dosebands.cli.common import answers, inputs

@@ -24,6 +24,11 @@ def require_columns(frame: Any, names: Sequence[Any], what: str) -> None:
             f"{what} must be a pandas DataFrame, not {type(frame).__name__}. "
             "Wrap it in pd.DataFrame(...); for a single row use frame.iloc[[i]]."
         )
+    if frame.columns.nlevels > 1:
+        raise InputError(
+            f"The columns of {what} have {frame.columns.nlevels} levels of names. Flatten them: "
+            'frame.columns = ["_".join(filter(None, map(str, each))) for each in frame.columns].'
+        )
     absent = [name for name in names if name not in frame.columns]
     if absent:
         hint = suggestion(absent[0], frame.columns)
@@ -160,7 +165,8 @@ def to_numbers(column: pd.Series) -> Array:
         more = f", and {words.sum() - 5:,} more" if words.sum() > 5 else ""
         raise InputError(
             f"Column {column.name!r} should hold numbers, but has {', '.join(found)}{more}. "
-            "Correct or blank those values. If it holds categories, name it in `categorical`."
+            "Correct or blank those values, and give a class such as 70+ or <33 a plain number. A "
+            "covariate or a dose that holds a few categories can instead be named in `categorical`."
         )
     return values
 

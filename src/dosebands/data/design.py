@@ -36,8 +36,12 @@ def fair_rows(spec: Any, rows: DoseRows) -> tuple[DoseRows, Any]:
 def weighed(rows: DoseRows, frame: pd.DataFrame, what: str) -> DoseRows:
     """Study rows with their clusters and weights. Without survey weights, clusters count alike."""
     schema, name = rows.schema, dict(rows.schema.carried).get("weight")
+    if schema.strata is not None:
+        rows = _carry(rows, stratum=_codes(frame, schema.strata, "stratum", what))
     if schema.cluster is not None:
-        cluster = _clusters(frame, schema.cluster, what)
+        cluster = _codes(frame, schema.cluster, "cluster", what)
+        # Surveys often number their clusters afresh within each stratum.
+        cluster = pd.factorize(cluster + rows.carrying("stratum", 0) * (cluster.max() + 1))[0]
         rows = _carry(rows, cluster=cluster, weight=1 / np.bincount(cluster)[cluster])
     if name is None:
         return rows
@@ -70,12 +74,12 @@ def _weights(column: pd.Series, what: str) -> Array:
     return weight
 
 
-def _clusters(frame: pd.DataFrame, name: Any, what: str) -> Array:
+def _codes(frame: pd.DataFrame, name: Any, role: str, what: str) -> Array:
     columns.require_columns(frame, [name], what)
     codes, found = pd.factorize(frame[name].to_numpy(dtype=object))
     if (codes < 0).any():
         raise InputError(
-            f"The cluster {name!r} is missing in {(codes < 0).sum():,} rows of {what}. Fill it in, "
+            f"The {role} {name!r} is missing in {(codes < 0).sum():,} rows of {what}. Fill it in, "
             "with a label of its own for any row that stands alone."
         )
     return pd.factorize(np.array([columns.label(each) for each in found], dtype=object))[0][codes]

@@ -12,6 +12,12 @@ _SURE_NAME = re.compile(r"(^|[\W_])(id|seqn|identifier|(sub|subj|usubj|pat|p|cas
 _LIKELY_NAME = re.compile(r"(^|[\W_])(key|index|row|rownames|subject|patient|record)$|^unnamed")
 
 
+_PERSON = re.compile(
+    r"^(participant|person|subject|subj|patient|respondent|individual|child|mrn|eid|idno|nr)"
+    r"[\W_]?(id|no|nr|num|number|code)?$"
+)
+
+
 def _name(column: pd.Series) -> str:
     return re.sub(r"(?<=[a-z])(?=I[dD]$)", "_", str(column.name)).lower()
 
@@ -49,7 +55,9 @@ def _rises(present: pd.Series) -> bool:
 
 def is_repeated_identifier(column: pd.Series) -> bool:
     """Many labels or whole numbers under an identifier's name, of which some come again."""
+    if not (_SURE_NAME.search(_name(column)) or _PERSON.search(_name(column))):
+        return False
     present = column.dropna()
-    if not _SURE_NAME.search(_name(column)) or present.is_unique:
+    if present.is_unique:
         return False
     return present.nunique() >= _LEAST_ROWS and (columns.is_text(present) or _whole(present))

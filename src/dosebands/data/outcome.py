@@ -6,19 +6,22 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from dosebands._utils import checks
 from dosebands._utils.arrays import Array
 from dosebands._utils.wording import readable
 from dosebands.data.scales import Scale
 from dosebands.data.variable import Variable
+from dosebands.errors import InputError
 from dosebands.stored import stored
 
 
 @dataclass(frozen=True)
 class Event:
-    """The outcome is over `above`, and at or under `below`."""
+    """The outcome is over `above`, and at or under `below`. Or a `competing` event is by then."""
 
     above: float = -math.inf
     below: float = math.inf
+    competing: bool = False
 
 
 @stored("kind.number")
@@ -26,27 +29,50 @@ class Event:
 class OutcomeKind:
     """An outcome that can be any number. Each file in `kinds` overrides what differs from this.
 
-    `levels` are the words for the outcome's codes. A time has an `event` column and a `horizon`.
-    With `plain_ends`, bands treat the outcome as any number, as those of version 0.1.0 did.
+    `levels` are the words for the outcome's codes. A time has an `event` column and a `horizon`,
+    and may have `competing` events and an `entry` column. Its answers are for those with no event
+    by the `origin`. With `plain_ends`, bands treat the outcome as any number, as those of version
+    0.1.0 did.
     """
 
     levels: tuple[Any, ...] | None = None
     event: Variable | None = None
     horizon: float = math.inf
     plain_ends: bool = False
+    competing: tuple[Any, ...] = ()
+    entry: Any = None
+    origin: float = 0.0
     name: ClassVar[str] = "number"
     needs: ClassVar[str] = "numbers"
     mean_is_risk: ClassVar[bool] = False
     may_hide_censoring: ClassVar[bool] = True
+    cumulative_link: ClassVar[bool] = False
 
     @classmethod
     def recognise(cls, frame: pd.DataFrame, settings: Any) -> "OutcomeKind | None":
         """This kind, if the values allow it. Which row has which is never looked at."""
         return cls()
 
-    def read(self, table: Array) -> tuple[Array, Array | None]:
-        """The outcome and any event indicator, from the outcome's column and the event's."""
-        return table[:, 0], None
+    def variables(self, outcome: Any) -> list[Variable]:
+        """The columns that it is read from."""
+        return [Variable(outcome, self.levels)]
+
+    def read(self, table: Array) -> dict[str, Array]:
+        """The fields of a `Sample`, from the values of its `variables`."""
+        return {"y": table[:, 0]}
+
+    def counts(self, sample: Any) -> dict[str, int]:
+        """What its words need to know of a study."""
+        return {}
+
+    def show(self, values: Array) -> Array:
+        """Outcomes as the user knows them."""
+        return values
+
+    def threshold(self, argument: str, value: Any) -> float:
+        """A user's threshold as a number. It raises if no risk can be given there."""
+        checks.number(argument, value)
+        return float(value)
 
     def bounds(self, low: float, high: float) -> tuple[float, float]:
         """The stated bounds, narrowed to what this kind can be."""
@@ -74,11 +100,11 @@ class OutcomeKind:
         """What a risk is of when no threshold is given."""
         return None
 
-    def check_threshold(self, argument: str, value: float) -> None:
-        """Raise if no risk can be given at this threshold."""
-
     def check_query(self, noun: str) -> None:
         """Raise if "quantiles", "effects" or the like make no sense for this kind."""
+        if noun in ("survival curves", "levels"):
+            needs = "event= and horizon=" if noun != "levels" else 'outcome_kind="ordered"'
+            raise InputError(f"There are no {noun} for this kind of outcome. They need {needs}.")
 
     def event_words(self, event: Event, schema: Any) -> str:
         sides = ("above", event.above), ("at or below", event.below)
@@ -99,4 +125,10 @@ class OutcomeKind:
         return []
 
     def for_r(self) -> dict[str, Any]:
-        return {"kind": self.name, "whole": False, "horizon": self.horizon}
+        return {
+            "kind": self.name,
+            "whole": False,
+            "horizon": self.horizon,
+            "origin": self.origin,
+            "competing": bool(self.competing),
+        }

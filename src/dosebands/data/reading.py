@@ -1,7 +1,7 @@
 """Read a frame against a schema. Missing values are an error or are counted, never ignored."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -22,20 +22,28 @@ class Sample:
     """Observed rows, their outcomes, and their positions in the frame that they came from.
 
     `y` is NaN where the outcome was lost. A time stops at the horizon, and `event` says whether
-    it ended in the event.
+    it ended in the event. With `competing` events or late `entry`, `exit` is when follow-up ended.
     """
 
     rows: DoseRows
     y: Array
     position: Array
     event: Array | None = None
+    exit: Array | None = None
+    competing: Array | None = None
+    entry: Array | None = None
 
     def __len__(self) -> int:
         return len(self.y)
 
     def __getitem__(self, which: Array) -> "Sample":
-        event = None if self.event is None else self.event[which]
-        return Sample(self.rows[which], self.y[which], self.position[which], event)
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return replace(self, **{k: v[which] for k, v in values.items() if v is not None})
+
+    @property
+    def followed(self) -> Array:
+        """When each row's follow-up ended."""
+        return self.y if self.exit is None else self.exit
 
     @property
     def seen(self) -> Array:
@@ -51,10 +59,19 @@ class Sample:
 
 def read_sample(schema: Schema, frame: pd.DataFrame, missing: str, what: str) -> Sample:
     kind = schema.outcome_type
-    outcomes = [Variable(schema.outcome, kind.levels), *([kind.event] if kind.event else [])]
-    rows, table, kept = _read(schema, frame, missing, what, [schema.dose, *outcomes])
-    y, event = kind.read(table[:, 1:])
-    return Sample(design.weighed(rows, frame.iloc[kept], what), y, kept, event)
+    rows, table, kept = _read(
+        schema, frame, missing, what, [schema.dose, *kind.variables(schema.outcome)]
+    )
+    sample = Sample(
+        design.weighed(rows, frame.iloc[kept], what), position=kept, **kind.read(table[:, 1:])
+    )
+    if sample.entry is None or not (idle := sample.followed <= sample.entry).any():
+        return sample
+    warn(
+        f"{idle.sum():,} rows of {what} were not followed at any time from {kind.origin:g} to "
+        f"{kind.horizon:g}, and are left out."
+    )
+    return sample[~idle]
 
 
 def read_people(

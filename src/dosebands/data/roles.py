@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dosebands._utils import limits
 from dosebands.data import columns, identifiers
+from dosebands.data.ordering import natural_order
 from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
 from dosebands.data.schema import NUMBER, DoseRows, Schema
@@ -63,7 +65,15 @@ def learn_schema(
             raise InputError(f"groups={name!r} has too many values. Bin it first, as with pd.cut.")
     variables = tuple(_covariate(frame[n], n in categorical or n in groups, notes) for n in names)
     encoded = tuple((j, level) for j, v in enumerate(variables) for level in _encoded_levels(v))
+    limits.check(
+        len(encoded),
+        limits.ENCODED_COLUMNS,
+        "columns, with one for each category,",
+        "Name fewer covariates, or pool rare categories.",
+    )
     treatment = _dose(frame[dose], dose in categorical, dose_scale)
+    if len(treatment.levels or ()) > 2 and not natural_order(frame[dose]):
+        notes.append("The doses are in alphabetical order. An ordered category keeps its own.")
     grouped = tuple(names.index(name) for name in groups)
     return Schema(outcome, treatment, Scale(dose_scale), variables, grouped, encoded), notes
 
@@ -133,7 +143,7 @@ def _differs_early(column: pd.Series, other: pd.Series) -> bool:
 def _covariate(column: pd.Series, marked: bool, notes: list[str]) -> Variable:
     if not marked:
         columns.refuse_dates(column)
-    if identifiers.is_identifier(column):
+    if identifiers.is_identifier(column) and not (marked and column.nunique() <= len(column) / 2):
         raise InputError(
             f"Covariate {column.name!r} looks like an identifier: it has {column.nunique():,} "
             f"different values in {len(column):,} rows. Leave it out, or make it the index."
@@ -145,6 +155,12 @@ def _covariate(column: pd.Series, marked: bool, notes: list[str]) -> Variable:
                 "as asked, and may only add noise. Leave it out unless it measures something."
             )
         return Variable(column.name)
+    limits.check(
+        column.nunique(),
+        limits.LEVELS,
+        f"categories of {column.name!r}",
+        "Pool the rare ones, leave it out, or declare it with cluster=.",
+    )
     levels = columns.plain_levels(column)
     if len({columns.label(level).casefold() for level in levels}) < len(levels):
         notes.append(f"{column.name!r} has categories that differ only in case; they stay apart.")
@@ -172,12 +188,7 @@ def _dose(column: pd.Series, marked: bool, scale: str | None) -> Variable:
             f"Dose {column.name!r} holds {len(levels):,} different texts, such as "
             f"{listing(levels, 3)}. Give it as plain numbers, or as a few classes."
         )
-    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
-        order = [columns.label(each) for each in column.dtype.categories]
-        levels = tuple(sorted(levels, key=lambda level: order.index(columns.label(level))))
-    elif not columns.is_text(column):
-        levels = tuple(sorted(levels, key=lambda level: columns.parse(pd.Series([level]))[0][0]))
-    return Variable(column.name, levels)
+    return Variable(column.name, natural_order(column) or levels)
 
 
 def without_redundant(rows: DoseRows) -> tuple[Schema, list[str]]:

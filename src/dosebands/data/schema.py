@@ -47,6 +47,7 @@ class Schema:
     title: str | None = None
     rare: tuple[tuple[int, int], ...] = ()
     typical: tuple[float, ...] = ()
+    strata: Any = None
 
     def label(self, name: Any) -> str:
         """What a reader should see for a column."""
@@ -106,7 +107,7 @@ class DoseRows:
 
     `values` has a column per covariate. `given` is in the data's units, `dose` on the model's.
     Models answer with an array of `shape`, people by doses. `carried` holds a value for each
-    person by role: the schema's, and a study row's "cluster".
+    person by role: the schema's, and a study row's "cluster" and "stratum".
     """
 
     schema: Schema

@@ -80,7 +80,7 @@ def _events(fit: Fit, sample: Sample) -> list[Event]:
     """The usual one, any heap at an end, and the outcome's passing its middle and its 90% point."""
     kind, y = fit.schema.outcome_type, np.sort(sample.y)
     if kind.mean_is_risk or sample.event is not None:
-        halfway = [] if kind.mean_is_risk else [Event(below=kind.horizon / 2)]
+        halfway = [] if kind.mean_is_risk else [Event(below=(kind.origin + kind.horizon) / 2)]
         return [kind.usual_event() or Event(), *halfway]
     edge = max(10, len(y) // 50) % len(y)
     heaps = [y[0]] * bool(y[edge] == y[0]) + [y[y < y[-1]].max(initial=y[0])] * bool(

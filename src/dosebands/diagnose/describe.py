@@ -22,6 +22,15 @@ def bounds_in_words(low: float, high: float) -> str:
     return " and ".join(ends) or "none"
 
 
+def analysed(fit: Fit) -> str:
+    schema = fit.schema
+    outcome = schema.label(schema.outcome) + schema.outcome_type.summary_words(schema, fit.counts)
+    return (
+        f"The study has {fit.counts['rows']:,} rows, and {len(schema.names)} covariates were "
+        f"allowed for. The dose is {schema.label(schema.dose.name)}. The outcome is {outcome}."
+    )
+
+
 def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
     """The lines of the summary, by heading."""
     settings, counts, figures = fit.settings, fit.counts, diagnostics.figures
@@ -64,6 +73,8 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
         lines["Dose limits"] = " to ".join(ends)
     if settings.weights is not None:
         lines["Survey weights"] = fit.schema.named(settings.weights)
+    if settings.strata is not None:
+        lines["Strata"] = fit.schema.named(settings.strata)
     if settings.cluster is not None:
         lines["Clusters"] = f"{counts['clusters']:,}, by {fit.schema.named(settings.cluster)}"
     return lines

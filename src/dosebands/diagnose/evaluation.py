@@ -93,7 +93,7 @@ def _log_weights(fit: Fit, rows: DoseRows) -> Array:
 
 def levels_of(column: pd.Series, parts: int) -> Iterator[tuple[str, Array]]:
     """The column's categories, or so many equal `parts` if it has many numbers."""
-    if column.nunique() > _MOST_LEVELS and not columns.is_text(column):
+    if column.nunique() > _MOST_LEVELS and not columns.parse(column)[1].any():
         numbers = columns.to_numbers(column)
         edges = np.unique(np.nanquantile(numbers, np.arange(1, parts) / parts))
         part = np.where(np.isnan(numbers), -1, np.searchsorted(edges, numbers))

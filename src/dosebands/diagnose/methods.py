@@ -1,10 +1,18 @@
 """A fit as a paragraph for a methods section."""
 
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from dosebands.data.design import takes_weights
 from dosebands.data.schema import Schema
 from dosebands.diagnose.describe import assignment_words, bounds_in_words, outcome_scales
 from dosebands.fit.fitted import Fit
-from dosebands.predict.confidence import has_draws
+from dosebands.outcome.residual_trees import WithTrees
+from dosebands.predict.confidence import has_draws, has_interval
 from dosebands.queries.band import kind_of_band
+from dosebands.queries.dose_tests import p_values
 
 _SOURCES = {
     "Sampson and Chan": "Sampson M, Chan K-S. Individualized prediction bands in causal inference "
@@ -27,45 +35,85 @@ _SOURCES = {
     "Dunn et al. 2023": "Dunn R, Wasserman L, Ramdas A. Distribution-free prediction sets for "
     "two-layer hierarchical models. Journal of the American Statistical Association "
     "2023;118:2491–2502.",
+    "Nychka 1988": "Nychka D. Bayesian confidence intervals for smoothing splines. Journal of the "
+    "American Statistical Association 1988;83:1134–1143.",
+    "Shah and Peters 2020": "Shah RD, Peters J. The hardness of conditional independence testing "
+    "and the generalised covariance measure. Annals of Statistics 2020;48:1514–1538.",
+    "Kennedy et al. 2017": "Kennedy EH, Ma Z, McHugh MD, Small DS. Non-parametric methods for "
+    "doubly robust estimation of continuous treatment effects. Journal of the Royal Statistical "
+    "Society B 2017;79:1229–1245.",
+    "Kallus and Zhou 2018": "Kallus N, Zhou A. Policy evaluation and optimization with continuous "
+    "treatments. Artificial Intelligence and Statistics 2018.",
+    "Geskus 2011": "Geskus RB. Cause-specific cumulative incidence estimation and the Fine and "
+    "Gray model under both left truncation and right censoring. Biometrics 2011;67:39–49.",
     "Zaffran et al. 2023": "Zaffran M, Dieuleveut A, Josse J, Romano Y. Conformal prediction with "
     "missing values. International Conference on Machine Learning 2023.",
 }
 
 
-def paragraph(fit: Fit, schema: Schema) -> str:
+def paragraph(fit: Fit, schema: Schema, more: Sequence[str] = ()) -> str:
     """The paragraph, a blank line, and a line for each work that it cites."""
-    sentences = [*_bands(fit, schema), *_outcome(fit, schema), *_design(fit, schema), *_close(fit)]
+    return with_sources([*_bands(fit, schema), *_inference(fit), *more, *study(fit, schema)])
+
+
+def with_sources(sentences: list[str]) -> str:
     text = " ".join(sentences)
     return "\n".join([text, "", *(source for key, source in _SOURCES.items() if key in text)])
 
 
-def _listed(words: list[str]) -> str:
+def listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def models(fit: Fit, schema: Schema) -> list[str]:
+    gps, scale = fit.weighting.gps[0].description, fit.settings.dose_scale
+    kinds = Counter(each.model.description for each in fit.learners)
+    model, count = kinds.most_common(1)[0]
+    scales = sorted({each.name or "original" for each in outcome_scales(fit)})
+    return [
+        f"The outcome was modelled on the {' or '.join(scales)} scale by {model}"
+        f"{' (Chipman et al. 2010)' * ('BART' in model)}"
+        f"{f', in {count} of the folds; the others chose other terms' * (len(kinds) > 1)}.",
+        f"The generalized propensity score of the dose{f', on the {scale} scale,' * bool(scale)} "
+        f"was: {gps}{' (Leisch 2004)' * ('flexmix' in gps)}.",
+    ]
+
+
+def study(fit: Fit, schema: Schema) -> list[str]:
+    return [*_outcome(fit, schema), *_design(fit, schema), *_close(fit)]
+
+
+def _inference(fit: Fit) -> list[str]:
+    sources = ["draws of the outcome model's coefficients (after Nychka 1988)"] * has_draws(fit)
+    sources += ["a delete-a-group jackknife over the folds"] * (len(fit.learners) > 1)
+    found = [
+        "Confidence intervals for conditional means, risks and their contrasts came from "
+        f"{listed(sources)}."
+    ] * has_interval(fit)
+    if np.isfinite(p_values(fit)[0]):
+        found.append(
+            "We tested for any effect of the dose, and for effect modification on the additive "
+            "scale, by score tests of held-out residuals (compare Shah and Peters 2020)."
+        )
+    return found
 
 
 def _bands(fit: Fit, schema: Schema) -> list[str]:
     settings, counts, plan = fit.settings, fit.counts, fit.plan
-    covariates = _listed([schema.label(name) for name in schema.names]) or "no covariates"
-    gps, model = fit.weighting.gps[0].description, fit.learners[0].model.description
+    covariates = listed([schema.label(name) for name in schema.names]) or "no covariates"
     spent = (
         f"The {counts['training']:,} rows were cross-fitted in {len(fit.learners)} folds and "
-        "combined by "
-        "CV+ (Barber et al. 2021)."
+        "combined by CV+ (Barber et al. 2021)."
         if plan.folds
         else f"The models were fitted on {counts['training']:,} rows and calibrated on "
         f"{len(fit.calibration.score):,} others."
     )
-    scales = sorted({each.name or "original" for each in outcome_scales(fit)})
-    dose_scale = f", on the {settings.dose_scale} scale," if settings.dose_scale else ""
     found = [
         f"We computed {kind_of_band(settings.confidence_level, settings.side)} prediction bands "
         f"for {schema.label(schema.outcome)} across {schema.label(schema.dose.name)} by weighted "
         f"conformal prediction (Sampson and Chan), adjusting for {covariates}.",
         spent,
-        f"The outcome was modelled on the {' or '.join(scales)} scale by {model}"
-        f"{' (Chipman et al. 2010)' * ('BART' in model)}.",
-        f"The generalized propensity score of the dose{dose_scale} was: {gps}"
-        f"{' (Leisch 2004)' * ('flexmix' in gps)}.",
+        *models(fit, schema),
         f"Calibration rows were weighted to this assignment of doses: " f"{assignment_words(fit)}.",
     ]
     if fit.weighting.assignment.restricts:
@@ -77,7 +125,7 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
         cited = " (Flores et al. 2012)" * ("causaldrf" in fit.overlap.description)
         found.append(f"We first left out {counts['outside']:,} rows outside the overlap{cited}.")
     if schema.groups:
-        groups = _listed([schema.label(schema.names[j]) for j in schema.groups])
+        groups = listed([schema.label(schema.names[j]) for j in schema.groups])
         found.append(f"Calibration was done separately within groups of {groups}.")
     return found
 
@@ -97,11 +145,23 @@ def _design(fit: Fit, schema: Schema) -> list[str]:
     settings, found = fit.settings, []
     if settings.weights is not None:
         name = schema.label(settings.weights)
-        found.append(f"Survey weights ({name}) entered every fit and weight (Wieczorek 2023).")
+        model = settings.outcome_model
+        how = (
+            "weighted the outcome model"
+            if takes_weights(model)
+            else "were used to resample the outcome model's rows"
+        )
+        how += ", but for its trees," * (isinstance(model, WithTrees) and not model.weighs_trees)
+        found.append(
+            f"Survey weights ({name}) {how} and multiplied each held-out row's weight (Wieczorek "
+            "2023)."
+        )
+    if settings.strata is not None:
+        found.append(f"Sampling units were nested within strata ({schema.label(settings.strata)}).")
     if settings.cluster is not None:
         found.append(
             f"The {fit.counts['clusters']:,} clusters ({schema.label(settings.cluster)}) were kept "
-            "whole when rows were dealt, and bands are for a new cluster (compare Dunn et al. "
+            "whole when rows were dealt, and results are for a new cluster (compare Dunn et al. "
             "2023)."
         )
     if any(note.startswith("Filled in") for note in fit.notes):
@@ -125,10 +185,11 @@ def _close(fit: Fit) -> list[str]:
         ),
         "nnet": len(gps.masses) > 0,
     }
-    versions = _listed(
+    versions = listed(
         [f"{n} {version}" for n, version in fit.versions.items() if used.get(n, True)]
     )
     return [
-        "The bands assume no unmeasured confounding, and hold at each dose on average over people.",
+        "We assumed consistency, conditional exchangeability (no unmeasured confounding) and "
+        "positivity, and that the outcome model or the propensity model is about right.",
         f"We used {versions}, with seed {fit.settings.random_state}.",
     ]

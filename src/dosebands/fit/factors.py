@@ -16,6 +16,7 @@ from dosebands.stored import stored
 
 # No row stands for more than fifty who were lost or censored.
 _LEAST_PROBABILITY = 0.02
+_STEPS = 25
 
 
 class Factor(Protocol):
@@ -58,15 +59,49 @@ class ResponseWeights:
         return -np.log(np.maximum(expit(self.logit.at(rows.x, rows.dose)), _LEAST_PROBABILITY))
 
 
+@stored("factor.observation")
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The relative probability of being under observation, at even steps of time (Geskus 2011).
+
+    It is the weight at risk over the share still free of any event, and so allows for late entry
+    and for censoring at once. The covariates play no part.
+    """
+
+    times: Array
+    probability: Array
+
+    @classmethod
+    def fit(cls, sample: Sample) -> "Observation":
+        assert sample.event is not None and sample.competing is not None
+        assert sample.entry is not None
+        kind, weight = sample.rows.schema.outcome_type, sample.rows.weight
+        edges = np.linspace(kind.origin, kind.horizon, _STEPS + 1)
+        ended = np.histogram(
+            sample.followed, edges, weights=weight * (sample.event | sample.competing)
+        )[0]
+        entered, left = (
+            np.array([weight @ np.minimum(each, edge) for edge in edges])
+            for each in (sample.entry, sample.followed)
+        )
+        exposure = np.maximum(np.diff(left - entered), 1e-9 * np.ptp(left))
+        hazard = np.minimum(ended / exposure * (edges[1] - edges[0]), 2)
+        found = exposure * np.exp(np.cumsum(hazard) - hazard / 2)
+        return cls((edges[:-1] + edges[1:]) / 2, found / found.max())
+
+    def survival(self, rows: DoseRows, time: Array | float) -> Array:
+        return np.interp(time, self.times, self.probability)
+
+
 @stored("factor.followed", leaving="censoring")
 @dataclass(frozen=True, eq=False)
 class CensoringWeights:
     """Inverse probability of censoring weights (Robins and Rotnitzky 1992), by fold."""
 
-    censoring: tuple[Hazard, ...]
+    censoring: tuple[Hazard | Observation, ...]
 
     def log_rows(self, sample: Sample, fold: Array | None) -> Array:
-        each = self._inverses(sample.rows, sample.y[:, None])[:, :, 0]
+        each = self._inverses(sample.rows, sample.followed[:, None])[:, :, 0]
         return np.log(each.mean(axis=0) if fold is None else each[fold, np.arange(len(fold))])
 
     def log_questions(self, rows: DoseRows) -> Array:

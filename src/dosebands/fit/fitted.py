@@ -57,6 +57,8 @@ class Calibration:
     capped: int
     cluster: Array | None = None
     pooled: bool = False
+    # Set once rows are pooled into cells: the share of their number that the real rows were worth.
+    efficiency: float | None = None
 
 
 @stored("data")

@@ -27,13 +27,12 @@ from dosebands.fit.pooling import pooled_if_borne_out
 from dosebands.fit.seeds import seed_for
 from dosebands.fit.settings import Plan, Settings
 from dosebands.fit.splitting import check_enough
-from dosebands.fit.workers import shared_work
+from dosebands.fit.workers import r_versions, shared_work
 from dosebands.gps import Classes
 from dosebands.gps.base import FittedGps, is_shared
 from dosebands.gps.overlap import Overlap, class_overlap, fit_overlap
 from dosebands.gps.suiting import suited_to
 from dosebands.outcome.residual_trees import WithTrees
-from dosebands.rbridge.locate import PACKAGES
 from dosebands.smooth.fitting import thinned
 from dosebands.version import __version__
 
@@ -61,9 +60,7 @@ def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) ->
     counts.update(training=len(rows), outside=int((~overlap.contains(everybody)).sum()))
     if rows.schema.cluster is not None:
         counts["clusters"] = len(np.unique(data.sample.rows.unit))
-    if data.sample.event is not None:
-        censored = data.sample.seen & ~data.sample.known
-        counts.update(events=int(data.sample.event.sum()), censored=int(censored.sum()))
+    counts.update(rows.schema.outcome_type.counts(data.sample))
     return Fit(
         settings=settings,
         plan=plan,
@@ -172,6 +169,5 @@ def _trimmed(data: FoldedSample, inside: Array) -> FoldedSample:
 def _versions() -> dict[str, Any]:
     found = {"dosebands": __version__, "Python": platform.python_version(), "NumPy": np.__version__}
     if rbridge.is_running():
-        in_r = rbridge.call("versions", packages=",".join(PACKAGES))
-        found.update({name: version[0] for name, version in in_r.items() if version[0]})
+        found.update(r_versions())
     return found

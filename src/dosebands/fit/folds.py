@@ -8,6 +8,7 @@ from dosebands._utils import parallel
 from dosebands._utils.arrays import Array, even_draws, pieces
 from dosebands.data.reading import Sample
 from dosebands.data.schema import DoseRows
+from dosebands.fit.factors import Observation
 from dosebands.fit.fitted import FoldedSample, Learner
 from dosebands.fit.learning import learn
 from dosebands.fit.seeds import seed_for
@@ -29,15 +30,20 @@ class Fold:
     learner: Learner
     y: Array
     predicted: Array
-    censoring: Hazard | None = None
+    censoring: Hazard | Observation | None = None
     levels: Array | None = None
 
 
 def fit_fold(settings: Settings, data: FoldedSample, number: int) -> Fold:
     training = data.sample[(data.fold != number) & data.sample.seen]
-    held, censoring = data.sample[(data.fold == number) & data.calibrating], None
+    held = data.sample[(data.fold == number) & data.calibrating]
+    censoring: Hazard | Observation | None = None
     if training.event is not None:
-        censoring = Hazard.fit(training.rows, training.y, ~training.known)
+        censoring = (
+            Hazard.fit(training.rows, training.followed, ~training.known)
+            if training.entry is None
+            else Observation.fit(training)
+        )
         if not models_distribution(settings.outcome_model):
             training, held = completed(training, held)
     seed = seed_for(settings.random_state, "outcome", number)

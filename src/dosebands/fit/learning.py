@@ -48,7 +48,7 @@ def _learn_distribution(settings: Settings, training: Sample, seed: int, folds: 
         seed,
         local_cores(settings.n_jobs),
         binary=rows.schema.outcome_type.mean_is_risk,
-        event=training.event,
+        follow_up=training if training.event is not None else None,
         stated_scale=None if name in ("steady", "auto") else Scale.for_outcome(name, training.y),
         folds=folds,
     )

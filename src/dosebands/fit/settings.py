@@ -9,7 +9,7 @@ from typing import Any
 from pandas.api.types import is_list_like
 
 from dosebands import kinds
-from dosebands._utils import checks, parallel
+from dosebands._utils import checks, limits, parallel
 from dosebands.assignment import Assignment, Deciles, Distribution, Nearby
 from dosebands.assignment.pooled import Pooled
 from dosebands.conformal.scoring import SIDES
@@ -32,7 +32,7 @@ _PAPER = {
 FOLDS = 5
 # Every other setting says how a study is read or fitted, and `average_curve` takes it too.
 OF_BANDS_ALONE = """confidence_level side assignment outcome_scale outcome_bounds groups recipe
-    dose_limits outcome_kind""".split()
+    dose_limits""".split()
 _SMALL_STUDY = 3000
 
 
@@ -71,6 +71,10 @@ class Settings:
     cluster: Any = None
     labels: Mapping[Any, str] | None = None
     title: str | None = None
+    strata: Any = None
+    event_value: Any = None
+    competing: Sequence[Any] | None = None
+    entry: Any = None
 
     def __post_init__(self) -> None:
         checks.share("confidence_level", self.confidence_level)
@@ -103,6 +107,7 @@ class Settings:
     def reserved(self) -> dict[str, Any]:
         """The columns that describe the study rather than the person, by argument."""
         named = {"weights": self.weights, "cluster": self.cluster, "event": self.event}
+        named.update(strata=self.strata, entry=self.entry)
         return {argument: name for argument, name in named.items() if name is not None}
 
     @property
@@ -151,6 +156,13 @@ class Settings:
             if self.event is None:
                 raise InputError(
                     "horizon= needs event=, the column that says whose time is an event."
+                )
+        if self.competing is not None:
+            self.competing = as_names(self.competing)
+        for argument in ("competing", "entry"):
+            if getattr(self, argument) is not None and self.event is None:
+                raise InputError(
+                    f"{argument}= needs event=, the column that says whose time is an event."
                 )
         if self.event is not None and self.outcome_kind != "auto":
             raise InputError("With event= the outcome is a time. Drop outcome_kind.")
@@ -229,6 +241,7 @@ class Plan:
             raise InputError("With calibration rows of your own, drop calibration_share and folds.")
         if self.folds is not None:
             checks.whole("folds", self.folds, least=2)
+            limits.check(self.folds, limits.FOLDS, "folds", "Five or ten are usual.")
             if self.calibration_share != Plan.calibration_share:
                 raise InputError("With folds, every row calibrates. Drop calibration_share.")
 

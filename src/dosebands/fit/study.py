@@ -5,8 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from dosebands import kinds
-from dosebands.data import cautions, columns
+from dosebands import cautions, kinds
+from dosebands.cautions.study import Study
+from dosebands.cautions.times import refuse_changing_doses
+from dosebands.data import columns
 from dosebands.data.reading import Sample, read_sample
 from dosebands.data.roles import learn_schema
 from dosebands.data.schema import Schema
@@ -20,11 +22,15 @@ def read_observed(
 ) -> tuple[Sample, list[str]]:
     """Every usable row of `frame`, and notes on what was decided or dropped."""
     frame = with_cluster(settings.cluster, frame)
+    _refuse_long_form(frame, settings.dose, settings.outcome)
     schema, notes = _schema(settings, frame, plain_ends)
     sample = read_sample(schema, frame, settings.missing, "the data")
     if len(sample) < len(frame):
         why = "Left out for having no dose" if settings.missing == "impute" else ""
+        why = why if sample.entry is None else "Left out for gaps, or for no time at risk"
         notes.append(f"{why or 'Dropped for missing values'}: {len(frame) - len(sample):,} rows.")
+    if sample.entry is not None:
+        refuse_changing_doses(Study.of(frame, sample, settings))
     low, high = settings.bounds
     outside = int(((sample.y < low) | (sample.y > high)).sum())
     if outside:
@@ -44,6 +50,16 @@ def read_observed(
     return sample[sample.rows.weight > 0] if (sample.rows.weight == 0).any() else sample, notes
 
 
+def _refuse_long_form(frame: pd.DataFrame, dose: Any, outcome: Any) -> None:
+    columns.require_columns(frame, [outcome, dose], "the data")
+    dosed, measured = frame[dose].notna().to_numpy(), frame[outcome].notna().to_numpy()
+    if dosed.any() and measured.any() and not (dosed & measured).any():
+        raise InputError(
+            f"No row has both {dose!r} and {outcome!r}: they are on different rows, as in long "
+            "form. Reshape the data to one row for each person, as with groupby(id).first()."
+        )
+
+
 def with_cluster(name: Any, frame: pd.DataFrame) -> pd.DataFrame:
     """A cluster may be named in the index, as a repeated id often is."""
     columns.require_columns(frame, [], "the data")
@@ -55,7 +71,7 @@ def with_cluster(name: Any, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def warn_of(settings: Settings, frame: pd.DataFrame, sample: Sample) -> tuple[Finding, ...]:
-    found = cautions.find(frame, sample, settings.bounds[1], settings.outcome_kind != "auto")
+    found = cautions.find(frame, sample, settings)
     for each in found:
         warn(str(each))
     return tuple(found)
@@ -84,6 +100,7 @@ def _schema(settings: Settings, frame: pd.DataFrame, plain_ends: bool) -> tuple[
         outcome_type=kind,
         carried=tuple({**settings.limit_columns, **weight}.items()),
         cluster=settings.cluster,
+        strata=settings.strata,
         limits=settings.limit_numbers,
     )
     own = frame.attrs.get("labels"), frame.attrs.get("title")
@@ -95,6 +112,7 @@ def labelled(schema: Schema, labels: Any, title: Any) -> Schema:
     used = [schema.outcome, schema.dose.name, *schema.names, *dict(schema.carried).values()]
     used += [
         schema.cluster,
+        schema.strata,
         *([schema.outcome_type.event.name] if schema.outcome_type.event else []),
     ]
     words = {**dict(schema.labels), **(labels if isinstance(labels, dict) else {})}

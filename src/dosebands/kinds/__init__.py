@@ -10,10 +10,12 @@ from dosebands.data.outcome import OutcomeKind
 from dosebands.errors import InputError, listing
 from dosebands.kinds.binary import Binary
 from dosebands.kinds.count import Count
+from dosebands.kinds.ordered import Ordered
 from dosebands.kinds.time_to_event import TimeToEvent
 
 # The first that fits the column is taken.
-KINDS = {kind.name: kind for kind in (TimeToEvent, Binary, Count, OutcomeKind)}
+_ORDER: tuple[type[OutcomeKind], ...] = (TimeToEvent, Ordered, Binary, Count, OutcomeKind)
+KINDS = {kind.name: kind for kind in _ORDER}
 STATED = ("auto", *(name for name in reversed(KINDS) if name != TimeToEvent.name))
 
 
@@ -25,6 +27,6 @@ def recognise(frame: pd.DataFrame, settings: Any, plain_ends: bool) -> OutcomeKi
             return replace(found, plain_ends=plain_ends and stated == "auto" and not found.levels)
     raise InputError(
         f"outcome_kind={stated!r} needs {KINDS[stated].needs}, but {column.name!r} holds "
-        f"{listing([f'{value:g}' for value in columns.distinct_numbers(column)], 4)}. Recode it, "
+        f"{listing(map(columns.label, column.dropna().unique()), 4)}. Recode it, "
         "or drop outcome_kind."
     )

@@ -1,9 +1,11 @@
 """A binary outcome: 0 or 1, or a pair of words."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dosebands.data import columns
@@ -17,6 +19,10 @@ from dosebands.stored import stored
 _PAIRS = (("no", "yes"), ("n", "y"), ("f", "t"), ("alive", "dead"), ("alive", "died"))
 
 
+_NO_EVENT = re.compile(r"(\d\W*)?(censor|alive|living|surviv|no\b|not\b|none|non-|event.free)")
+_EVENT = re.compile(r"(\d\W*)?(dead|died|death|deceased|event$|fail|relapse|recurr|progress|yes)")
+
+
 @stored("kind.binary")
 @dataclass(frozen=True)
 class Binary(Count):
@@ -28,7 +34,17 @@ class Binary(Count):
 
     @classmethod
     def recognise(cls, frame: pd.DataFrame, settings: Any) -> OutcomeKind | None:
-        levels = two_words(frame[settings.outcome])
+        column = frame[settings.outcome]
+        if settings.event_value is not None:
+            event = value_among(column, settings.event_value, "event_value")
+            others = [each for each in columns.plain_levels(column) if each != event]
+            if len(others) != 1:
+                raise InputError(
+                    f"event_value= needs an outcome with two values, and {column.name!r} has "
+                    f"{len(others) + 1}. Drop it, and ask for a risk with above= or below=."
+                )
+            return cls((others[0], event))
+        levels = two_words(column)
         return cls(levels) if levels else super().recognise(frame, settings)
 
     def transformation(self, steady: bool) -> Scale | None:
@@ -37,13 +53,18 @@ class Binary(Count):
     def usual_event(self) -> Event:
         return Event(above=0.0)
 
-    def check_threshold(self, argument: str, value: float) -> None:
-        if not 0 <= value < 1:
+    def counts(self, sample: Any) -> dict[str, int]:
+        return {"events": int(np.nansum(sample.y)), "seen": int(sample.seen.sum())}
+
+    def threshold(self, argument: str, value: Any) -> float:
+        if not 0 <= super().threshold(argument, value) < 1:
             raise InputError(f"A 0/1 outcome needs no threshold. Leave out {argument}=.")
+        return float(value)
 
     def check_query(self, noun: str) -> None:
         if noun == "quantiles":
             raise InputError("A 0/1 outcome has no quantiles to speak of. Use predict_risk.")
+        super().check_query(noun)
 
     def event_words(self, event: Event, schema: Any) -> str:
         word = (self.levels or (0, 1))[math.isfinite(event.above)]
@@ -59,7 +80,28 @@ class Binary(Count):
         return []
 
     def summary_words(self, schema: Any, counts: dict[str, int]) -> str:
-        return f", a 0/1 outcome; the event is {(self.levels or (0, 1))[1]}"
+        often = f", in {counts['events']:,} of {counts['seen']:,} rows" if "seen" in counts else ""
+        return f", a 0/1 outcome; the event is {(self.levels or (0, 1))[1]}{often}"
+
+
+def value_among(column: pd.Series, value: Any, argument: str) -> Any:
+    """The column's own spelling of a value that the user names, by its label or its code."""
+    levels, codes = columns.plain_levels(column), columns.value_codes(column)
+    for level in levels:
+        if columns.folded(value) in (
+            columns.folded(level),
+            columns.folded(codes.get(level, level)),
+        ):
+            return level
+    raise InputError(
+        f"{argument}= names {value!r}, which {column.name!r} does not hold. It holds "
+        f"{listing(levels)}."
+    )
+
+
+def _meaning(word: str) -> int:
+    """1 for a word that plainly means the event, -1 for one that means none, and else 0."""
+    return -1 if _NO_EVENT.match(word) else int(bool(_EVENT.match(word)))
 
 
 def two_words(column: pd.Series) -> tuple[Any, ...] | None:
@@ -69,12 +111,15 @@ def two_words(column: pd.Series) -> tuple[Any, ...] | None:
     for pair in _PAIRS:
         if set(found) <= set(pair):
             return tuple(found.get(word, word) for word in pair)
+    meant = [_meaning(each) for each in found]
+    if len(found) == 2 and meant[0] != meant[1]:
+        return tuple(level for _, level in sorted(zip(meant, found.values())))
     codes = columns.value_codes(column)
     if {codes.get(level) for level in found.values()} == {0, 1}:
         return tuple(sorted(found.values(), key=codes.__getitem__))
     if len(found) == 2:
         raise InputError(
             f"Column {column.name!r} holds {listing(found.values())}, and which of them is the "
-            "event cannot be guessed. Recode it as 0 and 1, or as no and yes."
+            "event cannot be guessed. Say which with event_value=."
         )
     return None

@@ -49,11 +49,15 @@ class Count(OutcomeKind):
         return np.floor(threshold) + 0.5
 
     def summary_words(self, schema: Any, counts: dict[str, int]) -> str:
-        return "" if self.plain_ends else ", treated as a count: ends are whole and not negative"
+        return (
+            ""
+            if self.plain_ends
+            else ", whole numbers, as a count is: ends are whole and not negative"
+        )
 
     def methods_words(self, schema: Any, counts: dict[str, int]) -> list[str]:
         return [
-            "The outcome was treated as a count, so the ends were rounded inward to whole numbers."
+            "The outcome takes whole values that are not negative, so bands were rounded inward."
         ] * (not self.plain_ends)
 
     def for_r(self) -> dict[str, Any]:

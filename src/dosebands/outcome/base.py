@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from dosebands._utils.arrays import Array
+from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
 from dosebands.data.schema import DoseRows
 
@@ -15,8 +16,8 @@ class OutcomeTask:
     """An outcome model's regression problem: `y`, already on `scale`, and its quantile `levels`.
 
     A one-sided band gives its level twice. With `binary`, `y` is 0 or 1 and the estimate should be
-    the probability of a 1. A model of the `whole_distribution` gets `y` in its own units, with any
-    `event` indicator and `stated_scale`.
+    the probability of a 1. A model of the `whole_distribution` gets `y` in its own units, with a
+    time's `follow_up` and any `stated_scale`.
     """
 
     y: Array
@@ -25,7 +26,7 @@ class OutcomeTask:
     seed: int
     threads: int
     binary: bool = False
-    event: Array | None = None
+    follow_up: Sample | None = None
     stated_scale: Scale | None = None
     folds: int = 1
 

@@ -8,12 +8,17 @@ import numpy as np
 from scipy.special import expit
 
 from dosebands import rbridge
+from dosebands._utils.arrays import Array
 from dosebands._utils.wording import readable
+from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
 from dosebands.data.schema import DoseRows, Schema
 from dosebands.outcome.base import FittedOutcome, OutcomeTask
-from dosebands.outcome.hurdle import Body, Hurdle, LinearPredictor, Segment
+from dosebands.outcome.body import Body, LinearPredictor
+from dosebands.outcome.competing import CompetingRisks
+from dosebands.outcome.hurdle import Hurdle, Segment
 from dosebands.outcome.residual_trees import DEEPER, Trees, WithTrees
+from dosebands.smooth.all_rows import case_control, stepped, with_offset
 from dosebands.smooth.fitting import design, thinned
 from dosebands.smooth.varying import VaryingCoefficients
 from dosebands.stored import stored
@@ -21,6 +26,7 @@ from dosebands.stored import stored
 # Draws of the coefficients' error, over all folds.
 DRAWS = 40
 _LEAST_EVENTS = 200
+_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @stored("outcome.Distributional")
@@ -47,7 +53,8 @@ class Distributional(WithTrees):
         return self
 
     def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
-        kept, kind = thinned(len(rows)), rows.schema.outcome_type
+        everybody, kind = rows, rows.schema.outcome_type
+        kept, offset = case_control(task.y) if task.binary else (thinned(len(rows)), 0.0)
         rows, y, draws = rows[kept], task.y[kept], -(-DRAWS // task.folds)
         given = {
             "y": y,
@@ -56,15 +63,16 @@ class Distributional(WithTrees):
             "seed": task.seed,
             **design(rows),
         }
-        if task.event is not None:
-            found = rbridge.call(
-                "censored_fit", event=task.event[kept], horizon=kind.horizon, **given
+        if task.follow_up is not None:
+            return _fit_times(task.follow_up[kept], given, task.levels)
+        if kind.cumulative_link:
+            body = _cumulative(
+                rbridge.call("ordered_fit", count=len(kind.levels or ()), **given), rows
             )
-            body = _body(
-                found, LinearPredictor(VaryingCoefficients.from_r(found["centre"], rows)), None
+            segment, words = (
+                Segment(-np.inf, np.inf, None, body),
+                "a smooth cumulative logit regression",
             )
-            words = f"a smooth transformation model of survival, with the {found['link'][0]} link"
-            segment = Segment(-np.inf, np.inf, None, body)
             return Hurdle(description=words, segments=(segment,), main=0, levels=task.levels)
         stated = task.stated_scale
         name, unit = ("steady", 0.0) if stated is None else (stated.name or "none", stated.unit)
@@ -75,7 +83,8 @@ class Distributional(WithTrees):
         main = int(np.argmax([len(each["rows"]) * ("centre" in each) for each in parts]))
         segments = []
         for number, part in enumerate(parts):
-            own, stop, body = part["rows"] - 1, None, None
+            own, stop = part["rows"] - 1, None
+            body: Body | None = None
             # A body at an end of the range runs on past what was seen.
             low, high = float(part["low"][0]), float(part["high"][0])
             if "stop" in part:
@@ -85,7 +94,12 @@ class Distributional(WithTrees):
                     replace(task, y=1.0 * (y[y >= low] <= high)),
                     task.binary,
                 )
+                stop = replace(stop, model=with_offset(stop.model, offset))
             if "centre" in part:
+                if len(everybody) > len(rows):
+                    ends = (parts[number - 1]["high"][0] if number else -np.inf), high
+                    inside = (ends[0] < task.y) & (task.y <= ends[1])
+                    _use_all_rows(part, rows[own], everybody[inside], task.y[inside], whole)
                 limits = low - whole / 2, high + whole / 2
                 body = self._fit_body(part, rows[own], task, draws, limits, number == main)
                 low = -np.inf if number == 0 else limits[0]
@@ -144,13 +158,60 @@ class Distributional(WithTrees):
         return {**super().for_r(schema), "kind": "distributional", "error_draws": DRAWS}
 
 
+def _use_all_rows(
+    part: dict[str, Any], sample: DoseRows, rows: DoseRows, y: Array, whole: bool
+) -> None:
+    found = part["centre"]
+    if "normal" not in found or len(found["model"]["shift"]):
+        return
+    scaled = _scale(part).forward(y + whole * (np.arange(1, len(y) + 1) * _GOLDEN % 1 - 0.5))
+    model = VaryingCoefficients.from_r(found, sample)
+    model = stepped(model, found["normal"], sample, rows, scaled)
+    found["model"]["coefficients"] = model.coefficients.T.ravel()
+    found["fitted"] = found["left_out"] = model.at(sample, False)[0, :, 0]
+
+
+def _scale(found: dict[str, Any]) -> Scale:
+    name = found["transformation"][0]
+    return Scale() if name == "none" else Scale(name, float(found["unit"][0]))
+
+
+def _fit_times(sample: Sample, given: dict[str, Any], levels: tuple[float, ...]) -> Hurdle:
+    kind, rows = sample.rows.schema.outcome_type, sample.rows
+    given = {
+        **given,
+        "y": sample.followed,
+        "entry": sample.entry,
+        "origin": kind.origin,
+        "horizon": kind.horizon,
+    }
+    found = rbridge.call("censored_fit", event=sample.event, **given)
+    body: Body | CompetingRisks = _cumulative(found, rows)
+    words = f"a smooth transformation model of survival, with the {found['link'][0]} link"
+    if kind.competing:
+        rival = rbridge.call(
+            "censored_fit", event=sample.competing, **{**given, "seed": given["seed"] + 1}
+        )
+        times = np.union1d(
+            np.linspace(kind.origin, kind.horizon, 13),
+            np.append(found["cuts"][::2], rival["cuts"][::3]),
+        )
+        body = CompetingRisks(_cumulative(found, rows), _cumulative(rival, rows), times)
+        words = "a smooth transformation model of each cause-specific hazard"
+    return Hurdle(
+        description=words, segments=(Segment(-np.inf, np.inf, None, body),), main=0, levels=levels
+    )
+
+
+def _cumulative(found: dict[str, Any], rows: DoseRows) -> Body:
+    return _body(found, LinearPredictor(VaryingCoefficients.from_r(found["centre"], rows)), None)
+
+
 def _body(
     found: dict[str, Any], centre: LinearPredictor, spread: VaryingCoefficients | None
 ) -> Body:
-    name = found["transformation"][0]
-    scale = Scale() if name == "none" else Scale(name, float(found["unit"][0]))
-    arrays = {each.name: found.get(each.name) for each in fields(Body)[3:]}
-    return Body(scale, centre, spread, **arrays)
+    arrays: dict[str, Any] = {each.name: found.get(each.name) for each in fields(Body)[3:-1]}
+    return Body(_scale(found), centre, spread, **arrays, origin=float(found.get("origin", [0])[0]))
 
 
 def _words(segments: Sequence[Segment]) -> str:

@@ -5,7 +5,7 @@ Users' text goes only into CSV files, never into R code.
 
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,26 +14,29 @@ import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array
+from dosebands.average.population import Population
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
 from dosebands.parity.settings import source
-from dosebands.predict.confidence import has_interval
+from dosebands.predict.confidence import has_draws, has_interval
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
 from dosebands.queries.band import Band
 from dosebands.queries.choice import Choice
 from dosebands.queries.comparison import Comparison
+from dosebands.queries.levels import Levels
 from dosebands.queries.mean import Mean
 from dosebands.queries.quantiles import Quantile
 from dosebands.queries.risk import Risk, stated_event
 from dosebands.queries.rule import DosingRule
+from dosebands.queries.survival import Survival
 from dosebands.rbridge.locate import scripts
 from dosebands.tables.writing import write_table
 
 _FILES = ("reference.R", "settings.R", "data.csv", "people.csv", "columns.csv", "expected.csv")
-_WRITTEN_BY_R = ("bands.csv", "calibration.csv", "study.csv")
+_WRITTEN_BY_R = ("bands.csv", "calibration.csv", "study.csv", "curve.csv")
 
 
 def some_people(fit: Fit) -> pd.DataFrame:
@@ -67,9 +70,10 @@ def check_folder(folder: Path, inputs: Sequence[Path] = ()) -> None:
 
 @dataclass(frozen=True, eq=False)
 class ParityTables:
-    """The results that R is to repeat, the band's first."""
+    """The results that R is to repeat, the band's first, and any `more` settings."""
 
     results: list[Result]
+    more: dict[str, Any] = field(default_factory=dict)
 
     def frame(self) -> pd.DataFrame:
         table = self.results[0].band_frame()[["id", "dose"]]
@@ -88,10 +92,11 @@ def queries(
     scale: str = "difference",
     rule: DosingRule | None = None,
     confidence_level: float = 0.95,
+    times: Any = None,
 ) -> list[Query]:
     fit, stated = predictor.fit, above is not None or below is not None
     if band.gamma is None:
-        if stated or any(each is not None for each in (levels, reference, rule)):
+        if stated or any(each is not None for each in (levels, reference, rule, times)):
             raise InputError("Only a band can be left uncalibrated. Drop adjust=False.")
         return [band]
     how: dict[str, Any] = {"gamma": band.gamma, "confidence_level": confidence_level}
@@ -100,15 +105,48 @@ def queries(
         found.append(Quantile.stated(fit, levels, band.gamma))
     if stated or fit.schema.outcome_type.usual_event():
         found.append(Risk(event=stated_event(fit.schema, above, below), **how))
+    if times is not None:
+        found.append(Survival.stated(fit, times, **how))
+    if fit.schema.outcome_type.cumulative_link and has_draws(fit):
+        found.append(Levels.stated(fit, **how))
     if reference is not None:
         found.append(Comparison.stated(predictor, reference, above, below, scale=scale, **how))
     return found + ([] if rule is None else [Choice.of(fit, rule, **how)])
 
 
+def write_curve(
+    folder: str | PathLike[str], population: Population, doses: Array, times: float, by: float
+) -> None:
+    """With the bands of a few rows, which check the fit that the curve stands on."""
+    fit, names = population.fit, ("estimate", "lower", "upper", "se")
+    predictor, curve = Predictor(fit, 1, fit.settings.missing, fit.schema), population.table(
+        doses, 1
+    )
+    parts: list[Any] = [curve]
+    for ratio in (False, True):
+        parts += population.contrasts(doses[0], doses[1:], ratio).values()
+    parts += population.shifts(times, by).values() if (times, by) != (1, 0) else ()
+    event = population.event and (population.event.above, population.event.below)
+    told = {
+        "doses": doses,
+        "event": event,
+        "bandwidth": population.bandwidth,
+        "level": population.level,
+    }
+    told.update(
+        grouped=population.by is not None, times=times, by=by, strata=fit.schema.strata is not None
+    )
+    told.update(
+        expected=np.concatenate([np.asarray(each[name]) for name in names for each in parts])
+    )
+    bands = predictor.run(Band(), *predictor.on_grid(some_people(fit), None))
+    write(folder, ParityTables([bands], {"curve": told}))
+
+
 def write(folder: str | PathLike[str], wanted: ParityTables) -> None:
     target, result = Path(folder).expanduser(), wanted.results[0]
     fit, data = result.fit, result.fit.require_data("export_r")
-    settings = source(wanted.results, data)
+    settings = source(wanted.results, data, wanted.more)
     check_folder(target)
     target.mkdir(parents=True, exist_ok=True)
     whole = data.untrimmed or data
@@ -119,6 +157,13 @@ def write(folder: str | PathLike[str], wanted: ParityTables) -> None:
         "number": sample.position + 1,
         "y": _exact(sample.y),
         **({} if sample.event is None else {"event": 1 * sample.event}),
+        **(
+            {}
+            if sample.exit is None or sample.competing is None
+            else {"exit": _exact(sample.exit), "competing": 1 * sample.competing}
+        ),
+        **({} if sample.entry is None else {"entry": _exact(sample.entry)}),
+        **({} if schema.strata is None else {"stratum": sample.rows.carrying("stratum", 0)}),
         **({} if schema.cluster is None else {"cluster": sample.rows.unit}),
     }
     names = {f"x{j + 1}": schema.encoded_name(j) for j in range(len(schema.encoded))}

@@ -15,7 +15,7 @@ from dosebands.queries.choice import Choice
 from dosebands.queries.dose_tests import p_values
 
 
-def source(results: list[Result], data: FoldedSample) -> str:
+def source(results: list[Result], data: FoldedSample, more: dict[str, Any]) -> str:
     fit, rows = results[0].fit, results[0].rows
     settings, schema, folds = fit.settings, fit.schema, range(data.folds)
     gps = suited_to(settings.gps, data.design_rows())[0]
@@ -44,6 +44,7 @@ def source(results: list[Result], data: FoldedSample) -> str:
         "one_gps": is_shared(gps),
         "guard": is_guarded(settings.gps),
         "assignment": for_r.told(settings.assignment, schema),
+        **more,
     }
     versions = ", ".join(f"{name} {version}" for name, version in fit.versions.items())
     lines = ",\n".join(f"  {name} = {_r(value)}" for name, value in values.items())

@@ -7,6 +7,7 @@ half of what it has over the draws is added. A model with no draws has the jackk
 
 from collections.abc import Callable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit, stdtr, stdtrit
@@ -16,7 +17,7 @@ from dosebands.data.outcome import Event
 from dosebands.fit.fitted import Fit
 from dosebands.outcome.distributional import DRAWS
 from dosebands.outcome.hurdle import Hurdle
-from dosebands.predict.estimands import distribution, estimand
+from dosebands.predict.estimands import estimand
 from dosebands.predict.points import TestPoints
 
 NO_INTERVAL = (
@@ -50,10 +51,7 @@ def has_interval(fit: Fit) -> bool:
 
 def replicates(points: TestPoints, event: Event | None) -> Array:
     """Folds, by the estimate and then each draw, by test points."""
-    fit = points.fit
-    found = (
-        estimand(fit, distribution(fit, each, points.rows, True), event) for each in fit.learners
-    )
+    found = (estimand(points.fit, each, event) for each in points.with_draws)
     return np.stack([each.reshape(len(each), -1) for each in found])
 
 
@@ -76,12 +74,11 @@ def variance(fit: Fit, values: Array) -> Array:
     return drawn + np.maximum(jackknife - drawn, 0) / 2
 
 
-def student_quantile(degrees: float, level: float) -> float:
+def student_quantile(degrees: Any, level: float) -> Any:
     """With a secant step, as older SciPy's is right to only eight digits."""
     at = stdtrit(degrees, level)
-    return float(
-        at
-        - (stdtr(degrees, at) - level) * 2e-4 / np.ptp(stdtr(degrees, at + np.array([-1e-4, 1e-4])))
+    return at - (stdtr(degrees, at) - level) * 2e-4 / (
+        stdtr(degrees, at + 1e-4) - stdtr(degrees, at - 1e-4)
     )
 
 

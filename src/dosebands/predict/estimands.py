@@ -15,7 +15,7 @@ from dosebands.fit.fitted import Fit, Learner
 from dosebands.fit.residuals import Residuals
 from dosebands.outcome.base import Prediction
 from dosebands.outcome.hurdle import Hurdle, HurdleDistribution
-from dosebands.predict.predictions import people_at_once
+from dosebands.predict.chunks import people_at_once
 
 # Quantiles at these levels stand for a distribution when hidden confounding tilts it.
 _TILTED = (np.arange(40) + 0.5) / 40
@@ -69,6 +69,9 @@ def estimand(fit: Fit, at: FoldDistribution, event: Event | None) -> Array:
     kind, (low, high) = fit.schema.outcome_type, fit.bounds
     if event is None:
         return np.clip(at.mean(), low, min(high, kind.horizon))
+    if event.competing:
+        assert isinstance(at, HurdleDistribution)
+        return at.bodies[0].cdf(event.below, competing=True)
     below, above = (
         at.cdf(kind.continuous(value))
         if low <= value < high and np.isfinite(value)
@@ -83,6 +86,8 @@ def observed_value(sample: Sample, event: Event | None) -> Array:
     """What `estimand` is the expectation of, for rows whose outcome is known."""
     if event is None:
         return sample.y
+    if event.competing:
+        return np.where(sample.followed <= event.below, np.asarray(sample.competing), 0.0)
     # A row that reached the horizon has its event later.
     y = sample.y if sample.event is None else np.where(sample.event, sample.y, np.inf)
     return 1.0 * ((event.above < y) & (y <= event.below))

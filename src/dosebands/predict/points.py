@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from dosebands.data.filling import far_outside, has_rare_pattern
 from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Fit
 from dosebands.predict.cv_plus import FoldPredictions
+from dosebands.predict.estimands import FoldDistribution, distribution
 from dosebands.predict.flags import Flag, packed
 from dosebands.predict.weights import WeightBlock, blocks, pooled
 
@@ -32,6 +34,16 @@ class TestPoints:
     @cached
     def fold_predictions(self) -> FoldPredictions:
         return FoldPredictions.of(self.fit, self.rows)
+
+    @cached
+    def with_draws(self) -> list[FoldDistribution]:
+        """Each fold's distribution, with any draws of its error."""
+        return [distribution(self.fit, each, self.rows, True) for each in self.fit.learners]
+
+    @cached
+    def bands(self) -> dict[float, Any]:
+        """By level, those that have been worked out, as several risks may need one."""
+        return {}
 
     @cached
     def _weighed(self) -> tuple[Array, Array, Array]:

@@ -13,12 +13,10 @@ from dosebands._utils.arrays import Array, pieces
 from dosebands._utils.progress import progress
 from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Fit
+from dosebands.predict.chunks import MOST_QUESTIONS, people_at_once
 from dosebands.predict.flags import UNBOUNDED, has
 from dosebands.predict.points import TestPoints
 
-_MOST_QUESTIONS = 50_000
-_MOST_PEOPLE = 1_000
-_MOST_AT_OWN_DOSES = 10_000
 _LEAST_PEOPLE = 100
 
 
@@ -68,7 +66,7 @@ def in_pieces(
     fit: Fit, rows: DoseRows, work: Work, n_jobs: int | None
 ) -> Iterator[tuple[slice, Predictions]]:
     """The answers for some people at a time."""
-    if len(rows) <= _LEAST_PEOPLE and rows.shape[1] * len(rows) <= _MOST_QUESTIONS:
+    if len(rows) <= _LEAST_PEOPLE and rows.shape[1] * len(rows) <= MOST_QUESTIONS:
         yield slice(0, len(rows)), work(TestPoints(fit, rows))
         return
     even = max(-(-len(rows) // joblib.effective_n_jobs(n_jobs)), _LEAST_PEOPLE)
@@ -79,10 +77,6 @@ def in_pieces(
         for some, predictions in zip(people, found):
             advance(some.stop - some.start)
             yield some, predictions
-
-
-def people_at_once(rows: DoseRows) -> int:
-    return min(_MOST_PEOPLE if rows.grid else _MOST_AT_OWN_DOSES, _MOST_QUESTIONS // rows.shape[1])
 
 
 def _afresh(work: Work, points: TestPoints) -> Predictions:

@@ -99,6 +99,10 @@ class Query:
         """What the result does and does not say."""
         raise NotImplementedError
 
+    def methods(self) -> list[str]:
+        """What a report adds to the methods paragraph."""
+        return []
+
     def facts(self, result: "Result") -> dict[str, str]:
         """The lines of the summary that are this query's own."""
         return {}

@@ -30,7 +30,7 @@ class _Bins:
     def of(cls, residuals: Residuals, weights: CalibrationWeights) -> "_Bins":
         assert residuals.probability is not None
         probability = residuals.probability[weights.span]
-        label = np.rint(residuals.signed[weights.span] + probability)
+        label = np.abs(np.round(residuals.signed[weights.span] + probability, 9))
         # A straight-line model can predict 0 or less, which has no logit.
         limits = max(1e-4, label.mean() / 100), 1 - max(1e-4, (1 - label.mean()) / 100)
         score = _logit(probability, limits)

@@ -40,6 +40,7 @@ class CalibrationWeights:
     shift: Array
     cluster_share: float
     clusters: float
+    efficiency: float = 1.0
     _derived: dict[str, Any] = field(default_factory=dict)
 
     @cached
@@ -52,7 +53,7 @@ class CalibrationWeights:
 
     @cached
     def effective_n(self) -> Array:
-        return effective_size(self.values)
+        return self.efficiency * effective_size(self.values)
 
     def derived(self, name: str, make: Callable[[], T]) -> T:
         if name not in self._derived:
@@ -158,10 +159,11 @@ def under_kernel(fit: Fit, span: slice, logs: Array) -> CalibrationWeights:
     logs -= shift[:, None]
     values = np.exp(np.maximum(logs, _LOG_NEGLIGIBLE, out=logs), out=logs)
     values[np.isneginf(top)] = 0.0
+    efficiency = calibration.efficiency or 1.0
     if calibration.cluster is None:
-        return CalibrationWeights(span, values, shift, 0.0, np.inf)
+        return CalibrationWeights(span, values, shift, 0.0, np.inf, efficiency)
     # A new row brings its cluster, whose other rows weigh as an average cluster's others do.
     sizes = np.unique(calibration.cluster[span], return_counts=True)[1]
     return CalibrationWeights(
-        span, values, shift, float(1 - np.mean(1 / sizes)) / len(sizes), len(sizes)
+        span, values, shift, float(1 - np.mean(1 / sizes)) / len(sizes), len(sizes), efficiency
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from dosebands._utils import checks
 from dosebands._utils.arrays import Array
@@ -44,6 +45,9 @@ class Band(Query):
 
     def __call__(self, points: TestPoints) -> Predictions:
         return band(points, None if self.gamma is None else self.level(points.fit))
+
+    def frame(self, result: Result) -> pd.DataFrame:
+        return in_its_words(result.band_frame(), result, "estimate", "lower", "upper")
 
     def side(self, fit: Fit) -> str:
         return fit.settings.side
@@ -112,6 +116,12 @@ def band(points: TestPoints, level: float | None) -> Predictions:
     reached = np.isfinite(kind.horizon) & ((upper == kind.horizon) | (lower == kind.horizon))
     flags |= packed({Flag.AT_HORIZON: reached})
     return Predictions(estimate, lower, upper, effective_n, flags, mean, np.zeros((len(points), 0)))
+
+
+def in_its_words(table: pd.DataFrame, result: Result, *names: str) -> pd.DataFrame:
+    """With these columns of outcomes as the user knows them."""
+    show = result.rows.schema.outcome_type.show
+    return table.assign(**{name: show(table[name].to_numpy()) for name in names})
 
 
 def kind_of_band(level: float, side: str) -> str:

@@ -21,7 +21,7 @@ from dosebands.predict.predictions import Predictions
 from dosebands.predict.query import Drawing
 from dosebands.predict.result import Result
 from dosebands.predict.weights import WeightBlock, under_kernel, weight_block
-from dosebands.queries.band import Band, band
+from dosebands.queries.band import Band, band, in_its_words
 from dosebands.queries.dose_tests import SIGNIFICANT, p_values
 from dosebands.queries.mean import Mean
 from dosebands.queries.rule import VALUES, DosingRule, Evaluation, evaluated
@@ -178,6 +178,7 @@ class Choice(Band):
             table[name] = pd.Series(dose.show(np.nan_to_num(own[name]))).where(
                 own[name] == own[name]
             )
+        table = in_its_words(table, result, "lower", "upper")
         risk = table.pop("risk")
         if dose.levels is not None:  # classes between the window's ends need not be in it
             inside = (
@@ -244,6 +245,14 @@ class Choice(Band):
             "The window holds the doses that the data cannot tell from the chosen one. It leans "
             "on the model of the outcome, and only doses that the person could get are compared.",
             NO_PRESCRIPTION,
+        ]
+
+    def methods(self) -> list[str]:
+        return [
+            "Each person's dose was chosen by the outcome model, among doses with support. The "
+            "rule's value was estimated on held-out rows by a doubly robust kernel estimator "
+            "(Kallus and Zhou 2018), and the band at the chosen dose was calibrated under the "
+            "same weights."
         ]
 
     def facts(self, result: Result) -> dict[str, str]:

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
 from dosebands._utils.arrays import Array
+from dosebands._utils.caching import cached
 from dosebands.errors import warn
 from dosebands.fit.calibrating import calibration_sample
 from dosebands.fit.fitted import Fit
@@ -93,8 +94,9 @@ def _tested(fit: Fit) -> tuple[float, ...]:
         shapes = 1.0 * steps[:, 1:]
     x = rows.x[:, : count // 8]
     controls = np.column_stack([np.ones(count), x, usual, expected, expected**2, expected**3])
-    test = _ScoreTest(weight, np.unique(rows.unit, return_inverse=True)[1])
-    left = test.residuals(np.column_stack([sample.y - usual, shapes]), controls)
+    unit = np.unique(rows.unit, return_inverse=True)[1]
+    test = _ScoreTest(weight, unit, controls)
+    left = test.residuals(np.column_stack([sample.y - usual, shapes]))
     line, whole = (test.joint(left[:, :1] * each) for each in (left[:, 1:2], left[:, 1:]))
     # The model's own heterogeneity, and the dose's first shapes times each covariate.
     centred, first = x - x.mean(axis=0), left[:, 1:] if rows.schema.dose.levels else left[:, 1:3]
@@ -103,9 +105,8 @@ def _tested(fit: Fit) -> tuple[float, ...]:
         own[:, 0] - usual - curve,
         *(centred * each[:, None] for each in first.T),
     ]
-    left = test.residuals(
-        np.column_stack(targets), np.column_stack([controls, shapes, steps, curve])
-    )
+    test = _ScoreTest(weight, unit, np.column_stack([controls, shapes, steps, curve]))
+    left = test.residuals(np.column_stack(targets))
     z = test.each(left[:, :1] * left[:, 1:])
     # Each fold's direction was learnt from the other folds' outcomes, which can double the
     # variance.
@@ -124,13 +125,18 @@ class _ScoreTest:
 
     weight: Array
     unit: Array
+    controls: Array
 
-    def residuals(self, targets: Array, controls: Array) -> Array:
-        """Of weighted least squares. What is no more than rounding becomes 0."""
-        root = np.sqrt(self.weight)[:, None]
-        design = controls * root / np.maximum(np.linalg.norm(controls * root, axis=0), 1e-300)
+    @cached
+    def _span(self) -> Array:
+        design = self.controls * np.sqrt(self.weight)[:, None]
+        design /= np.maximum(np.linalg.norm(design, axis=0), 1e-300)
         span, sizes, _ = np.linalg.svd(design, full_matrices=False)
-        span, scaled = span[:, sizes > 1e-7], targets * root
+        return span[:, sizes > 1e-7]
+
+    def residuals(self, targets: Array) -> Array:
+        """Of weighted least squares. What is no more than rounding becomes 0."""
+        span, scaled = self._span, targets * np.sqrt(self.weight)[:, None]
         left = scaled - span @ (span.T @ scaled)
         return left * (np.linalg.norm(left, axis=0) > 1e-7 * np.linalg.norm(scaled, axis=0))
 
@@ -138,8 +144,10 @@ class _ScoreTest:
         return np.column_stack([np.bincount(self.unit, each) for each in scores.T])
 
     def each(self, scores: Array) -> Array:
-        sums = self._sums(scores)
-        return sums.sum(axis=0) / np.maximum(np.linalg.norm(sums, axis=0), 1e-300)
+        """A row that pulls the fit to itself shows too little spread, so that is restored (HC3)."""
+        free = np.maximum(1 - (self._span**2).sum(axis=1, keepdims=True), 0.1)
+        spread = np.linalg.norm(self._sums(scores / free), axis=0)
+        return scores.sum(axis=0) / np.maximum(spread, 1e-300)
 
     def joint(self, scores: Array) -> float:
         sums = self._sums(scores)

@@ -19,7 +19,7 @@ from dosebands.predict.predictions import Predictions
 from dosebands.predict.query import Drawing, Query
 from dosebands.predict.result import Result
 from dosebands.predict.weights import WeightBlock
-from dosebands.queries.band import OF_THE_BAND, band, band_promise
+from dosebands.queries.band import OF_THE_BAND, band, band_promise, in_its_words
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +105,7 @@ class Quantile(Query):
         table = table.drop(columns=["estimate", "lower", "upper", "mean"])
         table.insert(2, "level", np.tile(self.levels, size))
         table.insert(3, "quantile", value)
+        table = in_its_words(table, result, "quantile")
         return table.assign(unbounded=unknown, reason=reasons(flags | packed(own)))
 
     def drawing(self, result: Result) -> Drawing:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands._utils import checks
 from dosebands._utils.arrays import Array
 from dosebands.data.outcome import Event
 from dosebands.data.schema import Schema
@@ -32,7 +31,9 @@ class Risk(Mean):
 
     def point_estimates(self, points: TestPoints, average: Array) -> Predictions:
         fit, gamma, event = points.fit, self.gamma or 1.0, self.event
-        found, above = band(points, self.level(fit)), math.isfinite(event.above)
+        if (level := self.level(fit)) not in points.bands:
+            points.bands[level] = band(points, level)
+        found, above = points.bands[level], math.isfinite(event.above)
         if fit.schema.outcome_type.mean_is_risk and not confidence.has_draws(fit):
             risks = recalibration.calibrated(points, bracket=True)
             risks = risks if above else 1 - risks[[0, 2, 1]]
@@ -69,11 +70,10 @@ class Risk(Mean):
 
 def stated_event(schema: Schema, above: float | None, below: float | None) -> Event:
     kind, given = schema.outcome_type, {"above": above, "below": below}
-    sides = {name: value for name, value in given.items() if value is not None}
-    for name, value in sides.items():
-        checks.number(name, value)
-        kind.check_threshold(name, value)
-    event = Event(**{n: float(v) for n, v in sides.items()}) if sides else kind.usual_event()
+    sides: dict[str, Any] = {
+        n: kind.threshold(n, value) for n, value in given.items() if value is not None
+    }
+    event = Event(**sides) if sides else kind.usual_event()
     if event is None:
         raise InputError(
             f"{schema.outcome!r} is not a 0/1 outcome, so a risk needs a threshold: give above= or "
@@ -104,5 +104,7 @@ def _share_under(points: TestPoints, value: float, interval: Predictions) -> Arr
             under = endpoints.weight_within(block, scores, bound)
         whole = total + block.test_weight
         found[:, block.questions] = under / total, under / whole, 1 - (total - under) / whole
+    if kind.cumulative_link:  # a band of a few levels is too coarse to overrule their chances
+        return found
     at_least = np.where((value >= interval.upper) & (interval.upper < kind.horizon), level, 0.0)
     return np.clip(found, at_least, np.where(value < interval.lower, 1 - level, 1.0))

@@ -14,9 +14,9 @@ from dosebands.data.outcome import Event
 from dosebands.errors import InputError
 from dosebands.fit.calibrating import calibration_sample
 from dosebands.fit.fitted import Fit
+from dosebands.predict.chunks import people_at_once
 from dosebands.predict.estimands import estimand, held_out, observed_value
 from dosebands.predict.points import TestPoints
-from dosebands.predict.predictions import people_at_once
 from dosebands.predict.predictor import Predictor
 from dosebands.queries.risk import stated_event
 

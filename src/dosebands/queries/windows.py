@@ -12,9 +12,9 @@ from dosebands.conformal.sensitivity import breaking_gamma
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
+from dosebands.predict.chunks import people_at_once
 from dosebands.predict.flags import REFUSED, UNBOUNDED, Flag, has, reasons
 from dosebands.predict.points import TestPoints
-from dosebands.predict.predictions import people_at_once
 from dosebands.predict.result import Result
 from dosebands.queries.band import Band
 

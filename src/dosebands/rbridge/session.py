@@ -12,6 +12,8 @@ import numpy as np
 from dosebands.errors import RError, RSetupError, RWarning, warn
 from dosebands.rbridge import locate, startup
 
+_LEAST_CHECKED = 1 << 20
+
 
 class _Session:
     """R with our scripts in a private environment, out of sight of the host's globals."""
@@ -44,11 +46,19 @@ class _Session:
             return self.r.BoolSexpVector([value])
         array = np.asarray(value, dtype=float)
         flat = np.array(array.ravel(order="F"))  # a copy, as pandas 3 hands out read-only views
+        self._make_room(flat.size * array.ndim)
         vectors = self.r.FloatSexpVector
         vector = vectors.from_memoryview(flat.data) if flat.size else vectors([])
         if array.ndim < 2:
             return vector
         return self.r.baseenv["matrix"](vector, *map(self._to_r, array.shape))
+
+    def _make_room(self, numbers: int) -> None:
+        """rpy2 allocates outside R's error handling, where a failure would end the process."""
+        if numbers > _LEAST_CHECKED:
+            reply = self.call("make_room", {"numbers": numbers})
+            if reply["error"]:
+                raise RError(f"R's memory ran out: {reply['error'][0]} Use fewer rows or columns.")
 
     def _from_r(self, value: Any) -> Any:
         kinds = self.r.RTYPES

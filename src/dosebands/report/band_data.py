@@ -36,6 +36,9 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
         },
         "side": result.side,
         "risk": drawing.percent,
+        "words": labels(schema.outcome_type.levels)
+        if schema.outcome_type.cumulative_link and not drawing.line
+        else None,
         "noEffect": drawing.no_effect,
         "chosen": drawing.chosen
         and {name: pack(each, "<f8") for name, each in drawing.chosen.items()},

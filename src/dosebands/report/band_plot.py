@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from dosebands.errors import InputError, listing
 from dosebands.fit.settings import as_names
@@ -17,7 +18,7 @@ from dosebands.predict.result import Result
 from dosebands.queries.windows import Goal, clears_goal, windows
 from dosebands.report import panel, style
 
-_PANELS, _MOST_PANELS, _MOST_ROWS = 6, 36, 100
+PANELS, _MOST_PANELS, _MOST_ROWS = 6, 36, 100
 _NOTE: dict[str, Any] = {"fontsize": 8, "color": style.COLOURS[1], "backgroundcolor": "white"}
 
 
@@ -25,7 +26,7 @@ def plot_bands(
     result: Result, ids: Sequence[Any] | None, ax: Axes | None, goal: Goal | None
 ) -> Any:
     single_doses = not result.rows.grid and result.along is None
-    chosen = _chosen(result, ids, _MOST_ROWS if single_doses else _PANELS if ax is None else 1)
+    chosen = chosen_people(result, ids, _MOST_ROWS if single_doses else PANELS if ax is None else 1)
     shown = result.of_people(chosen)
     drawing = shown.query.drawing(shown)
     table = shown.band_frame().assign(x=shown.positions, flags=shown.predictions.flags)
@@ -34,12 +35,7 @@ def plot_bands(
     table["clears"] = goal is not None and clears_goal(shown, goal)
     tables = [table.iloc[a:b] for a, b in zip(shown.starts[:-1], shown.starts[1:])]
     tables = [table] if single_doses else tables
-    if len(tables) > (_MOST_PANELS if ax is None else 1):
-        raise InputError(
-            f"{len(tables)} people are too many: one Axes holds one, and a figure {_MOST_PANELS}. "
-            "Pass fewer ids, or use report() to browse everybody."
-        )
-    axes = [ax] if ax is not None else _new_axes(len(tables))
+    axes = axes_for(len(tables), ax)
     cleared = windows(shown, goal) if goal is not None and shown.rows.grid else None
     limits, keys = _limits(table, goal, drawing), {}
     for number, (each, rows) in enumerate(zip(axes, tables)):
@@ -56,22 +52,38 @@ def plot_bands(
         if goal is not None:
             window = None if cleared is None else cleared.iloc[number]
             keys.update(panel.draw_goal(each, rows, goal, window))
-        each.set_title(_title(rows, single_doses, result), fontsize=10, loc="left")
+        label_panel(
+            each, number, len(axes), _title(rows, single_doses, result), label, result.quantity
+        )
+        if not drawing.line and result.rows.schema.outcome_type.cumulative_link:
+            levels = result.rows.schema.outcome_type.levels or ()
+            each.set_yticks(range(len(levels)), [style.wrapped(level, 14) for level in levels])
         if not single_doses and not rows["in_overlap"].all():
             each.text(
                 0.04, 0.97, "unlike most in the study", va="top", transform=each.transAxes, **_NOTE
             )
-        if ax is not None or number >= len(axes) - min(3, len(axes)):
-            each.set_xlabel(label)
-        if ax is not None or number % 3 == 0:
-            each.set_ylabel(style.wrapped(result.quantity, 32))
-    _legend(axes[0], keys, own_figure=ax is None, panels=len(axes))
-    if ax is None and result.rows.schema.title:
+    return finished(axes, keys, ax is None, result)
+
+
+def label_panel(ax: Axes, number: int, count: int, title: str, across: str, up: str) -> None:
+    ax.set_title(
+        style.literal(textwrap.shorten(title, 40, placeholder="…")), fontsize=10, loc="left"
+    )
+    if number >= count - min(3, count):
+        ax.set_xlabel(textwrap.fill(across, 38 if count > 1 else 70))
+    if number % 3 == 0:
+        ax.set_ylabel(style.wrapped(up, 32))
+
+
+def finished(axes: list[Axes], keys: dict[str, Any], own_figure: bool, result: Result) -> Any:
+    """With the legend and the study's title: the one Axes, or an array of them."""
+    _legend(axes[0], keys, own_figure, len(axes))
+    if own_figure and result.rows.schema.title:
         axes[0].figure.suptitle(style.wrapped(result.rows.schema.title, 60 + 8 * len(axes)))
     return axes[0] if len(axes) == 1 else np.array(axes)
 
 
-def _chosen(result: Result, ids: Sequence[Any] | None, most: int) -> np.ndarray:
+def chosen_people(result: Result, ids: Sequence[Any] | None, most: int) -> np.ndarray:
     people = result.people
     if ids is None:
         return np.arange(min(most, len(people)))
@@ -82,12 +94,19 @@ def _chosen(result: Result, ids: Sequence[Any] | None, most: int) -> np.ndarray:
     return pd.unique(np.concatenate(found))
 
 
-def _new_axes(count: int) -> list[Axes]:
+def axes_for(count: int, ax: Axes | None, figure: Figure | None = None) -> list[Axes]:
+    if count > (_MOST_PANELS if ax is None else 1):
+        raise InputError(
+            f"{count} people are too many: one Axes holds one, and a figure {_MOST_PANELS}. "
+            "Pass fewer ids, or use report() to browse everybody."
+        )
+    if ax is not None:
+        return [ax]
     across, down = min(3, count), math.ceil(count / 3)
     size = (6.4, 4.4) if count == 1 else (3.3 * across + 0.4, 2.6 * down + 0.9)
-    _, grid = plt.subplots(
-        down, across, figsize=size, sharey=True, squeeze=False, layout="constrained"
-    )
+    figure = figure or plt.figure(layout="constrained")
+    figure.set_size_inches(size)
+    grid = figure.subplots(down, across, sharey=True, squeeze=False)
     for unused in grid.flat[count:]:
         unused.remove()
     return list(grid.flat[:count])
@@ -114,13 +133,16 @@ def _limits(table: pd.DataFrame, goal: Goal | None, drawing: Drawing) -> tuple[f
 def _title(rows: pd.DataFrame, single_doses: bool, result: Result) -> str:
     if single_doses:
         return f"{len(rows):,} of {len(result.people):,} rows, each at its own dose"
-    return style.literal(textwrap.shorten(result.name(rows["id"].iloc[0]), 40, placeholder="…"))
+    return result.name(rows["id"].iloc[0])
 
 
 def _legend(ax: Axes, keys: dict[str, Any], own_figure: bool, panels: int) -> None:
-    entries = (list(keys.values()), [f" {style.literal(label)}" for label in keys])
+    entries = (
+        list(keys.values()),
+        [f" {style.literal(textwrap.shorten(label, 60, placeholder='…'))}" for label in keys],
+    )
     if not own_figure:
-        ax.legend(*entries, fontsize=8, framealpha=0.9, edgecolor="none")
+        style.legend_below(ax, *entries)
         return
     across = min(len(keys), 2 if panels < 3 else 3)
     strip = 0.24 * math.ceil(len(keys) / across) / ax.figure.get_figheight() + 0.015

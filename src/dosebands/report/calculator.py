@@ -65,15 +65,16 @@ class Calculator:
                 values[field.key] = field.read(typed.get(field.key))
             except InputError as error:
                 errors[field.key] = str(error)
-        scale, horizon = (
-            self.predictor.schema.dose_scale,
-            self.predictor.schema.outcome_type.horizon,
-        )
+        scale, kind = self.predictor.schema.dose_scale, self.predictor.schema.outcome_type
         for key in ("dose", "reference"):
             if isinstance(values.get(key), float) and values[key] <= scale.lowest:
                 errors[key] = f"Type a dose above {scale.lowest:g}."
-        if (values.get("threshold") or 0) > horizon:
-            errors["threshold"] = f"The study says nothing of times after {horizon:g}."
+        if isinstance(time := values.get("threshold"), float) and (
+            time > kind.horizon or time <= kind.origin > 0
+        ):
+            errors[
+                "threshold"
+            ] = f"The study speaks only of times from {kind.origin:g} to {kind.horizon:g}."
         if values.get("aim") == "a range" and values.get("aim_above") is None is values.get(
             "aim_below"
         ):

@@ -1,11 +1,8 @@
 """The diagnostics as pictures: balance, who gets which dose, and coverage."""
 
-import io
 from collections.abc import Callable
 from typing import Any
-from xml.etree import ElementTree
 
-import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,28 +29,10 @@ def as_svg(found: DiagnosticTables) -> list[str]:
     """Each panel as markup for a page. Its words stay text."""
     pictures = []
     for draw in _PANELS:
-        figure, stream = Figure((4.9, 4.9), layout="constrained"), io.StringIO()
+        figure = Figure((4.9, 4.9), layout="constrained")
         draw(figure.subplots(), found)
-        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dosebands"}):
-            figure.savefig(
-                stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
-            )
-        root = ElementTree.fromstring(stream.getvalue())
-        root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img"}
-        pictures.append(ElementTree.tostring(_plain(root), encoding="unicode"))
+        pictures.append(style.as_svg(figure))
     return pictures
-
-
-def _plain(node: ElementTree.Element) -> ElementTree.Element:
-    """Without namespaces, and without groups that only have a name, which pictures would share."""
-    node.tag = node.tag.rpartition("}")[2]
-    node.attrib = {name.rpartition("}")[2]: value for name, value in node.attrib.items()}
-    node[:] = [
-        inner
-        for child in map(_plain, list(node))
-        for inner in (list(child) if child.tag == "g" and set(child.attrib) <= {"id"} else [child])
-    ]
-    return node
 
 
 def _frame(ax: Axes, title: str, across: str, names: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""An average curve over a sample of the observed points."""
+"""An average curve, with the spread of the doses beneath it."""
 
 from typing import Any
 
@@ -7,57 +7,108 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from dosebands._utils.arrays import Array
+from dosebands.average import words
 from dosebands.average.curves import FEW_COULD, CurveEstimate
-from dosebands.data.reading import Sample
+from dosebands.data.schema import DoseRows
+from dosebands.fit.seeds import shuffle
 from dosebands.report import style
 
-_BLUE = style.COLOURS[0]
 
-
-def plot_curve(curve: CurveEstimate, points: Sample, ax: Axes | None) -> Axes:
+def plot_curve(curve: CurveEstimate, rows: DoseRows, ax: Axes | None, points: int) -> Axes:
     if ax is None:
-        _, ax = plt.subplots(figsize=(6.8, 4.4), layout="constrained")
-    table, schema = curve.table.sort_values("dose"), points.rows.schema
-    apart, kind = table["dose"].isin(curve.masses), schema.outcome_type
+        _, ax = plt.subplots(figsize=(6.8, 4.8), layout="constrained")
+    schema, population = rows.schema, curve.population
+    table = curve.table.assign(x=schema.dose.read(curve.table["dose"])).sort_values("x")
     style.tidy(ax)
-    if not apart.all():
-        _joined(ax, table[~apart])
-    if apart.any():
-        lone = table[apart]
-        reach = np.abs(lone[["lower", "upper"]].to_numpy().T - lone["estimate"].to_numpy())
-        look: dict[str, Any] = {"fmt": "o", "color": _BLUE, "ms": 4, "capsize": 3}
-        ax.errorbar(lone["dose"], lone["estimate"], reach, label="mean at a single dose", **look)
-    thin = table[table.get("could_get", table["dose"] * np.nan) < FEW_COULD]
+    groups = list(table.groupby("group", sort=False)) if "group" in table else [(None, table)]
+    for number, (name, own) in enumerate(groups):
+        look = {
+            "color": style.COLOURS[number % len(style.COLOURS)],
+            "linestyle": style.DASHES[number % len(style.DASHES)],
+        }
+        label = (
+            "estimate"
+            if name is None or population is None
+            else f"{schema.label(population.by)}: {name}"
+        )
+        # Groups' bars at one dose stand side by side.
+        aside = 0.012 * np.ptp(table["x"].to_numpy()) * (number - (len(groups) - 1) / 2)
+        _series(
+            ax,
+            own,
+            np.isin(own["x"], curve.masses),
+            aside,
+            style.literal(label),
+            name is None,
+            look,
+        )
+    thin = table[table.get("could_get", table["x"] * np.nan) < FEW_COULD]
     if len(thin):
         label = f"under {FEW_COULD:.0%} of people could get this dose"
-        ax.plot(thin["dose"], thin["estimate"], "o", color=_BLUE, mfc="white", ms=4, label=label)
-    if kind.mean_is_risk:
+        ax.plot(thin["x"], thin["estimate"], "o", color=style.GREY, mfc="white", ms=4, label=label)
+    low, high = table["x"].min(), table["x"].max()
+    doses = rows.given[shuffle(len(rows), 0)[:points], 0]
+    doses = doses[(low <= doses) & (doses <= high) & ~np.isin(doses, curve.masses)]
+    ax.margins(x=0.06 if len(curve.masses) else 0.02, y=0.1)
+    if len(doses):
+        ax.plot(
+            doses,
+            np.full(len(doses), 0.02),
+            "|",
+            color=style.GREY,
+            alpha=0.4,
+            transform=ax.get_xaxis_transform(),
+            label="people's doses",
+        )
+    kind = schema.outcome_type
+    if kind.mean_is_risk or population and population.event:
         style.as_percent(ax.yaxis)
-    elif len(points):
-        _people(ax, points.rows.given[:, 0], points.y)
-    ax.set_xlabel(style.dose_axis(ax, schema, table["dose"].min(), table["dose"].max()))
-    ax.set_ylabel(style.wrapped(kind.mean_words(schema.label(schema.outcome)), 45))
+    ax.set_xlabel(style.dose_axis(ax, schema, low, high))
+    ax.set_ylabel(
+        style.wrapped(
+            words.quantity(population)
+            if population
+            else kind.mean_words(schema.label(schema.outcome)),
+            45,
+        )
+    )
     title = "\n".join(style.wrapped(each, 75) for each in (schema.title, curve.title) if each)
     ax.set_title(title, fontsize=10, loc="left")
-    ax.legend(fontsize=8, framealpha=0.9, edgecolor="none")
+    style.legend_below(ax)
     return ax
 
 
-def _joined(ax: Axes, table: pd.DataFrame) -> None:
-    ax.plot(table["dose"], table["estimate"], color=_BLUE, label="mean outcome")
-    for lead, alpha, label in (("", 0.25, "at each dose"), ("band_", 0.1, "for the whole curve")):
-        if f"{lead}lower" in table and table["draws"].any():
-            ends = table["dose"], table[f"{lead}lower"], table[f"{lead}upper"]
-            ax.fill_between(*ends, color=_BLUE, alpha=alpha, lw=0, label=f"its interval {label}")
-
-
-def _people(ax: Axes, dose: np.ndarray, y: np.ndarray) -> None:
-    # A few huge outcomes would flatten the curve, so they are shown at the edge and counted.
-    first, third = np.quantile(y, [0.25, 0.75])
-    fences = first - 3 * (third - first), third + 3 * (third - first)
-    shown = np.clip(y, min(fences[0], ax.get_ylim()[0]), max(fences[1], ax.get_ylim()[1]))
-    off = shown != y
-    ax.plot(dose[~off], y[~off], "o", color=style.GREY, alpha=0.4, ms=3, mew=0, label="people")
-    if off.any():
-        label = f"{off.sum()} people off the scale"
-        ax.plot(dose[off], shown[off], "x", color=style.GREY, ms=4, label=label)
+def _series(
+    ax: Axes,
+    table: pd.DataFrame,
+    apart: Array,
+    aside: float,
+    label: str,
+    alone: bool,
+    look: dict[str, Any],
+) -> None:
+    joined, lone = table[~apart], table[apart]
+    if len(joined):
+        ax.plot(joined["x"], joined["estimate"], label=label, **look)
+    for lead, alpha, where in [("", 0.22, "at each dose"), ("band_", 0.1, "for the whole curve")][
+        : 1 + alone
+    ]:
+        if len(joined) and f"{lead}lower" in table and table["draws"].any():
+            ends = joined["x"], joined[f"{lead}lower"], joined[f"{lead}upper"]
+            ax.fill_between(
+                *ends, color=look["color"], alpha=alpha, lw=0, label=f"its interval {where}" * alone
+            )
+    if len(lone):
+        reach = np.abs(lone[["lower", "upper"]].to_numpy().T - lone["estimate"].to_numpy())
+        label = "at a single dose" * alone if len(joined) else label
+        ax.errorbar(
+            lone["x"] + aside,
+            lone["estimate"],
+            reach,
+            fmt="o",
+            color=look["color"],
+            ms=4,
+            capsize=3,
+            label=label,
+        )

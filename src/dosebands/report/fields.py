@@ -95,7 +95,9 @@ def of_question(fit: Fit, schema: Schema) -> list[Field]:
         return found
     found.append(Field("reference", "Compare with this dose", None, choices, span, True))
     if threshold:
-        found.append(Field("threshold", threshold[0], optional=True))
+        found.append(
+            Field("threshold", threshold[0], None, schema.outcome_type.levels, optional=True)
+        )
     if fit.weighting.assignment.follows_question:
         found.append(
             Field(
@@ -107,5 +109,9 @@ def of_question(fit: Fit, schema: Schema) -> list[Field]:
             )
         )
         ends = (("aim_above", "Range aimed for: above"), ("aim_below", "Range aimed for: up to"))
-        found += [Field(key, words, optional=True) for key, words in ends if threshold]
+        found += [
+            Field(key, words, None, schema.outcome_type.levels, optional=True)
+            for key, words in ends
+            if threshold
+        ]
     return [*found, Field("view", "Draw", None, VIEWS, optional=True)]

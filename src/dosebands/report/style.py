@@ -1,22 +1,29 @@
 """The look that all plots share."""
 
+import io
 import textwrap
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
+import matplotlib
 import matplotlib.pyplot as plt
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from dosebands._utils.atomic import replacing
 from dosebands.data.schema import Schema
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+# Lines differ in more than colour, so that they survive grey print.
+DASHES = ("-", "--", "-.", ":")
 GREY, PALE = "#666666", "#eeeeee"
 
+_TEXT_AS_TEXT = {"svg.fonttype": "none", "pdf.fonttype": 42}
 _PLAIN = ticker.FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
 
 
@@ -44,7 +51,9 @@ def tidy(ax: Axes) -> None:
 def dose_axis(ax: Axes, schema: Schema, low: float, high: float) -> str:
     """Scale the x axis as the model scales the dose, and return its label."""
     if schema.dose.levels is not None:
-        ax.set_xticks(range(len(schema.dose.levels)), map(literal, schema.dose.levels))
+        count = len(schema.dose.levels)
+        names = [wrapped(each, 24 if count > 5 else 40 // count) for each in schema.dose.levels]
+        ax.set_xticks(range(count), names, rotation=90 * (count > 5))
     elif schema.dose_scale.name == "log" and high > 5 * low:
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3) if high > 30 * low else (1, 2, 5)))
@@ -56,9 +65,50 @@ def dose_axis(ax: Axes, schema: Schema, low: float, high: float) -> str:
     return literal(schema.label(schema.dose.name))
 
 
+def legend_below(ax: Axes, *entries: Any) -> None:
+    """Under the axis's label, where it can cover nothing."""
+    under = offset_copy(
+        ax.transAxes,
+        ax.figure,
+        y=-34 - 11 * max((each.get_text().count("\n") for each in ax.get_xticklabels()), default=0),
+        units="points",
+    )
+    ax.legend(
+        *entries,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=under,
+        ncol=2,
+        fontsize=8,
+        frameon=False,
+    )
+
+
+def as_svg(figure: Figure) -> str:
+    """Markup for a page. Its words stay text."""
+    stream, unsaid = io.StringIO(), dict.fromkeys(["Date", "Creator", "Format", "Type"])
+    with matplotlib.rc_context(_TEXT_AS_TEXT):
+        figure.savefig(stream, format="svg", metadata=unsaid)
+    root = ElementTree.fromstring(stream.getvalue())
+    root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img"}
+    return ElementTree.tostring(_plain(root), encoding="unicode")
+
+
+def _plain(node: ElementTree.Element) -> ElementTree.Element:
+    """Without namespaces, and without groups that only have a name, which pictures would share."""
+    node.tag = node.tag.rpartition("}")[2]
+    node.attrib = {name.rpartition("}")[2]: value for name, value in node.attrib.items()}
+    node[:] = [
+        inner
+        for child in map(_plain, list(node))
+        for inner in (list(child) if child.tag == "g" and set(child.attrib) <= {"id"} else [child])
+    ]
+    return node
+
+
 def save(figure: Figure, path: str | PathLike[str]) -> None:
     try:
-        with replacing(path) as scratch:
+        with replacing(path) as scratch, matplotlib.rc_context(_TEXT_AS_TEXT):
             figure.savefig(scratch, dpi=160, format=Path(path).suffix[1:].lower() or "png")
     finally:
         plt.close(figure)

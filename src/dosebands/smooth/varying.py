@@ -72,6 +72,13 @@ class VaryingCoefficients:
             total += slope * reduce(np.multiply, (moving[j] for j in factor))
         return total
 
+    def design(self, rows: DoseRows) -> Array:
+        """Coefficients by rows at their own doses, for a model with no shift."""
+        plan = self._plan
+        moving = [each.at(rows.x, (rows.dose,))[:, 0].T for each in plan.moving]
+        columns = np.concatenate([plan.fixed_columns(rows.x), *moving])
+        return columns[self.first] * columns[self.second]
+
     @cached
     def _plan(self) -> "_Plan":
         return _Plan(self)

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import fields
-from typing import Any
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,19 @@ import pandas as pd
 from dosebands._utils.arrays import Array
 from dosebands.errors import InputError
 from dosebands.stored import CLASSES, TAGS, current
+
+_NUMBER = (int, float)
+_PLAIN: dict[Any, Any] = {
+    int: _NUMBER,
+    float: _NUMBER,
+    bool: _NUMBER,
+    str: str,
+    dict: dict,
+    NoneType: NoneType,
+    tuple: (tuple, np.ndarray),
+    np.ndarray: (tuple, np.ndarray),
+    pd.DataFrame: pd.DataFrame,
+}
 
 
 def encode(value: Any, arrays: list[Array], place: str = "model") -> Any:
@@ -55,7 +69,8 @@ def decode(value: Any, array: Callable[[int], Array]) -> Any:
                 "own, import its module first. Otherwise upgrade dosebands, or the file is damaged."
             )
         inner = {name: decode(item, array) for name, item in value["fields"].items()}
-        return CLASSES[value["type"]](**current(CLASSES[value["type"]], inner))
+        made = CLASSES[value["type"]]
+        return made(**_checked(made, current(made, inner)))
     ((kind, item),) = value.items()
     readers: dict[str, Callable[[Any], Any]] = {
         "float": float,
@@ -65,6 +80,17 @@ def decode(value: Any, array: Callable[[int], Array]) -> Any:
         "scipy": lambda found: _family(found[0])(*found[1], **found[2]),
     }
     return readers[kind](decode(item, array))
+
+
+def _checked(made: Any, inner: dict[str, Any]) -> dict[str, Any]:
+    """A field of the wrong kind would otherwise fail far from here, and later."""
+    for each in fields(made):
+        union = get_origin(each.type) in (Union, UnionType)
+        kinds = [get_origin(one) or one for one in (get_args(each.type) if union else [each.type])]
+        allowed: Any = tuple(_PLAIN.get(kind, object) for kind in kinds)
+        if each.name in inner and not isinstance(inner[each.name], allowed):
+            raise TypeError(f"{each.name!r} cannot be {type(inner[each.name]).__name__}")
+    return inner
 
 
 def _column(values: Any) -> Any:

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from dosebands._utils import limits
 from dosebands._utils.arrays import Array
 from dosebands._utils.atomic import replacing
 from dosebands.data.schema import DoseRows
 from dosebands.diagnose import describe
 from dosebands.diagnose.diagnostics import DiagnosticTables
-from dosebands.errors import InputError
+from dosebands.errors import InputError, exhausted
 from dosebands.fit.fitted import Fit
 from dosebands.predict.predictions import predict_all
 from dosebands.queries.band import Band
@@ -23,7 +24,7 @@ from dosebands.storage import codec
 from dosebands.version import __version__
 
 FORMAT = 3
-MOST_BYTES = 1 << 30
+
 MOST_JSON_BYTES = 1 << 26
 
 _KIND = "dosebands model"
@@ -62,6 +63,8 @@ def read(path: str | PathLike[str]) -> tuple[Fit, Any]:
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot load {path}: {error.strerror}. Check the path.") from error
     except Exception as error:  # a damaged archive can fail at any depth
+        if cause := exhausted(error):
+            raise InputError(f"Cannot load {path}: {cause}") from error
         raise InputError(
             f"Cannot load {path}: it is damaged or cut short ({type(error).__name__}: {error}). "
             "Copy it again, or fit and save the model anew."
@@ -71,15 +74,15 @@ def read(path: str | PathLike[str]) -> tuple[Fit, Any]:
 
 def _too_large(sizes: dict[str, int]) -> bool:
     text = max(sizes.get(_MODEL, 0), sizes.get(_MANIFEST, 0))
-    return sum(sizes.values()) > MOST_BYTES or text > MOST_JSON_BYTES
+    return sum(sizes.values()) > limits.MODEL_BYTES or text > MOST_JSON_BYTES
 
 
 _FOREIGN = "it is not a dosebands model. Make one with model.save() or `dosebands fit`."
-_TOO_LARGE = "it is too large for a model file (1 GiB unpacked, 64 MiB of it JSON). Check the path."
+_TOO_LARGE = "it is too large for a model file (4 GiB unpacked, 64 MiB of it JSON). Check the path."
 
 
 def _check_outside(source: Path) -> None:
-    if source.stat().st_size > MOST_BYTES:
+    if source.stat().st_size > limits.MODEL_BYTES:
         raise InputError(_TOO_LARGE)
     with source.open("rb") as stream:
         if stream.read(4) != b"PK\x03\x04":

@@ -5,6 +5,7 @@ import re
 import zipfile
 from typing import Any
 
+from dosebands._utils import limits
 from dosebands.errors import InputError, listing, suggestion, warn
 from dosebands.tables.cells import Percent
 
@@ -28,8 +29,10 @@ def cells(raw: bytes, table: str | None) -> list[Any]:
             f"Of the sheets {listing(sizes)}, the fullest was read: {chosen!r}. Choose with table=."
         )
     _warn_of_formulas(raw, book[chosen])
-    width = max(map(len, sheets[chosen]), default=0)
-    return [(*row, *[None] * (width - len(row))) for row in sheets[chosen]]
+    # One stray cell far to the right must not widen every row.
+    used = sorted({j for row in sheets[chosen] for j, cell in enumerate(row) if cell is not None})
+    limits.check_cells(len(sheets[chosen]), len(used))
+    return [tuple(row[j] if j < len(row) else None for j in used) for row in sheets[chosen]]
 
 
 def _book(raw: bytes, results: bool) -> Any:

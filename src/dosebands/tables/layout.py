@@ -74,7 +74,10 @@ def _header_position(rows: list[Row]) -> int:
 
 
 def _is_comment(row: Sequence[Any]) -> bool:
-    return bool(re.match(r"#\s*\w.*\s", str(row[0]))) and len(_filled(row)) < 3
+    """Prose after a #. A header that starts with one has single words for its other names."""
+    rest = _filled(row[1:])
+    prose = len(rest) < 2 or 2 * sum(" " in str(cell).strip() for cell in rest) > len(rest)
+    return bool(re.match(r"#\s*\w.*\s", str(row[0]))) and prose
 
 
 def _has_row_names(body: list[Row]) -> bool:

@@ -13,16 +13,16 @@ from typing import Any
 
 import pandas as pd
 
+from dosebands._utils import limits
 from dosebands._utils.extras import require
-from dosebands.errors import InputError, RSetupError
-from dosebands.tables import delimited, excel, numbers, r_files, readstat, sas, stata
+from dosebands.errors import InputError, RSetupError, exhausted
+from dosebands.tables import bulk, delimited, excel, numbers, r_files, readstat, sas, stata
 from dosebands.tables.choices import Choices
 from dosebands.tables.labelled import Labelled
 from dosebands.tables.layout import find_table
 
-MOST_BYTES = 1 << 30
-
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma}
+_PACKED.update({b"BZh%d1AY&SY" % level: bz2 for level in range(1, 10)})
 _R_DATA = (b"RDX", b"RDA", b"X\n\0\0")
 _R_NAMES = (".rds", ".rdata", ".rda")
 _OTHERS = {
@@ -76,6 +76,8 @@ def read(path: str | PathLike[str], choices: Choices) -> pd.DataFrame:
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from error
     except Exception as error:  # each format's library fails in its own way on a broken file
+        if cause := exhausted(error):
+            raise InputError(f"Cannot read {name}: {cause}") from error
         raise InputError(
             f"Cannot read {name}: it is damaged or cut short ({type(error).__name__}: {error}). "
             "Save or download it again."
@@ -89,6 +91,8 @@ def _contents(path: str | PathLike[str]) -> bytes:
         return _at_most(sys.stdin.buffer)
     source = Path(path).expanduser()
     _check_size(source.stat().st_size)
+    if source.is_file():
+        return source.read_bytes()
     with source.open("rb") as stream:
         return _at_most(stream)
 
@@ -103,8 +107,11 @@ def _at_most(stream: Any) -> bytes:
 
 
 def _check_size(size: int) -> None:
-    if size > MOST_BYTES:
-        raise InputError("it is over 1 GiB, unpacked. Keep the columns you need, or split it.")
+    if size > limits.FILE_BYTES:
+        raise InputError(
+            f"it is over {limits.FILE_BYTES >> 30} GiB, unpacked. Keep the columns you need, or "
+            "split it."
+        )
 
 
 def _unpacked(raw: bytes) -> bytes:
@@ -127,6 +134,8 @@ def _untyped(raw: bytes, choices: Choices) -> pd.DataFrame:
         cells, separator = excel.cells(raw, choices.table), ","
     else:
         choices.only("a text file", "encoding", "separator", *guesses)
+        if (large := bulk.read(raw, choices, _untyped)) is not None:
+            return large
         cells, separator = delimited.split(
             delimited.decode(raw, choices.encoding), choices.separator
         )
@@ -159,6 +168,8 @@ def _typed(raw: bytes, name: str, choices: Choices) -> Labelled | None:
 def _parquet(raw: bytes, choices: Choices) -> Labelled:
     choices.only("a Parquet file")
     require("pyarrow", "a Parquet file")
+    shape = require("pyarrow.parquet", "a Parquet file").read_metadata(io.BytesIO(raw))
+    limits.check_cells(shape.num_rows, shape.num_columns)
     frame = pd.read_parquet(io.BytesIO(raw), engine="pyarrow")
     # A named index is data, which the rows' numbers must not replace.
     named = frame.reset_index() if any(frame.index.names) else frame

@@ -32,10 +32,27 @@ def transport(raw: bytes, choices: Choices) -> Labelled:
     name = next(iter(members)) if choices.table is None else choices.table.upper()
     if name not in members:
         raise InputError(f"it has no data set {choices.table!r}. {suggestion(name, members)}")
+    _check_last_row(members[name])
     alone = raw[: starts[0]] + members[name]
     return (readstat.read(alone, "xpt", None) or _by_pandas(alone, "xport")).recoded(
         choices.encoding
     )
+
+
+def _check_last_row(member: bytes) -> None:
+    """Rows follow each other without a gap, and only blanks may fill the last record."""
+    names, rows = (re.search(rb"HEADER RECORD\*{7}" + each, member) for each in (b"NAM", b"OBS"))
+    if names is None or rows is None:
+        raise ValueError("its headers are incomplete")
+    size, start = int(member[74:78]), names.start() + _RECORD
+    count = int(member[names.start() + 48 : names.start() + 58])
+    width = sum(
+        int.from_bytes(member[at : at + 2], "big")
+        for at in range(start + 4, start + size * count, size)
+    )
+    over = (len(member) - rows.start() - _RECORD) % max(width, 1)
+    if member[len(member) - over :].strip(b" \0"):
+        raise ValueError("it ends in the middle of a row")
 
 
 def data_set(raw: bytes, choices: Choices) -> Labelled:

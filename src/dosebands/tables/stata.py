@@ -31,10 +31,13 @@ def _value_labels(raw: bytes, codes: pd.DataFrame, only: Any = None) -> dict[str
             warnings.simplefilter("ignore")
             named = pd.read_stata(io.BytesIO(raw), columns=only, convert_dates=False)
     except ValueError:
-        if only is None:
-            each = (_value_labels(raw, codes, [name]) for name in codes.select_dtypes("number"))
-            return {name: labels for found in each for name, labels in found.items()}
-        warn(f"Some value labels of {only[0]!r} repeat, so it was read as codes. See categorical=.")
+        names = only or list(codes.select_dtypes("number"))
+        if len(names) > 1:  # halving finds the column at fault in a few readings
+            halves = names[: len(names) // 2], names[len(names) // 2 :]
+            return {k: v for half in halves for k, v in _value_labels(raw, codes, half).items()}
+        warn(
+            f"Some value labels of {names[0]!r} repeat, so it was read as codes. See categorical=."
+        )
         return {}
     return {
         name: {

@@ -10,10 +10,10 @@ from typing import Any, TextIO
 
 import pandas as pd
 
+from dosebands._utils import limits
 from dosebands._utils.atomic import replacing
 from dosebands.errors import InputError
 
-_EXCEL_ROWS = 1_048_575
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?")
 _READ_ONLY = (
@@ -88,8 +88,7 @@ def _write_xlsx(frames: Iterable[pd.DataFrame], path: Path) -> None:
     for frame in frames:
         held.append(frame)
         count += len(frame)
-        if count > _EXCEL_ROWS:
-            raise InputError(f"Excel holds only {_EXCEL_ROWS:,} rows. Write a .csv instead.")
+        limits.check_workbook(count)
     book = Workbook(write_only=True)
     sheet = book.create_sheet("dosebands")
     sheet.append([cell(str(name)) for name in held[0].columns])

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from dosebands._utils import parallel
+from dosebands._utils import limits, parallel
 from dosebands.cli.common import inputs, output
 from dosebands.cli.common.inputs import Options
 from dosebands.errors import InputError, warn
@@ -17,11 +17,18 @@ from dosebands.results.bands import Bands
 from dosebands.results.base import BaseResult
 
 
-def check(options: Options) -> None:
-    """Refuse options that cannot go together, before a fit that may be long."""
+def guard(options: Options) -> None:
+    """Refuse files that cannot be read or written, before a fit that may be long."""
     sources = [options.get(name) for name in ("data", "model", "people", "calibration")]
     targets = ("out", "windows", "dose_range", "rule_value", "plot", "report", "save")
     output.guard(sources, {f"--{name.replace('_', '-')}": options.get(name) for name in targets})
+    if options.get("export_r"):
+        export.check_folder(options["export_r"], [Path(path) for path in sources if path])
+
+
+def check(options: Options) -> None:
+    """`guard`, and refuse options that cannot go together."""
+    guard(options)
     given = [name for name in ("doses", "own_doses", "along") if options.get(name)]
     if len(given) > 1:
         raise InputError("Give only one of --doses, --own-doses and --along.")
@@ -36,7 +43,9 @@ def check(options: Options) -> None:
             "use `dosebands effects`."
         )
     instead = [
-        f"--{name}" for name in ("risk", "levels", "mean", "compare", "aim") if options.get(name)
+        f"--{name}"
+        for name in ("risk", "levels", "mean", "compare", "aim", "times", "each_level")
+        if options.get(name)
     ]
     others = effects or options.get("windows") or not (on_grid and adjust)
     if (
@@ -53,10 +62,8 @@ def check(options: Options) -> None:
     if options.get("windows") and not (_goal(options) and on_grid):
         raise InputError("--windows needs --below or --above, and each person at several --doses.")
     _warn_if_idle(options)
-    if options.get("export_r"):
-        if effects:
-            raise InputError("--export-r repeats bands, not effects. Leave out --reference.")
-        export.check_folder(options["export_r"], [Path(path) for path in sources if path])
+    if options.get("export_r") and effects:
+        raise InputError("--export-r repeats bands, not effects. Leave out --reference.")
 
 
 def _warn_if_idle(options: Options) -> None:
@@ -80,6 +87,7 @@ def _with_gamma(options: Options) -> bool:
 
 def give(model: ConformalDoseResponse, people: pd.DataFrame, options: Options) -> None:
     doses, gamma = inputs.doses(options["doses"]), options["gamma"]
+    _check_size(model, len(people), doses, options)
     how = {"gamma": gamma, "adjust": options.get("adjust", True)}
     levels = inputs.numbers(options.get("levels"), "--levels")
     sure: Options = {"gamma": gamma, "confidence_level": options["interval_level"]}
@@ -95,6 +103,7 @@ def give(model: ConformalDoseResponse, people: pd.DataFrame, options: Options) -
                 "levels": levels,
                 **asked,
                 "confidence_level": sure["confidence_level"],
+                "times": inputs.numbers(options.get("times"), "--times"),
             }
             model.export_r(options["export_r"], people, doses, own_doses=own, **how, **more)
             output.say(f"Wrote {options['export_r']}; run `Rscript reference.R` there.")
@@ -102,6 +111,11 @@ def give(model: ConformalDoseResponse, people: pd.DataFrame, options: Options) -
             output.table([model.dose_range(people, gamma=gamma)], options["dose_range"])
         if options.get("risk"):
             _write_whole(model.predict_risk(people, doses, **sure, **asked), options)
+        elif options.get("times"):
+            times = inputs.numbers(options["times"], "--times")
+            _write_whole(model.predict_survival(people, doses, times=times, **sure), options)
+        elif options.get("each_level"):
+            _write_whole(model.predict_levels(people, doses, **sure), options)
         elif options.get("mean"):
             _write_whole(model.predict_mean(people, doses, **sure), options)
         elif options.get("compare"):
@@ -127,6 +141,15 @@ def give(model: ConformalDoseResponse, people: pd.DataFrame, options: Options) -
             write([model.predict_bands(people, doses, **how)], options)
         else:
             write(model.iter_bands(people, doses, **how), options)
+
+
+def _check_size(model: ConformalDoseResponse, people: int, doses: Any, options: Options) -> None:
+    single = any(options.get(name) for name in ("own_doses", "along", "aim"))
+    intervals = people * (1 if single else len(doses or model._predictor().fit.doses))
+    if options["report"]:
+        limits.check_report(intervals)
+    if str(options["out"]).lower().endswith(".xlsx"):
+        limits.check_workbook(intervals)
 
 
 def _write_whole(found: BaseResult, options: Options) -> None:

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dosebands._utils import limits, parallel
 from dosebands.cli.common import specs
+from dosebands.cli.common.options import number_or_word
 from dosebands.cli.common.output import say, worded
 from dosebands.data.columns import require_columns
 from dosebands.data.schema import Schema
@@ -37,6 +39,8 @@ def doses(text: str | None) -> Any:
     if text.count(":") != 2:
         return names(text)
     low, high, count = text.split(":")
+    if count.strip().isdigit():
+        limits.check(int(count), limits.DOSES, "doses", "Ask for fewer: 50 draw a smooth band.")
     try:
         return [float(f"{dose:.12g}") for dose in np.linspace(float(low), float(high), int(count))]
     except ValueError as error:
@@ -47,7 +51,7 @@ def aim(text: str | None) -> Any:
     if text is None or text.lower() in ("high", "low"):
         return text and text.lower()
     try:
-        low, high = (float(end) if end.strip() else None for end in text.split(":"))
+        low, high = (number_or_word(end) if end.strip() else None for end in text.split(":"))
     except ValueError as error:
         raise InputError(
             f"--aim {text} must be high, low or a range, such as 2:3 or :140."
@@ -122,7 +126,7 @@ def arguments(options: Options) -> Options:
     for name, value in given.items():
         if name in _SPECS:
             given[name] = specs.build(value, _SPECS[name])
-        elif name in _LISTS:
+        elif name in (*_LISTS, "competing"):
             given[name] = names(value)
         elif name.endswith("_scale") and value == "none":
             given[name] = None
@@ -173,7 +177,9 @@ def _bounds(text: str) -> tuple[float | None, ...]:
 
 def named_columns(given: Options) -> list[Any]:
     single = [
-        given[key] for key in ("outcome", "dose", "event", "weights", "cluster") if key in given
+        given[key]
+        for key in ("outcome", "dose", "event", "weights", "cluster", "strata", "entry")
+        if key in given
     ]
     single += [end for end in given.get("dose_limits", ()) if isinstance(end, str)]
     return [*single, *(name for key in _LISTS for name in given.get(key, ()))]
@@ -186,7 +192,8 @@ def fitted(options: Options) -> tuple[ConformalDoseResponse, pd.DataFrame]:
     if options["calibration"] is not None:
         held = read(options["calibration"], options, list(data.columns), main=False)
     plan = {n: options[n] for n in ("calibration_share", "folds", "trim") if options[n] is not None}
-    model.fit(data, held, **plan)
+    with parallel.cluster(options.get("scheduler")):
+        model.fit(data, held, **plan)
     say(worded(model.summary()))
     return model, data
 

@@ -23,6 +23,14 @@ def _choice(*words: str) -> click.Choice:
     return click.Choice(words, case_sensitive=False)
 
 
+def number_or_word(text: str) -> float | str:
+    """A threshold, which for an ordered outcome is one of its levels."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 reading = _together(
     option("--id", "id_column", metavar="COLUMN", help="Identifies people. [default: row number]"),
     option(
@@ -59,6 +67,21 @@ columns = _together(
     option("--horizon", type=float, help="With --event, the time up to which answers speak."),
     option("--weights", metavar="COLUMN", help="Survey weights."),
     option("--cluster", metavar="COLUMN", help="Says which rows share a site, family or person."),
+    option(
+        "--strata", metavar="COLUMN", help="A survey's strata, within which clusters are numbered."
+    ),
+    option("--event-value", metavar="VALUE", help="The value that means the event."),
+    option(
+        "--competing",
+        metavar="A,B",
+        help='Values of --event that rule the event out, or "" for none.',
+    ),
+    option("--entry", metavar="COLUMN", help="The time at which each row entered the study."),
+    option(
+        "--outcome-kind",
+        type=_choice("auto", "number", "binary", "count", "ordered"),
+        help="[default: auto]",
+    ),
     words,
 )
 
@@ -68,9 +91,6 @@ model = _together(
     option("--recipe", type=_choice("paper"), help="The paper's parts and its half split."),
     option(
         "--dose-limits", metavar="LOW,HIGH", help='Numbers or columns, such as "0,most" or "0,".'
-    ),
-    option(
-        "--outcome-kind", type=_choice("auto", "number", "binary", "count"), help="[default: auto]"
     ),
     option("--assignment", metavar="SPEC", help='Such as Marginal or "Normal(mean=1, sd=0.5)".'),
     option(
@@ -100,9 +120,11 @@ export_r = option(
     "--export-r", type=FILE, metavar="FOLDER", help="Write what plain R needs to repeat this."
 )
 people = option("--people", type=FILE, help="Whom to predict for. [default: every row of DATA]")
-above = option("--above", type=float, help="The chance of an outcome over this.")
+above = option("--above", type=number_or_word, help="The chance of an outcome over this.")
 below = option(
-    "--below", type=float, help="The chance of one at or under this, or of an event by then."
+    "--below",
+    type=number_or_word,
+    help="The chance of one at or under this, or of an event by then.",
 )
 interval = option(
     "--confidence-level",
@@ -133,12 +155,14 @@ questions = _together(
     option("--reference", metavar="DOSE", help="Give effects: Y(dose) - Y(DOSE)."),
     gamma,
     option("--adjust/--no-adjust", default=True, help="--no-adjust skips calibration, to compare."),
-    option("--below", type=float, help="The outcome should stay at or under this."),
-    option("--above", type=float, help="The outcome should stay at or over this."),
+    option("--below", type=number_or_word, help="The outcome should stay at or under this."),
+    option("--above", type=number_or_word, help="The outcome should stay at or over this."),
     option("--levels", metavar="0.1,0.5,0.9", help="Give these quantiles instead of a band."),
     option(
         "--risk", is_flag=True, help="Give the chance of --above, --below or the event instead."
     ),
+    option("--times", metavar="1,5,10", help="Give the survival curve at these times instead."),
+    option("--each-level", is_flag=True, help="Give the chance of each ordered level instead."),
     option("--mean", is_flag=True, help="Give the mean and its confidence interval instead."),
     option("--compare", is_flag=True, help="Give the mean's or a risk's change from --reference."),
     scale,

@@ -19,7 +19,8 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 _SETTINGS = "|".join(
     """missing side dose_scale outcome_scale outcome_bounds folds groups method below above event
     horizon weights cluster outcome_kind dose_limits labels covariates categorical table encoding
-    separator decimal missing_words percents layout bandwidth features aim enough""".split()
+    separator decimal missing_words percents layout bandwidth features
+    aim enough strata event_value competing entry by times""".split()
 )
 
 

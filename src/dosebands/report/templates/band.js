@@ -41,6 +41,7 @@ function intervalsOf(data, who) {
 // Each point's values in words, with as many figures as tell its two ends apart.
 function valueText(data, point) {
   if (data.risk) return percent;
+  if (data.words) return (code) => data.words[code] ?? "–";
   const closeness = Math.max(Math.abs(point.lower), Math.abs(point.upper)) / (point.upper - point.lower);
   const figures = 3 + (Number.isFinite(closeness) ? Math.min(4, Math.max(0, Math.floor(Math.log10(closeness)))) : 0);
   return (value) => (data.horizon && Number.isFinite(value) && value >= data.horizon * (1 - 1e-6) ? `${stated(data.horizon)} or later` : show(value, figures));
@@ -52,7 +53,7 @@ function inWords(data, point) {
   if (point.open) return `${where}: the data cannot tell (${point.reason}).`;
   const [low, middle, high] = [point.lower, point.estimate, point.upper].map((value) => text(value));
   const ends = { both: `between ${low} and ${high}`, upper: `at most ${high}`, lower: `at least ${low}` };
-  const typically = `typically ${middle.endsWith("later") ? "" : "about "}${middle}`;
+  const typically = `typically ${middle.endsWith("later") || data.words ? "" : "about "}${middle}`;
   if (high.endsWith("later")) Object.assign(ends, { both: `at least ${low}`, upper: "may be past the horizon" });
   let said = `${data.names.y} ${low.endsWith("later") ? low : ends[data.side]}, and ${typically}`;
   if (data.names.line) said = `the ${data.names.y} is ${/^\d/.test(middle) ? "about " : ""}${middle}`;
@@ -118,7 +119,7 @@ function drawBand(data, points, start, choice, onStop) {
   const values = (point) => (data.levels.length ? point.quantiles : [point.estimate, point.lower, point.upper]);
   const ys = [...points.filter((point) => !point.open).flatMap(values), ...(data.goal ?? []), ...(data.risk ? [0] : []), data.noEffect ?? NaN, choice?.lower, choice?.upper];
   const axis = data.arms.length ? { xName: data.names.along } : doseAxis(data), stops = [...new Set(points.map((point) => point.x))];
-  const box = byId("band"), yLabel = data.risk ? percentTick : tickText;
+  const box = byId("band"), yLabel = data.risk ? percentTick : data.words ? (code) => data.words[code] ?? "" : tickText;
   const plot = chart(box, { ...axis, xs: stops, ys, yName: data.names.y, yLabel, height: innerWidth < 600 ? 290 : 360 });
   const hatch = add(add(plot.svg, "defs"), "pattern", { id: "hatch", width: 7, height: 7, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" });
   add(hatch, "rect", { width: 1.5, height: 7, fill: "#b4bcc6" });

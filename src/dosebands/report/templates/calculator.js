@@ -44,7 +44,7 @@ async function ask() {
   if (own === newest) showReply(reply);
 }
 
-form.oninput = () => {
+form.oninput = form.onchange = () => {
   newest++;
   clearTimeout(pause);
   pause = setTimeout(ask, 150);

@@ -1,0 +1,127 @@
+"""The population's answers from one cross-fit: the curve, its contrasts and shifts, by group."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dosebands._utils.arrays import Array
+from dosebands.average.doubly_robust import DoublyRobust
+from dosebands.average.intervals import Estimates, whole_curve
+from dosebands.average.shift import shifted
+from dosebands.average.study import Study
+from dosebands.data.outcome import Event
+from dosebands.errors import InputError
+from dosebands.fit.fitted import Fit
+from dosebands.fit.seeds import seed_for
+
+LEAST_CLUSTERS = 10
+Figures = dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """`groups` has each group's name, study and curve. Without `by` it has one, named None."""
+
+    fit: Fit
+    event: Event | None
+    level: float
+    bandwidth: float | None
+    groups: tuple[tuple[Any, Study, DoublyRobust], ...]
+
+    @classmethod
+    def of(
+        cls, fit: Fit, event: Event | None, level: float, bandwidth: float | None, grouped: bool
+    ) -> "Population":
+        rows = fit.require_data("the curve").sample.rows
+        named: dict[Any, int | None] = {None: None}
+        if grouped:
+            codes, first = np.unique(rows.group, return_index=True)
+            variable, values = (
+                rows.schema.covariates[rows.schema.groups[0]],
+                rows.values[first, rows.schema.groups[0]],
+            )
+            names = [
+                "missing" if np.isnan(each) else variable.show(each[None]).tolist()[0]
+                for each in values
+            ]
+            named = dict(zip(names, codes.tolist()))
+        for name, code in named.items():
+            size = len(np.unique(rows.unit[(rows.group == code) | (code is None)]))
+            if size < LEAST_CLUSTERS:
+                what, where = (
+                    "rows" if rows.cluster is None else "clusters",
+                    f" in the group {name!r}" * grouped,
+                )
+                raise InputError(
+                    f"There are {size} {what}{where}, and the curve's standard errors need at "
+                    f"least {LEAST_CLUSTERS}. Use more, merge groups, or make the cluster a "
+                    "covariate to speak of these alone."
+                )
+        studies = [Study(fit, event, code) for code in named.values()]
+        return cls(
+            fit,
+            event,
+            level,
+            bandwidth,
+            tuple(
+                (name, each, DoublyRobust.fit(each, bandwidth))
+                for name, each in zip(named, studies)
+            ),
+        )
+
+    @property
+    def by(self) -> Any:
+        schema = self.fit.schema
+        return None if self.groups[0][0] is None else schema.names[schema.groups[0]]
+
+    def for_event(self, event: Event) -> "Population":
+        return Population.of(self.fit, event, self.level, self.bandwidth, self.by is not None)
+
+    def table(self, doses: Array, draws: int) -> pd.DataFrame:
+        seed, parts = seed_for(self.fit.settings.random_state, "bootstrap"), []
+        for name, study, curve in self.groups:
+            found = curve.at(doses).within(*study.limits)
+            found = found if draws else replace(found, errors=found.errors * np.nan)
+            columns = {
+                "dose": self.fit.schema.dose.show(doses),
+                **found.interval(self.level, study.limits),
+                "draws": draws,
+            }
+            columns.update(
+                whole_curve(found, self.level, study.limits, max(1, draws), seed),
+                could_get=curve.could_get(doses),
+            )
+            parts.append(pd.DataFrame(columns if name is None else {"group": name, **columns}))
+        return pd.concat(parts, ignore_index=True)
+
+    def contrasts(self, reference: float, doses: Array, ratio: bool) -> dict[Any, Figures]:
+        """For each group, and then for each pair of groups."""
+        each = [
+            curve.at(np.append(reference, doses)).within(*study.limits)
+            for _, study, curve in self.groups
+        ]
+        each = [found.log() if ratio else found for found in each]
+        changes = self._with_pairs([found[1:] - found[:1] for found in each], "/" if ratio else "-")
+        return {
+            name: found.ratio_interval(self.level) if ratio else found.interval(self.level)
+            for name, found in changes.items()
+        }
+
+    def shifts(self, times: float, by: float) -> dict[Any, Figures]:
+        changes, moved = zip(*(shifted(study, times, by) for _, study, _ in self.groups))
+        found = self._with_pairs(list(changes), "-")
+        shares = [*moved, *[np.nan] * len(found)]
+        return {
+            name: {**each.interval(self.level), "moved": np.array([share])}
+            for (name, each), share in zip(found.items(), shares)
+        }
+
+    def _with_pairs(self, each: list[Estimates], sign: str) -> dict[Any, Estimates]:
+        found = {name: own for (name, *_), own in zip(self.groups, each)}
+        return {
+            **found,
+            **{f"{b} {sign} {a}": found[b] - found[a] for a, b in combinations(found, 2)},
+        }

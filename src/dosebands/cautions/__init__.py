@@ -1,0 +1,32 @@
+"""Signs that a study's columns do not mean what the settings say. Each rests on more than a name.
+
+A rule is a function of a `Study` that yields findings, each with its evidence and its remedy.
+"""
+
+from typing import Any
+
+import pandas as pd
+
+from dosebands.cautions import coding, sampling, times
+from dosebands.cautions.study import Study
+from dosebands.data.reading import Sample
+from dosebands.finding import Finding
+
+RULES = (
+    times.undeclared_censoring,
+    times.censoring_flag,
+    times.undeclared_entry,
+    sampling.repeated_people,
+    sampling.forgotten_weight,
+    sampling.clusters_within_strata,
+    coding.missing_codes,
+    coding.outcome_copy,
+    coding.outcome_values,
+    coding.numbers_as_categories,
+    coding.long_form,
+)
+
+
+def find(frame: pd.DataFrame, sample: Sample, settings: Any) -> list[Finding]:
+    study = Study.of(frame, sample, settings)
+    return [finding for rule in RULES for finding in rule(study)]

@@ -1,0 +1,124 @@
+"""Each rule names its case, its remedy works, and ordinary data draw no warning."""
+
+import subprocess
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dosebands as db
+from dosebands import cautions
+from dosebands.fit.settings import Settings
+from dosebands.fit.study import read_observed
+
+ROWS = 400
+RNG = np.random.default_rng(0)
+BASE = pd.DataFrame({"age": RNG.normal(50, 10, ROWS).round(), "t": RNG.normal(10, 2, ROWS)})
+BASE["y"] = 2 * BASE["t"] + 0.5 * BASE["age"] + RNG.normal(0, 2, ROWS)
+COIN, TIMED = RNG.integers(2, size=ROWS), {"event": "died", "horizon": 45}
+
+
+def found(frame, outcome="y", dose="t", **settings):
+    settings = Settings(outcome, dose, settings.pop("covariates", None), **settings)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        sample = read_observed(settings, frame)[0]
+    return " ".join(map(str, cautions.find(frame, sample, settings)))
+
+
+CASES = {
+    "a flag": ({"cens": COIN}, {**TIMED, "event": "cens"}, "mark the censored", {"event_value": 0}),
+    "entry": (
+        {"died": COIN, "start": RNG.uniform(0, 9, ROWS)},
+        TIMED,
+        "entry=",
+        {"entry": "start"},
+    ),
+    "repeats": ({"participant": np.arange(ROWS) % 40}, {}, "cluster=", {"cluster": "participant"}),
+    "a weight": (
+        {"_LLCPWT": RNG.lognormal(5, 1, ROWS)},
+        {"covariates": ["age"]},
+        "survey weight",
+        {"weights": "_LLCPWT"},
+    ),
+    "strata": (
+        {"psu": COIN, "stratum": RNG.integers(15, size=ROWS)},
+        {"cluster": "psu", "covariates": ["age"]},
+        "strata=",
+        {"strata": "stratum"},
+    ),
+    "pounds": ({"lb": (2.2 * BASE["y"]).round()}, {}, "copy", {"covariates": ["age"]}),
+    "words": ({"w": np.where(BASE["y"] > 45, "hi", "lo")}, {}, "copy", {"covariates": ["age"]}),
+    "1 and 2": ({"y": 1 + COIN}, {}, "only 1 and 2", {"event_value": 1}),
+    "constant": ({"y": 0}, {}, "never varies", None),
+    "7 and 9": ({"q": RNG.choice([1, 2, 3, 7, 9], ROWS)}, {}, "7 or 9", None),
+    "77": ({"q": RNG.choice([*range(11), 77], ROWS)}, {}, "is 77", None),
+    "units": (
+        {"age": BASE["age"].map("{:.0f} years".format)},
+        {},
+        "look like numbers",
+        {"categorical": "age"},
+    ),
+    "long form": ({"t": BASE["t"] * COIN, "y": BASE["y"] * (1 - COIN)}, {}, "long form", None),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_rule_names_its_case_and_is_quiet_once_its_advice_is_followed(case):
+    columns, settings, words, remedy = CASES[case]
+    assert words in found(BASE.assign(**columns), **settings)
+    assert remedy is None or found(BASE.assign(**columns), **{**settings, **remedy}) == ""
+
+
+@pytest.mark.filterwarnings("ignore::dosebands.DoseBandsWarning")
+@pytest.mark.parametrize(
+    "name, values, how",
+    [
+        ("censored", [0, 1], {}),
+        ("alive", ["no", "yes"], {}),
+        ("status", ["Died", "Censored"], {}),
+        ("CNSR", [0, 2], {"event_value": 0, "competing": []}),
+    ],
+)
+def test_the_event_is_read_the_right_way_round(name, values, how):
+    frame = BASE.assign(**{name: np.take(values, COIN)})
+    settings = Settings("y", "t", ["age"], event=name, horizon=45, **how)
+    event = read_observed(settings, frame)[0].event
+    assert (event == ((COIN == 0) & (BASE["y"] <= 45))).all()
+
+
+@pytest.mark.parametrize(
+    "frame, words",
+    [
+        (BASE.assign(t=BASE["t"].where(COIN == 1), y=BASE["y"].where(COIN == 0)), "different rows"),
+        (pd.concat({"mean": BASE}, axis=1).swaplevel(axis=1), "2 levels of names"),
+        (pd.concat([BASE] * 10).assign(town=[f"z{i % 1500}" for i in range(4000)]), "of 'town'"),
+    ],
+)
+def test_a_layout_that_cannot_be_used_is_refused_by_its_cause(frame, words):
+    with pytest.raises(db.InputError, match=words):
+        found(frame)
+
+
+ORDINARY = """
+    mtcars:mpg:hp iris:Sepal.Length:Petal.Width swiss:Fertility:Education trees:Volume:Girth
+    airquality:Ozone:Temp attitude:rating:learning quakes:mag:depth rock:perm:area
+    LifeCycleSavings:sr:dpi USArrests:Murder:UrbanPop faithful:eruptions:waiting
+    ToothGrowth:len:dose stackloss:stack.loss:Air.Flow infert:case:age cars:dist:speed
+    MASS::Boston:medv:nox MASS::cats:Hwt:Bwt MASS::Pima.tr:bp:bmi MASS::UScrime:y:Ineq
+    MASS::hills:time:climb MASS::anorexia:Postwt:Prewt MASS::whiteside:Gas:Temp
+    MASS::crabs:BD:FL MASS::Insurance:Claims:Holders
+""".split()
+
+
+@pytest.mark.slow
+def test_ordinary_data_draw_no_warning(tmp_path):
+    named = [each.rsplit(":", 2) for each in ORDINARY]
+    code = [f'write.csv({d}, "{n}.csv", row.names = FALSE)' for n, (d, _, _) in enumerate(named)]
+    subprocess.run(["Rscript", "-e", ";".join(code)], cwd=tmp_path, check=True)
+    said = {
+        name: found(pd.read_csv(tmp_path / f"{number}.csv"), outcome, dose, missing="drop")
+        for number, (name, outcome, dose) in enumerate(named)
+    }
+    assert {name: words for name, words in said.items() if words} == {}

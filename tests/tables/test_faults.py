@@ -1,0 +1,61 @@
+import bz2
+import errno
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dosebands as db
+from dosebands._utils.atomic import replacing
+from dosebands.tables import bulk, delimited
+
+
+@pytest.mark.parametrize("level", [1, 6, 9])
+def test_bzip2_is_known_at_every_level(level, tmp_path):
+    (tmp_path / "a").write_bytes(bz2.compress(b"a,b\n1,2\n", level))
+    assert db.read_table(tmp_path / "a").to_numpy().tolist() == [[1, 2]]
+
+
+def test_a_comment_with_commas_is_no_header(tmp_path):
+    (tmp_path / "a").write_text("# Cohort extract, second wave, all sites\na,b,c\n1,2,3\n4,5,6\n")
+    with pytest.warns(db.DoseBandsWarning, match="line 2"):
+        assert list(db.read_table(tmp_path / "a")) == ["a", "b", "c"]
+
+
+@pytest.mark.slow
+def test_a_transport_file_that_ends_within_a_row_is_refused(tmp_path):
+    code = 'haven::write_xpt(iris[1:3] |> setNames(c("a", "b", "c")), "d.xpt", version = 5)'
+    subprocess.run(["Rscript", "-e", code], cwd=tmp_path, check=True)
+    assert len(db.read_table(tmp_path / "d.xpt")) == 150
+    (tmp_path / "d.xpt").write_bytes((tmp_path / "d.xpt").read_bytes()[:-80])
+    with pytest.raises(db.InputError, match="middle of a row"):
+        db.read_table(tmp_path / "d.xpt")
+
+
+def test_want_of_memory_or_disk_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    (tmp_path / "a").write_text("a,b\n1,2\n")
+    monkeypatch.setattr(delimited, "split", lambda *_: bytearray(1 << 62))
+    with pytest.raises(db.InputError, match="memory ran out"):
+        db.read_table(tmp_path / "a")
+    with pytest.raises(db.InputError, match="write .*b: No space"), replacing(tmp_path / "b"):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::dosebands.DoseBandsWarning")
+@pytest.mark.parametrize("odd", [None, "1,2,a", "1,n/a,a,3", "007,2,a,3", ",,,", "1,2, b ,NA"])
+def test_a_large_file_reads_as_a_small_one_does(odd, tmp_path, monkeypatch):
+    rng, rows = np.random.default_rng(0), 30_000
+    frame = pd.DataFrame({"n": rng.integers(99, size=rows), "x": rng.normal(size=rows)})
+    frame = frame.assign(
+        word=rng.choice(["a", "b", ""], rows), gap=frame["n"].where(frame["n"] > 5)
+    )
+    lines = frame.to_csv(index=False).splitlines()
+    lines[rows // 2] = odd or lines[rows // 2]
+    (tmp_path / "a").write_text("\n".join(lines) + "\n")
+    careful, taken, read = db.read_table(tmp_path / "a"), [], bulk.read
+    monkeypatch.setattr(bulk, "LEAST_BYTES", 600_000)
+    monkeypatch.setattr(bulk, "read", lambda *given: taken.append(read(*given)) or taken[-1])
+    pd.testing.assert_frame_equal(db.read_table(tmp_path / "a"), careful, check_exact=True)
+    assert odd or taken[-1] is not None
