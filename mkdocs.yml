@@ -28,12 +28,17 @@ nav:
       - idea.md
       - install.md
       - upgrading.md
-  - Examples:
+      - not-for.md
+      - from-other-tools.md
+  - Four questions:
       - tutorial.md
+      - matters.md
+      - which-dose.md
+      - curve.md
+  - Kinds of study:
       - risk.md
       - survival.md
       - survey.md
-      - curve.md
   - Guides:
       - unbounded.md
       - sharing.md

@@ -138,6 +138,9 @@ share_under <- function(model, points, bands, value, s) {
       shares(sum(weights[proposed <= bound]), sum(weights), own)
     })
   }
+  if (s$kind == "ordered") {
+    return(found)
+  }
   least <- ifelse(value >= bands$upper & bands$upper < s$horizon, s$level, 0)
   clip(found, least, ifelse(value < bands$lower, 1 - s$level, 1))
 }

@@ -119,7 +119,7 @@ def test_a_broken_file_gets_its_cause(content, words, read):
 
 
 def test_the_size_limit_counts_unpacked_bytes(read, monkeypatch):
-    monkeypatch.setattr(reading, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(reading.limits, "FILE_BYTES", 10_000)
     with pytest.raises(db.InputError, match="over 1 GiB"):
         read(gzip.compress(b"a,b\n" + b"1,2\n" * 9999))
 

@@ -1,6 +1,8 @@
 """`dosebands demo`."""
 
+import textwrap
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -11,7 +13,7 @@ from dosebands.cli.common.options import FILE
 @click.command("demo")
 @click.option("--out", type=FILE, default=Path("dosebands-demo"), help="[default: dosebands-demo]")
 def command(out: Path) -> None:
-    """Bands for the NMES smokers: a table, a picture, a report and a model to serve."""
+    """The four questions for the NMES smokers: a table, a picture, a report and a model."""
     from dosebands import ConformalDoseResponse, datasets
 
     out.mkdir(parents=True, exist_ok=True)
@@ -39,4 +41,31 @@ def command(out: Path) -> None:
     output.picture(axes, out / "bands.png")
     found.report(out / "report.html")
     model.save(out / "model.dosebands")
+    _answer(model, people[3:4])
     output.say(f"Wrote {out / 'report.html'}. Now try: dosebands serve {out / 'model.dosebands'}")
+
+
+def _answer(model: Any, person: Any) -> None:
+    from dosebands.average.population import Population
+    from dosebands.queries.dose_tests import sentence
+
+    fit = model._predictor().fit
+    band = model.predict_bands(person, [30]).to_frame().iloc[0]
+    change = model.compare(person, [30], reference=10).to_frame().iloc[0]
+    choice = model.choose_dose(person, aim="low").to_frame().iloc[0]
+    everybody = Population.of(fit, None, 0.95, None, False)
+    whole = everybody.contrasts(10.0, fit.schema.read_doses([30]), False)[None]
+    low, middle, high = (whole[name][0] for name in ("lower", "estimate", "upper"))
+    answers = {
+        f"What could happen to this smoker of {person['LASTAGE'].iloc[0]}?": "At 30 pack-years, "
+        f"nine times in ten their costs are at most ${band['upper']:,.0f} (prediction band).",
+        "Does the dose matter for people like them?": f"{sentence(fit)} From 10 to 30 pack-years "
+        f"their mean costs change by ${change['estimate']:,.0f} (95% confidence interval "
+        f"{change['ci_lower']:,.0f} to {change['ci_upper']:,.0f}).",
+        "Which dose costs least?": f"{choice['dose']:g} pack-years, which the data cannot tell "
+        f"from {choice['window_low']:g} to {choice['window_high']:g} (window).",
+        "What would it do to the population?": "With everybody at 30 pack-years and not 10, mean "
+        f"costs change by ${middle:,.0f} (95% confidence interval {low:,.0f} to {high:,.0f}).",
+    }
+    for number, (question, answer) in enumerate(answers.items(), 1):
+        click.echo(f"\n{number}. {question}\n{textwrap.indent(textwrap.fill(answer, 90), '   ')}")

@@ -66,11 +66,11 @@ class Distributional(WithTrees):
         if task.follow_up is not None:
             return _fit_times(task.follow_up[kept], given, task.levels)
         if kind.cumulative_link:
-            body = _cumulative(
+            whole_range = _cumulative(
                 rbridge.call("ordered_fit", count=len(kind.levels or ()), **given), rows
             )
             segment, words = (
-                Segment(-np.inf, np.inf, None, body),
+                Segment(-np.inf, np.inf, None, whole_range),
                 "a smooth cumulative logit regression",
             )
             return Hurdle(description=words, segments=(segment,), main=0, levels=task.levels)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin
 
@@ -84,7 +84,7 @@ def decode(value: Any, array: Callable[[int], Array]) -> Any:
 
 def _checked(made: Any, inner: dict[str, Any]) -> dict[str, Any]:
     """A field of the wrong kind would otherwise fail far from here, and later."""
-    for each in fields(made):
+    for each in fields(made) if is_dataclass(made) else ():
         union = get_origin(each.type) in (Union, UnionType)
         kinds = [get_origin(one) or one for one in (get_args(each.type) if union else [each.type])]
         allowed: Any = tuple(_PLAIN.get(kind, object) for kind in kinds)

@@ -36,6 +36,7 @@ def check(options: Options) -> None:
     if options.get("compare") and not options["reference"]:
         raise InputError("--compare needs --reference, the dose to compare with.")
     inputs.aim(options.get("aim"))
+    inputs.doses(options.get("doses"))
     effects = options.get("reference") and not options.get("compare")
     if "adjust" in options and effects and not (on_grid and adjust):
         raise InputError(
