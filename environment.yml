@@ -24,10 +24,11 @@ dependencies:
   - pyarrow>=14.0.1
   - pyreadstat>=1.2
   - r-base
-  - r-dbarts<1.1 # which drops bart2
+  - r-dbarts
   - r-flexmix
   - r-quantreg
   - r-nnet
+  - r-mass
   - r-mgcv
   - r-survey
   - r-survival

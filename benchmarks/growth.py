@@ -1,12 +1,13 @@
 """How time and memory grow with the study. `speed` runs these.
 
-Run by itself with a number of rows, it fits one wide study and prints the seconds and the memory.
+Run by itself with a task, and a file or a number of rows, it prints the seconds and memory.
 """
 
 import resource
 import sys
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,21 +40,72 @@ def tenfold(make: Callable[[], Any], data: pd.DataFrame, repeats: int) -> Iterat
 
 
 def large() -> Iterator[Row]:
-    small, big = (
-        [float(each) for each in run(sys.executable, "-m", __spec__.name, rows).split()]
-        for rows in (50_000, 500_000)
+    ours, theirs = (_apart(work, 500_000)[0] for work in ("fit", "boosting"))
+    yield ratio("fit, 500,000 rows of 30 covariates, over boosting's", ours, theirs, most=0.5)
+
+
+def huge(folder: Path) -> Iterator[Row]:
+    small, big = (_apart("fit", _written(folder, rows)) for rows in (500_000, 5_000_000))
+    yield ratio("read and fit, 5,000,000 rows over 500,000", big[0], small[0], most=12)
+    yield ratio("its megabytes, with its helper's, over 8 GB", big[1], 8000.0, most=1)
+
+
+def reading(folder: Path) -> Iterator[Row]:
+    path = _written(folder, 500_000)
+    ours, theirs, idle = (_apart(work, path) for work in ("read", "pandas", "nothing"))
+    yield ratio("reading a CSV, over pandas", ours[0], theirs[0], most=2)
+    yield ratio(
+        "its megabytes, over the file's", ours[1] - idle[1], path.stat().st_size / 1e6, most=4
     )
-    yield ratio("fit, 500,000 rows of 30 covariates over 50,000", big[0], small[0], most=12)
-    yield ratio("its megabytes, with its helper's, over 4 GB", big[1], 4000.0, most=1)
 
 
-def _fit_wide(rows: int) -> None:
-    random = np.random.default_rng(0)
+def _wide(rows: int, seed: int = 0) -> pd.DataFrame:
+    random = np.random.default_rng(seed)
     data = pd.DataFrame(random.normal(size=(rows, 30))).add_prefix("X")
     data["T"] = 0.5 * data["X0"] + 0.3 * data["X1"] + random.normal(size=rows)
     data["Y"] = np.sin(data["T"]) + data["X0"] * data["X2"] + data["X1"] + random.normal(size=rows)
+    return data
+
+
+def _written(folder: Path, rows: int) -> Path:
+    path = folder / f"{rows}.csv"
+    if not path.exists():
+        with open(path, "w", encoding="ascii") as stream:
+            print(*_wide(1), sep=",", file=stream)
+            for seed in range(rows // 100_000):
+                np.savetxt(stream, _wide(100_000, seed), "%.5f", ",")
+    return path
+
+
+def _apart(work: str, source: int | Path) -> list[float]:
+    """Seconds and peak megabytes, in a process of its own."""
+    return [float(each) for each in run(sys.executable, "-m", __spec__.name, work, source).split()]
+
+
+def _boosting(data: pd.DataFrame) -> None:
+    """Five folds of scikit-learn's histogram boosting, for two quantiles and for the dose."""
+    from sklearn.ensemble import HistGradientBoostingRegressor as Boosting
+
+    for fold in range(5):
+        rows = data[data.index % 5 != fold]
+        for level in (0.05, 0.95):
+            Boosting(loss="quantile", quantile=level).fit(rows.drop(columns="Y"), rows["Y"])
+        Boosting().fit(rows.drop(columns=["Y", "T"]), rows["T"])
+
+
+def _measure(work: str, source: str) -> None:
+    made = _wide(int(source)) if source.isdigit() else None
+    works: dict[str, Callable[[], Any]] = {
+        "fit": lambda: db.ConformalDoseResponse("Y", "T", n_jobs=2).fit(
+            db.read_table(source) if made is None else made
+        ),
+        "boosting": lambda: _boosting(made),
+        "read": lambda: db.read_table(source),
+        "pandas": lambda: pd.read_csv(source),
+        "nothing": lambda: db.read_table,
+    }
     warnings.simplefilter("ignore", db.DoseBandsWarning)
-    took = seconds(lambda: db.ConformalDoseResponse("Y", "T", n_jobs=2).fit(data), 1)
+    took = seconds(works[work], 1)
     for helper in workers._idle:  # a child's peak is known only once it has ended
         helper.shutdown()
     peaks = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
@@ -61,4 +113,4 @@ def _fit_wide(rows: int) -> None:
 
 
 if __name__ == "__main__":
-    _fit_wide(int(sys.argv[1]))
+    _measure(*sys.argv[1:])

@@ -7,6 +7,7 @@ for (name in c("dbarts", "flexmix", "causaldrf", "quantreg", "matrixStats")) loa
 
 export <- read_export(folder)
 fitting <- system.time(model <- fit_model(export$data, export$settings))
+export$settings$means <- !is.null(export$settings$reference) # or only the bands are raced
 predicting <- system.time(bands <- predict_model(model, export$people, export$settings))
 write.csv(bands, file.path(folder, "bands.csv"))
 cat(fitting[["elapsed"]], predicting[["elapsed"]], "\n")

@@ -29,7 +29,10 @@ _EARLIER: dict[str, Any] = {
     "assignment": db.assignment.Local(),
     "outcome_scale": "auto",
 }
-ROWS = ("fit", "grid", "paper", "own", "command", "one", "curve", "tenfold", "large")
+ROWS = (
+    *("fit", "grid", "paper", "own", "intervals", "command", "one", "curve"),
+    *("tenfold", "large", "huge", "csv"),
+)
 
 
 def _model(**settings: Any) -> db.ConformalDoseResponse:
@@ -85,13 +88,32 @@ class Race:
         yield self._grid(self.model, "", 200)
 
     def paper(self) -> Iterator[Row]:
-        yield self._grid(_model(recipe="paper").fit(self.data), ", paper's recipe", 50)
+        yield self._grid(_model(recipe="paper").fit(self.data), ", paper's recipe", 75)
 
     def own(self) -> Iterator[Row]:
         model, rows = self.model, growth.resampled(self.data, 10_000)
         ours = seconds(lambda: model.predict_interval(rows).to_frame(), self.repeats)
         theirs = self._in_r(model, model.predict_interval(rows), rows, own_doses=True)[1]
         yield ratio("10,000 rows at their own doses: plain R over ours", theirs, ours, least=30)
+
+    def intervals(self) -> Iterator[Row]:
+        model, people = self.model, growth.resampled(self.data, 1000)
+        asked: dict[str, Any] = {
+            "bands": lambda: model.predict_bands(people, _DOSES).to_frame(),
+            "means": lambda: model.predict_mean(people, _DOSES).to_frame(),
+            "risks": lambda: model.predict_risk(people, _DOSES, above=5000).to_frame(),
+            "comparisons": lambda: model.compare(people, _DOSES, reference=10).to_frame(),
+            "choices": lambda: model.choose_dose(people, aim="low").to_frame(),
+        }
+        took = {name: seconds(work, self.repeats) for name, work in asked.items()}
+        for name in list(took)[1:]:
+            most = 3 if name == "choices" else 2
+            yield ratio(
+                f"{name} for 1,000 people, over bands", took[name], took["bands"], most=most
+            )
+        bands, all_four = model.predict_bands(people, _DOSES), sum(took.values()) - took["choices"]
+        theirs = self._in_r(model, bands, people, doses=_DOSES, above=5000, reference=10)[1]
+        yield ratio("all but the choices: plain R over ours", theirs, all_four, least=200)
 
     def command(self) -> Iterator[Row]:
         folder, people = self.folder, growth.resampled(self.data, 1000)
@@ -130,6 +152,12 @@ class Race:
 
     def large(self) -> Iterator[Row]:
         return growth.large()
+
+    def huge(self) -> Iterator[Row]:
+        return growth.huge(self.folder)
+
+    def csv(self) -> Iterator[Row]:
+        return growth.reading(self.folder)
 
 
 def main() -> None:

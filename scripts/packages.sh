@@ -4,7 +4,7 @@ DEBIAN_PYTHON="python3-venv python3-pip python3-hatchling python3-numpy python3-
   python3-rpy2 python3-matplotlib python3-click python3-rich python3-jinja2 python3-joblib
   python3-openpyxl python3-charset-normalizer python3-sklearn python3-distributed python3-pytest
   python3-pytest-cov python3-pytest-xdist python3-hypothesis python3-yaml python3-selenium
-  python3-flask python3-waitress"
+  python3-flask python3-waitress python3-psutil"
 
 # Debian 12 lacks these two. There, haven reads SAS and SPSS files, and Parquet is not read.
 DEBIAN_NEWER="python3-pyarrow python3-pyreadstat"

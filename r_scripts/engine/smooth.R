@@ -42,7 +42,7 @@ working <- function(family, eta, y, weights, time) {
 next_penalties <- function(fit, beta, df, noise) {
   size <- drop(rowsum(beta[-1]^2, fit$term))
   df <- pmax(drop(rowsum(df[-1], fit$term)), 1e-12)
-  pooled <- vapply(0:2, function(group) {
+  pooled <- vapply(0:3, function(group) {
     sum(size[fit$group == group]) / max(sum(df[fit$group == group]), 1e-12)
   }, 0)
   variance <- (size + pmin(fit$lean, 4) * pooled[fit$group + 1]) / (df + fit$lean)

@@ -17,6 +17,26 @@ modifier_terms <- function(variables, dose, rows) {
   lapply(others, function(i) list(i = i, a = rep(1, count), j = own, b = seq_len(count), group = 2))
 }
 
+# Where the dose's curve clearly bends, each leading covariate may also change that bend.
+with_bends_modified <- function(fit, dose, step) {
+  variables <- fit$variables
+  roles <- term_roles(fit$terms, variables, dose)
+  own <- match(dose, sources_of(variables))
+  curve <- vapply(fit$terms, function(term) is.null(term$j) && length(term$a) > 1, NA)
+  if (!any((curve & roles == "dose")[roles != "other"] & dose_evidence(fit, roles) > 16)) {
+    return(fit)
+  }
+  others <- leading_variables(fit, variables, dose, min(12, length(fit$eta) %/% 25))
+  bends <- 2:min(4, ncol(variables[[own]]$columns))
+  terms <- lapply(others[sources_of(variables[others]) < dose], function(i) {
+    list(i = i, a = bends^0, j = own, b = bends, group = 3)
+  })
+  fit <- with_terms(fit, with_rare_shrunk(terms, variables), variables)
+  for (again in 1:3) fit <- step(fit)
+  fit$left_out <- left_out_predictor(fit)
+  fit
+}
+
 # A category that a handful of rows show is shrunk hard.
 with_rare_shrunk <- function(terms, variables) {
   lapply(terms, function(term) {
@@ -126,9 +146,8 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
   if (modifiers) terms <- c(terms, modifier_terms(variables, dose, rows))
   step <- function(fit) smooth_step(fit, family, y, weights, time)
   fit <- forward_selection(
-    fit, with_rare_shrunk(
-      terms, variables
-    ), variables, probes, family, y, weights, time, dose, pairs
+    fit, with_rare_shrunk(terms, variables), variables, probes, family, y, weights, time, dose,
+    pairs
   )
   for (again in seq_len(if (family == "mean") 1 else 3)) fit <- step(fit)
   fit$left_out <- left_out_predictor(fit)
@@ -138,6 +157,9 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
     fit <- better_with_index(fit, x[, dose], dose, probes, step, function(eta) {
       if (family == "mean") weights * (y - eta)^2 else weights * (log1p(exp(eta)) - y * eta)
     })
+  }
+  if (modifiers && !classes && family == "mean" && is.null(fit$shift) && dose > 1) {
+    fit <- with_bends_modified(fit, dose, step)
   }
   roles <- term_roles(fit$terms, fit$variables, dose, modifiers)
   fit <- unless_dose_shows(fit, roles, if (family == "spread") 8 else 4)

@@ -101,7 +101,7 @@ doubly_robust <- function(model, study, s) {
   deciles <- if (!is.null(ranks)) approx(ranks$scores, ranks$doses, qnorm(1:9 / 10), rule = 2)$y
   judged <- sapply(c(masses, deciles), smoothed)
   ratios <- judged[1, ]^2 / colSums(judged[1 + seq_len(max(study$unit)), , drop = FALSE]^2)
-  kept <- max(0, 1 - 1.5 / mean(ratios[is.finite(ratios)]))
+  kept <- max(0, 1 - (2 / mean(ratios[is.finite(ratios)]))^3)
   t <- scale_dose(s$curve$doses, s)
   places <- between_knots(t, masses, ranks$doses)
   found <- if (is.null(ranks)) judged %*% t(places) else sapply(t, smoothed)

@@ -36,11 +36,12 @@ dose_tests <- function(model, s) {
     return(rep(if (count < 20) NA else 1, 2))
   }
   grid <- sort(rows$dose)[((2 * 0:14 + 1) * count) %/% 30 + 1]
-  means <- held_out(model, rows, grid, NULL, s)
+  few <- if (models_distribution(s)) grid else grid[c(2, 8, 14)]
+  means <- held_out(model, rows, few, NULL, s)
   usual <- rowMeans(means)
   curve <- 0 * usual
-  if (grid[1] < grid[15]) {
-    curve <- approx(grid, colMeans(means) - mean(means), rows$dose, rule = 2, ties = mean)$y
+  if (min(few) < max(few)) {
+    curve <- approx(few, colMeans(means) - mean(means), rows$dose, rule = 2, ties = mean)$y
   }
   ranks <- qnorm((rank(rows$dose) - 0.5) / count)
   likely <- sapply(grid, function(dose) model$gps[[1]]$density(at_dose(rows, dose, s))) + 1e-300

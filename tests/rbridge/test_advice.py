@@ -79,16 +79,15 @@ def test_doctor_notices_what_a_downgrade_left_behind(monkeypatch, capsys):
     assert not health.examine(False) and CLEAN in capsys.readouterr().out
 
 
-def test_a_dbarts_without_bart2_is_named():
+def test_a_dbarts_without_bart2_is_asked_for_bart():
     code = """
         from dosebands import rbridge
         from dosebands.rbridge import session
-        rbridge.call("bart_arguments")
+        print("n.trees" in rbridge.call("bart_arguments")["names"])
         session._session.env["getNamespaceExports"] = session._session.r.baseenv["nchar"]
-        rbridge.call("bart_arguments")
+        print("ntree" in rbridge.call("bart_arguments")["names"])
     """
-    said = python(code, check=False).stderr
-    assert "RSetupError: dbarts 0." in said and "has no bart2" in said
+    assert python(code).stdout.split() == ["True", "True"]
 
 
 def test_a_missing_extra_or_data_package_names_its_command():

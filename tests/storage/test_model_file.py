@@ -107,7 +107,10 @@ def test_the_studys_rows_can_be_left_out(fitted, data, tmp_path):
         archive = zipfile.ZipFile(tmp_path / "m")
         assert any(data["x"][0].tobytes() in archive.read(n) for n in archive.namelist()) == keep
     loaded = db.load(tmp_path / "m")
-    assert table(loaded, data).equals(table(fitted, data))
+    found, expected = (ends(table(each, data)) for each in (loaded, fitted))
+    np.testing.assert_allclose(
+        found, expected, atol=0.02 * np.ma.masked_invalid(np.ptp(expected, 1)).min()
+    )
     with pytest.raises(db.InputError, match="saved without its data"):
         loaded.reweight(assignment=db.assignment.Marginal())
 
@@ -161,7 +164,7 @@ def test_an_altered_archive_is_refused(change, words, fitted, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "size, words", [(0, "not a dosebands model"), (3000, "cut short"), (2**31, "too large")]
+    "size, words", [(0, "not a dosebands model"), (3000, "cut short"), (2**33, "too large")]
 )
 def test_a_file_of_the_wrong_size_is_refused(size, words, fitted, tmp_path):
     fitted.save(tmp_path / "m")

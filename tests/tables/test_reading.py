@@ -120,7 +120,7 @@ def test_a_broken_file_gets_its_cause(content, words, read):
 
 def test_the_size_limit_counts_unpacked_bytes(read, monkeypatch):
     monkeypatch.setattr(reading.limits, "FILE_BYTES", 10_000)
-    with pytest.raises(db.InputError, match="over 1 GiB"):
+    with pytest.raises(db.InputError, match="unpacked"):
         read(gzip.compress(b"a,b\n" + b"1,2\n" * 9999))
 
 

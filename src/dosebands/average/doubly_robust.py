@@ -25,7 +25,7 @@ from dosebands.gps.ranks import Ranks
 
 _COMPARED = 400
 # A correction's squared size, in variances, that chance alone often reaches.
-_NOISE = 1.5
+_NOISE = 2.0
 _JUDGED = ndtri(np.arange(1, 10) / 10)
 
 
@@ -89,7 +89,7 @@ class DoublyRobust:
         return replace(whole, kept=whole._earned())
 
     def _earned(self) -> float:
-        """James and Stein's factor, from the correction's size at the masses and the deciles."""
+        """The part kept, from the size at the masses and deciles. The cube spares a clear one."""
         doses: Any = (
             [] if self.ranks is None else np.interp(_JUDGED, self.ranks.scores, self.ranks.doses)
         )
@@ -98,7 +98,7 @@ class DoublyRobust:
             correction, errors = self._smoothed(dose, number < len(self._masses))
             if np.isfinite(correction) and errors[: -len(self.others)].any():
                 ratios.append(correction**2 / np.square(errors[: -len(self.others)]).sum())
-        return max(0.0, 1 - _NOISE / np.mean(ratios)) if any(ratios) else 1.0
+        return max(0.0, 1 - (_NOISE / np.mean(ratios)) ** 3) if any(ratios) else 1.0
 
     def could_get(self, doses: Array) -> Array:
         """The share of the population for whom each dose is supported."""

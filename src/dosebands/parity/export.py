@@ -203,5 +203,6 @@ def _columns(rows: DoseRows, study: bool) -> dict[str, Array]:
 def _exact(values: Array) -> Array:
     # R's parser can miss by a bit on the shortest form of a number, but not on 17 digits.
     distinct, place = np.unique(values, return_inverse=True)
-    words = [f"{value:.17g}".replace("nan", "").replace("inf", "Inf") for value in distinct]
+    # It reads 1e999 as Inf. The word -Inf would be escaped, as spreadsheets see a formula in it.
+    words = [f"{value:.17g}".replace("nan", "").replace("inf", "1e999") for value in distinct]
     return np.array(words, dtype=object)[place]

@@ -16,6 +16,7 @@ from dosebands._utils.caching import cached
 from dosebands.errors import warn
 from dosebands.fit.calibrating import calibration_sample
 from dosebands.fit.fitted import Fit
+from dosebands.predict.confidence import has_draws
 from dosebands.predict.estimands import estimand, held_out
 
 TESTS = ("any effect", "differs between people")
@@ -76,12 +77,14 @@ def _tested(fit: Fit) -> tuple[float, ...]:
         return 1.0, 1.0
     given = rows.given[:, 0]
     grid = np.sort(given)[(2 * np.arange(_DOSES) + 1) * count // (2 * _DOSES)]
+    # A forest's quantiles are costly at each dose, and these means only sharpen the tests.
+    few = grid if has_draws(fit) else grid[1::6]
     means, own = (
         held_out(fit, each, fold, lambda at, _: estimand(fit, at, None)[0])
-        for each in (rows.at(grid), rows)
+        for each in (rows.at(few), rows)
     )
     # What each person would have at the usual mix of doses, and what their dose adds on average.
-    usual, curve = means.mean(axis=1), np.interp(given, grid, means.mean(axis=0) - means.mean())
+    usual, curve = means.mean(axis=1), np.interp(given, few, means.mean(axis=0) - means.mean())
     place = pd.Series(given).rank().to_numpy() - 0.5
     ranks = ndtri(place / count)
     likely = np.exp(fit.weighting.gps[0].log_density(rows.at(grid))) + 1e-300
