@@ -32,23 +32,27 @@ case_control <- function(y, most = length(thinned(length(y)))) {
   list(kept = sort(unname(unlist(kept))), offset = diff(log(lengths(kept) / lengths(sides)))[[1]])
 }
 
-# The centre of a body that was fitted to `sample`, after a Newton step on all of its `rows`.
-with_all_rows <- function(part, sample, rows, y, whole) {
-  fit <- part$centre
+# A model that was fitted to `sample`, after a Newton step on all of its `rows`.
+with_all_rows <- function(fit, sample, rows, y, logistic = FALSE) {
   if (is.null(fit$normal) || length(fit$model$shift) > 0) {
     return(fit)
   }
-  y <- y + whole * ((seq_along(y) * ((sqrt(5) - 1) / 2)) %% 1 - 0.5)
   design <- varying_design(fit$model, bart_design(rows))
-  beta <- fit$model$coefficients[seq_len(ncol(design))]
-  residual <- transformation(part$transformation, part$unit)$to(y) - drop(design %*% beta)
-  trust <- pmin(1, fit$normal$limit / pmax(abs(residual), 1e-300))^1.5
-  score <- drop(crossprod(design, rows$design * trust * residual))
+  fitted <- drop(design %*% fit$model$coefficients[seq_len(ncol(design))])
+  scale <- sum(sample$design) / sum(sample$design^2)
+  residual <- (y - fitted) * pmin(1, fit$normal$limit / pmax(abs(y - fitted), 1e-300))^1.5
+  ratio <- sum(rows$design) / sum(sample$design)
+  if (logistic) {
+    residual <- y - plogis(fitted)
+    ratio <- max(1, scale * sum(rows$design * dlogis(fitted)) / fit$normal$gram[1])
+  }
   fit$model$coefficients <- do.call(all_rows_step, c(fit$normal, list(
-    coefficients = fit$model$coefficients, ratio = sum(rows$design) / sum(sample$design),
-    score = score * sum(sample$design) / sum(sample$design^2)
+    coefficients = fit$model$coefficients, ratio = ratio,
+    score = scale * drop(crossprod(design, rows$design * residual))
   )))$coefficients
-  fit$fitted <- fit$left_out <- varying_at(fit$model, bart_design(sample), FALSE)[, 1]
+  if (!logistic) {
+    fit$fitted <- fit$left_out <- varying_at(fit$model, bart_design(sample), FALSE)[, 1]
+  }
   fit
 }
 
@@ -197,17 +201,26 @@ fit_segments <- function(rows, y, spec, s, draws, seed) {
   main <- which.max(vapply(parts, function(p) length(p$rows) * !is.null(p[["centre"]]), 0))
   lapply(seq_along(parts), function(k) {
     part <- c(parts[[k]], has_body = !is.null(parts[[k]][["centre"]]), main = k == main[[1]])
+    reach <- everybody$y > c(-Inf, sapply(parts, `[[`, "high"))[k]
+    inside <- reach & everybody$y <= part$high
+    large <- length(everybody$y) > length(y)
     if (!is.null(part$stop)) {
-      logit <- segment_logit(part, rows, y, spec, s, seed)
-      part$logit <- function(new, draws) logit(new, draws) + chosen$offset
+      intercepts <- seq_along(part$stop$model$first) == 1
+      part$stop$model$coefficients <- part$stop$model$coefficients + intercepts * chosen$offset
+      if (large) {
+        part$stop <- with_all_rows(
+          part$stop, rows[y >= part$low, ], everybody$rows[reach, ], inside[reach], TRUE
+        )
+      }
+      part$logit <- segment_logit(part, rows, y, spec, s, seed)
     }
     if (!part$has_body) {
       return(part)
     }
-    if (length(everybody$y) > length(y)) {
-      inside <- everybody$y > c(-Inf, sapply(parts, `[[`, "high"))[k] & everybody$y <= part$high
-      own <- everybody$rows[inside, ]
-      part$centre <- with_all_rows(part, rows[part$rows, ], own, everybody$y[inside], whole)
+    if (large) {
+      spread <- whole * ((seq_len(sum(inside)) * ((sqrt(5) - 1) / 2)) %% 1 - 0.5)
+      scaled <- transformation(part$transformation, part$unit)$to(everybody$y[inside] + spread)
+      part$centre <- with_all_rows(part$centre, rows[part$rows, ], everybody$rows[inside, ], scaled)
     }
     limits <- c(part$low, part$high) + c(-0.5, 0.5) * whole
     part[c("low", "high")] <- ifelse(k == c(1, length(parts)), c(-Inf, Inf), limits)

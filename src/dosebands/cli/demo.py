@@ -62,8 +62,9 @@ def _answer(model: Any, person: Any) -> None:
         "Does the dose matter for people like them?": f"{sentence(fit)} From 10 to 30 pack-years "
         f"their mean costs change by ${change['estimate']:,.0f} (95% confidence interval "
         f"{change['ci_lower']:,.0f} to {change['ci_upper']:,.0f}).",
-        "Which dose costs least?": f"{choice['dose']:g} pack-years, which the data cannot tell "
-        f"from {choice['window_low']:g} to {choice['window_high']:g} (window).",
+        "Which dose costs least?": f"{choice['dose']:g} pack-years, but the data cannot tell that "
+        f"from any dose of {choice['window_low']:g} to {choice['window_high']:g} (window). This is "
+        "observational evidence, which needs every confounder measured, and no prescription.",
         "What would it do to the population?": "With everybody at 30 pack-years and not 10, mean "
         f"costs change by ${middle:,.0f} (95% confidence interval {low:,.0f} to {high:,.0f}).",
     }

@@ -11,8 +11,10 @@ from dosebands.errors import listing
 from dosebands.fit.fitted import Fit, Learner
 from dosebands.fit.settings import Settings
 from dosebands.outcome.hurdle import Hurdle
+from dosebands.outcome.residual_trees import MOST_TREE_ROWS
 from dosebands.queries.band import band_promise, kind_of_band
 from dosebands.queries.dose_tests import sentence
+from dosebands.smooth.fitting import MOST_ROWS
 
 
 def bounds_in_words(low: float, high: float) -> str:
@@ -58,6 +60,8 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
         "Crossed": f"{fit.calibration.crossed:,} calibration rows have crossed quantiles",
         "Seed": str(settings.random_state),
     }
+    if sampled := _sampled(fit):
+        lines["Rows"] += f". {sampled}"
     if fit.calibration.capped:
         lines["Weights"] += f"; {fit.calibration.capped:,} capped, far out in the GPS's tails"
     if settings.groups:
@@ -78,6 +82,28 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
     if settings.cluster is not None:
         lines["Clusters"] = f"{counts['clusters']:,}, by {fit.schema.named(settings.cluster)}"
     return lines
+
+
+def _sampled(fit: Fit) -> str:
+    """What each stage of the default model used, in a study too large for all to use every row."""
+    folds, model = len(fit.learners), fit.learners[0].model
+    rows = fit.counts["training"] * ((1 - 1 / folds) if folds > 1 else 1)
+    if rows <= MOST_ROWS or not isinstance(model, Hurdle):
+        return ""
+    kind, used = fit.schema.outcome_type, "all the training rows"
+    parts = [
+        part for each in model.segments for part in (each.stop, each.body and each.body.centre)
+    ]
+    if (
+        kind.cumulative_link
+        or math.isfinite(kind.horizon)
+        or any(p and len(p.model.shift) for p in parts)
+    ):
+        used = f"{MOST_ROWS:,}"
+    return (
+        f"Terms and spreads are fitted on {MOST_ROWS:,} rows, trees on at most "
+        f"{MOST_TREE_ROWS:,}, and coefficients on {used}"
+    )
 
 
 def assignment_words(fit: Fit) -> str:

@@ -18,7 +18,7 @@ from dosebands.outcome.body import Body, LinearPredictor
 from dosebands.outcome.competing import CompetingRisks
 from dosebands.outcome.hurdle import Hurdle, Segment
 from dosebands.outcome.residual_trees import DEEPER, Trees, WithTrees
-from dosebands.smooth.all_rows import case_control, stepped, with_offset
+from dosebands.smooth.all_rows import can_step, case_control, stepped, with_offset
 from dosebands.smooth.fitting import design, thinned
 from dosebands.smooth.varying import VaryingCoefficients
 from dosebands.stored import stored
@@ -81,12 +81,13 @@ class Distributional(WithTrees):
             rbridge.call("segments_fit", whole=whole, name=name, unit=unit, **given).values()
         )
         main = int(np.argmax([len(each["rows"]) * ("centre" in each) for each in parts]))
-        segments = []
+        segments, large = [], len(everybody) > len(rows)
         for number, part in enumerate(parts):
             own, stop = part["rows"] - 1, None
             body: Body | None = None
             # A body at an end of the range runs on past what was seen.
             low, high = float(part["low"][0]), float(part["high"][0])
+            reach = task.y > (parts[number - 1]["high"][0] if number else -np.inf)
             if "stop" in part:
                 stop = self._stop(
                     part["stop"],
@@ -94,11 +95,14 @@ class Distributional(WithTrees):
                     replace(task, y=1.0 * (y[y >= low] <= high)),
                     task.binary,
                 )
-                stop = replace(stop, model=with_offset(stop.model, offset))
+                model = with_offset(stop.model, offset)
+                if large and can_step(part["stop"]):
+                    stops, normal = 1.0 * (task.y[reach] <= high), part["stop"]["normal"]
+                    model = stepped(model, normal, rows[y >= low], everybody[reach], stops, True)
+                stop = replace(stop, model=model)
             if "centre" in part:
-                if len(everybody) > len(rows):
-                    ends = (parts[number - 1]["high"][0] if number else -np.inf), high
-                    inside = (ends[0] < task.y) & (task.y <= ends[1])
+                if large and can_step(part["centre"]):
+                    inside = reach & (task.y <= high)
                     _use_all_rows(part, rows[own], everybody[inside], task.y[inside], whole)
                 limits = low - whole / 2, high + whole / 2
                 body = self._fit_body(part, rows[own], task, draws, limits, number == main)
@@ -162,8 +166,6 @@ def _use_all_rows(
     part: dict[str, Any], sample: DoseRows, rows: DoseRows, y: Array, whole: bool
 ) -> None:
     found = part["centre"]
-    if "normal" not in found or len(found["model"]["shift"]):
-        return
     scaled = _scale(part).forward(y + whole * (np.arange(1, len(y) + 1) * _GOLDEN % 1 - 0.5))
     model = VaryingCoefficients.from_r(found, sample)
     model = stepped(model, found["normal"], sample, rows, scaled)

@@ -15,7 +15,7 @@ from dosebands.outcome.base import OutcomeTask
 from dosebands.outcome.scaled import fit_mean
 from dosebands.smooth.fitting import thinned
 
-_MOST_TREE_ROWS = 8000
+MOST_TREE_ROWS = 8000
 _LEAST_ROWS = 10
 _LEAST_CLUSTERS = 200
 # Trees that leave less than this share of the error have real work to do, and get a long run.
@@ -81,7 +81,7 @@ class WithTrees:
         if not useful and min(after, alone) > _WORTH_A_LONG_RUN * short.loss:
             return short
         smooth = after < _WORTH_A_LONG_RUN * alone
-        some, target = thinned(len(rows), _MOST_TREE_ROWS), residual if smooth else task.y
+        some, target = thinned(len(rows), MOST_TREE_ROWS), residual if smooth else task.y
         forest, _, own = fit_mean(
             self._long, rows[some], replace(task, y=target[some]), self.weighs_trees
         )
@@ -92,7 +92,7 @@ class WithTrees:
     def _attempt(
         self, sampler: Sampler, rows: DoseRows, target: Array, held: Array, task: OutcomeTask
     ) -> Trees:
-        some = np.flatnonzero(~held)[thinned(int((~held).sum()), _MOST_TREE_ROWS)]
+        some = np.flatnonzero(~held)[thinned(int((~held).sum()), MOST_TREE_ROWS)]
         forest = fit_forest(
             sampler, rows[some], target[some], task.seed, task.threads, weighted=self.weighs_trees
         )[0].averaged()

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from dosebands import rbridge
 from dosebands._utils.arrays import Array, pieces
@@ -31,22 +32,45 @@ def with_offset(model: VaryingCoefficients, offset: float) -> VaryingCoefficient
     return replace(model, coefficients=coefficients)
 
 
+def can_step(found: dict[str, Any]) -> bool:
+    """A constant needs no step, and a curve whose place moves is not linear in its terms."""
+    return "normal" in found and not len(found["model"]["shift"])
+
+
 def stepped(
-    model: VaryingCoefficients, normal: dict[str, Any], sample: DoseRows, rows: DoseRows, y: Array
+    model: VaryingCoefficients,
+    normal: dict[str, Any],
+    sample: DoseRows,
+    rows: DoseRows,
+    y: Array,
+    logistic: bool = False,
 ) -> VaryingCoefficients:
     """One Newton step. Its cross-products are the sample's, so a row costs only its score."""
-    score, limit = np.zeros(len(model.first)), normal["limit"][0]
+    score, limit, information = np.zeros(len(model.first)), normal["limit"][0], 0.0
     for some in pieces(len(rows), _AT_ONCE):
         chunk = rows[some]
         design = model.design(chunk)
-        residual = y[some] - np.einsum("j,ji->i", model.coefficients[:, 0], design)
-        trust = np.minimum(1, limit / np.maximum(np.abs(residual), 1e-300)) ** 1.5
-        score += np.einsum("ji,i->j", design, chunk.weight * trust * residual)
+        fitted = np.einsum("j,ji->i", model.coefficients[:, 0], design)
+        if logistic:
+            risk = expit(fitted)
+            residual = y[some] - risk
+            information += (chunk.weight * risk * (1 - risk)).sum()
+        else:
+            residual = y[some] - fitted
+            residual *= np.minimum(1, limit / np.maximum(np.abs(residual), 1e-300)) ** 1.5
+        score += np.einsum("ji,i->j", design, chunk.weight * residual)
+    # R fitted the sample with its weights scaled to their effective number.
+    scale, ratio = (
+        sample.weight.sum() / (sample.weight**2).sum(),
+        rows.weight.sum() / sample.weight.sum(),
+    )
+    if logistic:
+        ratio = max(1.0, scale * information / normal["gram"].flat[0])
     found = rbridge.call(
         "all_rows_step",
         coefficients=model.coefficients,
-        score=score * sample.weight.sum() / (sample.weight**2).sum(),
-        ratio=rows.weight.sum() / sample.weight.sum(),
+        score=score * scale,
+        ratio=ratio,
         **normal,
     )
     return replace(model, coefficients=found["coefficients"].reshape(-1, len(score)).T.copy())
