@@ -35,7 +35,8 @@ def paper_table(population: Population, doses: Array, reference: float) -> pd.Da
         names = [scale, f"{scale}_lower", f"{scale}_upper"] if scale else _FIGURES
         table[list(names)] = np.column_stack(list(figures.values()))
     for scale, figures in parts.items():
-        text = [with_limits(*each) for each in zip(*figures.values())]
+        digits = _decimals(figures["upper"] - figures["lower"])
+        text = [with_limits(*each, digits) for each in zip(*figures.values())]
         table[f"{scale or 'estimate'} ({population.level * 100:g}% CI)"] = np.where(
             is_reference & bool(scale), "reference", text
         )
@@ -45,16 +46,18 @@ def paper_table(population: Population, doses: Array, reference: float) -> pd.Da
 _FIGURES = ("estimate", "lower", "upper")
 
 
-def with_limits(estimate: float, lower: float, upper: float) -> str:
-    """All three to the decimals that give the interval's width two figures."""
+def _decimals(widths: Array) -> int:
+    """Those that give the narrowest interval's width two figures."""
+    widths = widths[np.isfinite(widths) & (widths > 0)]
+    return max(0, 1 - int(np.floor(np.log10(widths.min())))) if len(widths) else 0
+
+
+def with_limits(estimate: float, lower: float, upper: float, digits: int | None = None) -> str:
     if not np.isfinite([estimate, lower, upper]).all() or upper <= lower:
         return readable(estimate)
-    digits = 1 - int(np.floor(np.log10(upper - lower)))
+    digits = _decimals(np.array([upper - lower])) if digits is None else digits
     return "{} ({} to {})".format(
-        *(
-            f"{round(each, max(digits, 0)) + 0.0:,.{max(digits, 0)}f}"
-            for each in (estimate, lower, upper)
-        )
+        *(f"{round(each, digits) + 0.0:,.{digits}f}" for each in (estimate, lower, upper))
     )
 
 

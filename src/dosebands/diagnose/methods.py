@@ -74,8 +74,8 @@ def models(fit: Fit, schema: Schema) -> list[str]:
         f"The outcome was modelled on the {' or '.join(scales)} scale by {model}"
         f"{' (Chipman et al. 2010)' * ('BART' in model)}"
         f"{f', in {count} of the folds; the others chose other terms' * (len(kinds) > 1)}.",
-        f"The generalized propensity score of the dose{f', on the {scale} scale,' * bool(scale)} "
-        f"was: {gps}{' (Leisch 2004)' * ('flexmix' in gps)}.",
+        f"The generalized propensity score{f', on the {scale} scale,' * bool(scale)} came from a "
+        f"model of the dose ({gps}{'; Leisch 2004' * ('flexmix' in gps)}).",
     ]
 
 
@@ -114,7 +114,9 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
         f"conformal prediction (Sampson and Chan), adjusting for {covariates}.",
         spent,
         *models(fit, schema),
-        f"Calibration rows were weighted to this assignment of doses: " f"{assignment_words(fit)}.",
+        "One cutoff served every dose, as a test found no dose at which it covered too few."
+        if fit.calibration.pooled
+        else f"Calibration rows were weighted to a target distribution ({assignment_words(fit)}).",
     ]
     if fit.weighting.assignment.restricts:
         found.append("No band was given at a dose that the data did not support for that person.")
