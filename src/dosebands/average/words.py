@@ -36,7 +36,7 @@ def paper_table(population: Population, doses: Array, reference: float) -> pd.Da
         table[list(names)] = np.column_stack(list(figures.values()))
     for scale, figures in parts.items():
         digits = _decimals(figures["upper"] - figures["lower"])
-        text = [with_limits(*each, digits) for each in zip(*figures.values())]
+        text = [with_limits(mid, low, high, digits) for mid, low, high in zip(*figures.values())]
         table[f"{scale or 'estimate'} ({population.level * 100:g}% CI)"] = np.where(
             is_reference & bool(scale), "reference", text
         )
