@@ -37,6 +37,20 @@ with_bends_modified <- function(fit, dose, step) {
   fit
 }
 
+# The covariates may move the dose's curve along the dose, or else change its bend.
+with_shape_modified <- function(fit, x, y, weights, family, dose, probes, step) {
+  if (!family %in% c("mean", "binomial")) {
+    return(fit)
+  }
+  fit <- better_with_index(fit, x[, dose], dose, probes, step, function(eta) {
+    if (family == "mean") weights * (y - eta)^2 else weights * (log1p(exp(eta)) - y * eta)
+  })
+  if (family == "mean" && is.null(fit$shift) && dose > 1) {
+    fit <- with_bends_modified(fit, dose, step)
+  }
+  fit
+}
+
 # A category that a handful of rows show is shrunk hard.
 with_rare_shrunk <- function(terms, variables) {
   lapply(terms, function(term) {
@@ -128,7 +142,7 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
   centre <- sum(weights * y) / sum(weights)
   if (family == "spread") weights <- weights / design_effect(weights * (y - centre), cluster)
   start <- null_predictor(family, centre)
-  if (all(y == y[1]) || length(y) < 4 || length(variables) == 0) {
+  if (any(all(y == y[1]), length(y) < 4, length(variables) == 0)) {
     flat <- rep(start, length(y))
     model <- as_varying(start + c(0, stats::rnorm(draws)) * (family == "binomial"), list(), list())
     return(list(model = model, fitted = flat, left_out = flat, deeper = 0))
@@ -153,13 +167,8 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
   fit$left_out <- left_out_predictor(fit)
   deeper <- deeper_evidence(probes, y - fit$eta, leading_variables(fit, variables, dose, 6))
   fit$variables <- variables
-  if (modifiers && !classes && family %in% c("mean", "binomial")) {
-    fit <- better_with_index(fit, x[, dose], dose, probes, step, function(eta) {
-      if (family == "mean") weights * (y - eta)^2 else weights * (log1p(exp(eta)) - y * eta)
-    })
-  }
-  if (modifiers && !classes && family == "mean" && is.null(fit$shift) && dose > 1) {
-    fit <- with_bends_modified(fit, dose, step)
+  if (modifiers && !classes) {
+    fit <- with_shape_modified(fit, x, y, weights, family, dose, probes, step)
   }
   roles <- term_roles(fit$terms, fit$variables, dose, modifiers)
   fit <- unless_dose_shows(fit, roles, if (family == "spread") 8 else 4)

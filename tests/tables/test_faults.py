@@ -1,6 +1,7 @@
 import bz2
 import errno
 import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,34 @@ def test_want_of_memory_or_disk_is_not_blamed_on_the_file(tmp_path, monkeypatch)
         db.read_table(tmp_path / "a")
     with pytest.raises(db.InputError, match="write .*b: No space"), replacing(tmp_path / "b"):
         raise OSError(errno.ENOSPC, "No space left on device")
+
+
+@pytest.mark.slow
+def test_an_spss_file_is_measured_before_it_unpacks(tmp_path):
+    code = 'haven::write_sav(cars, "d.sav", compress = "zsav")'
+    subprocess.run(["Rscript", "-e", code], cwd=tmp_path, check=True)
+    assert db.read_table(tmp_path / "d.sav").shape == (50, 2)
+    raw = (tmp_path / "d.sav").read_bytes()
+    (tmp_path / "d.sav").write_bytes(raw[:80] + (10**9).to_bytes(4, sys.byteorder) + raw[84:])
+    with pytest.raises(db.InputError, match="2,000,000,000 cells are over the limit"):
+        db.read_table(tmp_path / "d.sav")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rows", [5, 5000])
+def test_a_workbook_that_does_not_fit_on_the_disk_gets_one_line(rows, tmp_path):
+    code = f"""
+import resource, pandas as pd, dosebands as db
+from dosebands.tables.writing import write_table
+resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
+try:
+    write_table([pd.DataFrame({{"a": range({rows})}})], "out.xlsx")
+except db.InputError as error:
+    print(error)
+"""
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+    assert done.stdout.startswith(b"Cannot write out.xlsx") and b"Traceback" not in done.stderr
+    assert not (tmp_path / "out.xlsx").exists()
 
 
 @pytest.mark.slow

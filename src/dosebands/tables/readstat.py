@@ -1,9 +1,10 @@
 """SAS and SPSS files, by the ReadStat library: through pyreadstat, or else through R's haven."""
 
 import codecs
+import struct
 
 from dosebands import rbridge
-from dosebands._utils import extras
+from dosebands._utils import extras, limits
 from dosebands.errors import InputError, RSetupError
 from dosebands.tables import r_files
 from dosebands.tables.choices import Choices
@@ -44,6 +45,10 @@ def _read(path: str, kind: str, code: str | None) -> Labelled | None:
 
 def spss(raw: bytes, choices: Choices) -> Labelled:
     choices.only("an SPSS file", "encoding")
+    # The file unpacks itself, so its size says nothing. Its header counts 8-byte cells and rows.
+    order = "<" if raw[64:68] in (b"\2\0\0\0", b"\3\0\0\0") else ">"
+    columns, _, _, rows = struct.unpack_from(f"{order}4i", raw, 68)
+    limits.check_cells(max(rows, 0), max(columns, 0))
     found = read(raw, "sav", choices.encoding)
     if found is None:
         raise InputError(f"SPSS files need pyreadstat. Run: {extras.install_command('pyreadstat')}")

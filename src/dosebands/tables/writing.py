@@ -1,9 +1,12 @@
 """Tables out, as CSV, TSV or xlsx. Text never becomes a spreadsheet formula."""
 
+import errno
 import gzip
+import io
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, TextIO
@@ -91,8 +94,17 @@ def _write_xlsx(frames: Iterable[pd.DataFrame], path: Path) -> None:
         limits.check_workbook(count)
     book = Workbook(write_only=True)
     sheet = book.create_sheet("dosebands")
-    sheet.append([cell(str(name)) for name in held[0].columns])
-    for frame in held:
-        for row in frame.astype(object).itertuples(index=False):
-            sheet.append([cell(value) for value in row])
-    book.save(path)
+    try:
+        sheet.append([cell(str(name)) for name in held[0].columns])
+        for frame in held:
+            for row in frame.astype(object).itertuples(index=False):
+                sheet.append([cell(value) for value in row])
+        book.save(packed := io.BytesIO())
+    except Exception as error:
+        # The sheet goes through a temporary file, which would complain again when collected.
+        with suppress(Exception):
+            sheet.close()
+        if str(error).startswith("IO_"):  # all that lxml says of a full disk
+            raise OSError(errno.ENOSPC, "a temporary file could not be written") from error
+        raise
+    path.write_bytes(packed.getbuffer())
