@@ -1,3 +1,5 @@
+from xml.etree import ElementTree
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -116,3 +118,17 @@ def test_labels_reach_every_plot(data):
     assert balance.get_yticklabels()[0].get_text() == "Age" and doses.get_xlabel() == "Packs"
     shown = model.diagnostics().coverage["coverage"].tolist()
     assert coverage.lines[1].get_xdata().tolist() == shown
+
+
+def test_long_words_under_an_axis_stay_clear_of_the_legend_and_stay_text(data, tmp_path):
+    names = [f"{count} tablets a day, slow release" for count in range(1, 9)]
+    data = data.assign(t=pd.qcut(data["t"], 8, labels=names))
+    ax = db.average_curve(
+        data, "y", "t", ["x"], by="g", outcome_model=db.outcome.LinearMean()
+    ).plot()
+    ax.figure.savefig(tmp_path / "curve.svg")
+    assert "tablets a day" in "".join(
+        ElementTree.parse(tmp_path / "curve.svg").getroot().itertext()
+    )
+    ax.figure.canvas.draw()
+    assert ax.get_legend().get_window_extent().y1 < ax.xaxis.label.get_window_extent().y0

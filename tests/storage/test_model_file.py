@@ -1,6 +1,8 @@
 import io
 import json
+import re
 import zipfile
+from contextlib import nullcontext
 from itertools import chain
 
 import joblib
@@ -101,16 +103,24 @@ def test_loading_predicting_and_reporting_need_no_r(fitted, data, tmp_path):
     assert done.stdout.strip() == str(ends(table(fitted, data[:5])).tolist())
 
 
-def test_the_studys_rows_can_be_left_out(fitted, data, tmp_path):
+def test_the_studys_rows_can_be_left_out_and_a_move_of_over_2_percent_is_told(
+    fitted, data, tmp_path
+):
     for keep in (True, False):
-        fitted.save(tmp_path / "m", keep_data=keep)
+        with nullcontext() if keep else pytest.warns(db.DoseBandsWarning, match="move by") as said:
+            fitted.save(tmp_path / "m", keep_data=keep)
         archive = zipfile.ZipFile(tmp_path / "m")
         assert any(data["x"][0].tobytes() in archive.read(n) for n in archive.namelist()) == keep
     loaded = db.load(tmp_path / "m")
-    found, expected = (ends(table(each, data)) for each in (loaded, fitted))
-    np.testing.assert_allclose(
-        found, expected, atol=0.02 * np.ma.masked_invalid(np.ptp(expected, 1)).min()
+    new, old = (
+        each.predict_interval(data)
+        .to_frame()[["lower", "upper"]]
+        .replace([-np.inf, np.inf], np.nan)
+        for each in (loaded, fitted)
     )
+    moved = (new - old).abs().mean().mean() / (old["upper"] - old["lower"]).mean()
+    told = float(re.search(r"([\d.]+)%", str(said[0].message))[1]) / 100
+    assert told == pytest.approx(moved, rel=0.25)
     with pytest.raises(db.InputError, match="saved without its data"):
         loaded.reweight(assignment=db.assignment.Marginal())
 

@@ -58,13 +58,16 @@ def test_an_spss_file_is_measured_before_it_unpacks(tmp_path):
 @pytest.mark.parametrize("rows", [5, 5000])
 def test_a_workbook_that_does_not_fit_on_the_disk_gets_one_line(rows, tmp_path):
     code = f"""
-import resource, pandas as pd, dosebands as db
+import gc, resource, pandas as pd, dosebands as db
 from dosebands.tables.writing import write_table
-resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
+usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+resource.setrlimit(resource.RLIMIT_FSIZE, (3000, usual[1]))
 try:
     write_table([pd.DataFrame({{"a": range({rows})}})], "out.xlsx")
 except db.InputError as error:
     print(error)
+gc.collect()
+resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 """
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
     assert done.stdout.startswith(b"Cannot write out.xlsx") and b"Traceback" not in done.stderr

@@ -86,7 +86,10 @@ def _events(fit: Fit, sample: Sample) -> list[Event]:
     heaps = [y[0]] * bool(y[edge] == y[0]) + [y[y < y[-1]].max(initial=y[0])] * bool(
         y[-edge] == y[-1]
     )
-    cuts = sorted({*heaps, y[len(y) // 2], y[9 * len(y) // 10]} - {y[-1]})
+    # Short numbers, as they are printed.
+    digits = 2 - int(np.floor(np.log10(y[9 * len(y) // 10] - y[len(y) // 10] or 1e-10)))
+    usual = np.round(y[[len(y) // 2, 9 * len(y) // 10]], max(0, digits))
+    cuts = sorted(cut for cut in {*heaps, *usual} if y[0] <= cut < y[-1])
     return [Event(above=float(cut)) for cut in cuts]
 
 

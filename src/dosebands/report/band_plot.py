@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -19,7 +18,6 @@ from dosebands.queries.windows import Goal, clears_goal, windows
 from dosebands.report import panel, style
 
 PANELS, _MOST_PANELS, _MOST_ROWS = 6, 36, 100
-_NOTE: dict[str, Any] = {"fontsize": 8, "color": style.COLOURS[1], "backgroundcolor": "white"}
 
 
 def plot_bands(
@@ -59,8 +57,8 @@ def plot_bands(
             levels = result.rows.schema.outcome_type.levels or ()
             each.set_yticks(range(len(levels)), [style.wrapped(level, 14) for level in levels])
         if not single_doses and not rows["in_overlap"].all():
-            each.text(
-                0.04, 0.97, "unlike most in the study", va="top", transform=each.transAxes, **_NOTE
+            each.set_title(
+                f"{each.get_title('left')}\n(unlike most in the study)", fontsize=10, loc="left"
             )
     return finished(axes, keys, ax is None, result)
 
@@ -72,11 +70,14 @@ def label_panel(ax: Axes, number: int, count: int, title: str, across: str, up: 
     if number >= count - min(3, count):
         ax.set_xlabel(textwrap.fill(across, 38 if count > 1 else 70))
     if number % 3 == 0:
-        ax.set_ylabel(style.wrapped(up, 32))
+        ax.set_ylabel(style.wrapped(up, 32 if count > 1 else 44))
 
 
 def finished(axes: list[Axes], keys: dict[str, Any], own_figure: bool, result: Result) -> Any:
     """With the legend and the study's title: the one Axes, or an array of them."""
+    if own_figure:
+        for each in axes[::3]:
+            style.make_room(each)
     _legend(axes[0], keys, own_figure, len(axes))
     if own_figure and result.rows.schema.title:
         axes[0].figure.suptitle(style.wrapped(result.rows.schema.title, 60 + 8 * len(axes)))
@@ -104,7 +105,7 @@ def axes_for(count: int, ax: Axes | None, figure: Figure | None = None) -> list[
         return [ax]
     across, down = min(3, count), math.ceil(count / 3)
     size = (6.4, 4.4) if count == 1 else (3.3 * across + 0.4, 2.6 * down + 0.9)
-    figure = figure or plt.figure(layout="constrained")
+    figure = figure or style.new_figure()
     figure.set_size_inches(size)
     grid = figure.subplots(down, across, sharey=True, squeeze=False)
     for unused in grid.flat[count:]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -17,7 +16,8 @@ _NOT_KEPT = "This model does not hold these figures.\nFit it again, on 60 rows o
 
 
 def plot_checks(found: DiagnosticTables) -> Any:
-    figure, axes = plt.subplots(1, 3, figsize=(14.5, 5.2), layout="constrained")
+    figure = style.new_figure((14.5, 5.2))
+    axes = figure.subplots(1, 3)
     for ax, draw in zip(axes, _PANELS):
         draw(ax, found)
     if found.title:
@@ -39,11 +39,10 @@ def _frame(ax: Axes, title: str, across: str, names: list[str]) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_yticks(range(len(names)), [style.wrapped(name, 36) for name in names], fontsize=8)
     ax.set_ylim(max(1, len(names)) - 0.4, -0.6)
-    ax.tick_params(axis="x", labelsize=9)
     ax.set_title(title, fontsize=10, loc="left", fontweight="bold")
     ax.set_xlabel(style.wrapped(across, 40), fontsize=9)
     if names:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), fontsize=8, frameon=False)
+        style.legend_below(ax, columns=1)
 
 
 def _nothing(ax: Axes, title: str, words: str) -> None:
@@ -81,7 +80,7 @@ def _doses(ax: Axes, found: DiagnosticTables) -> None:
     ax.hlines(place, ends[1], ends[3], color=_BLUE, lw=12, alpha=0.35, label="the middle half")
     ax.plot(ends[2], place, "o", color=_BLUE, label="median")
     if found.classes:
-        ax.set_xticks(range(len(found.classes)), map(style.literal, found.classes))
+        style.class_ticks(ax, found.classes)
     _frame(ax, title, dict(found.labels).get("", "dose"), list(table["expected"]))
     ax.set_ylabel("people, by the dose expected of them", fontsize=9)
 
@@ -98,6 +97,8 @@ def _coverage(ax: Axes, found: DiagnosticTables) -> None:
     ax.plot(table["coverage"], place, "o", color=_BLUE, label="covered, among the answered")
     ax.plot(table["answered"], place, "x", color=style.COLOURS[1], label="share answered")
     style.as_percent(ax.xaxis)
+    dose = words.get("", "")
+    words = {by: style.dose_name(label) if label == dose else label for by, label in words.items()}
     names = [f"{words.get(by, by)}: {each}" for by, each in zip(table["by"], table["level"])]
     _frame(ax, title, "share of the study’s rows", names)
 

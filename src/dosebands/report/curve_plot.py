@@ -1,8 +1,8 @@
 """An average curve, with the spread of the doses beneath it."""
 
+import textwrap
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,16 +14,23 @@ from dosebands.data.schema import DoseRows
 from dosebands.fit.seeds import shuffle
 from dosebands.report import style
 
+_MOST_SHADED = 3
+_TITLE: dict[str, Any] = {"fontsize": 10, "loc": "left"}
+
 
 def plot_curve(curve: CurveEstimate, rows: DoseRows, ax: Axes | None, points: int) -> Axes:
+    own_figure = ax is None
     if ax is None:
-        _, ax = plt.subplots(figsize=(6.8, 4.8), layout="constrained")
+        ax = style.new_figure((6.8, 4.8)).subplots()
     schema, population = rows.schema, curve.population
     table = curve.table.assign(x=schema.dose.read(curve.table["dose"])).sort_values("x")
     style.tidy(ax)
     groups = list(table.groupby("group", sort=False)) if "group" in table else [(None, table)]
+    crowded = len(groups) > _MOST_SHADED and not table["x"].isin(curve.masses).all()
     for number, (name, own) in enumerate(groups):
+        own = own.assign(draws=0) if crowded else own
         look = {
+            "marker": "os^Dv<>P"[number % 8],
             "color": style.COLOURS[number % len(style.COLOURS)],
             "linestyle": style.DASHES[number % len(style.DASHES)],
         }
@@ -64,7 +71,7 @@ def plot_curve(curve: CurveEstimate, rows: DoseRows, ax: Axes | None, points: in
     kind = schema.outcome_type
     if kind.mean_is_risk or population and population.event:
         style.as_percent(ax.yaxis)
-    ax.set_xlabel(style.dose_axis(ax, schema, low, high))
+    ax.set_xlabel(textwrap.fill(style.dose_axis(ax, schema, low, high), 70))
     ax.set_ylabel(
         style.wrapped(
             words.quantity(population)
@@ -74,7 +81,13 @@ def plot_curve(curve: CurveEstimate, rows: DoseRows, ax: Axes | None, points: in
         )
     )
     title = "\n".join(style.wrapped(each, 75) for each in (schema.title, curve.title) if each)
-    ax.set_title(title, fontsize=10, loc="left")
+    ax.set_title(title, **_TITLE)
+    if crowded:
+        ax.set_title(
+            f"{title}\nWith so many groups, the intervals are left to the table.", **_TITLE
+        )
+    if own_figure:
+        style.make_room(ax)
     style.legend_below(ax)
     return ax
 
@@ -90,7 +103,7 @@ def _series(
 ) -> None:
     joined, lone = table[~apart], table[apart]
     if len(joined):
-        ax.plot(joined["x"], joined["estimate"], label=label, **look)
+        ax.plot(joined["x"], joined["estimate"], label=label, **{**look, "marker": ""})
     for lead, alpha, where in [("", 0.22, "at each dose"), ("band_", 0.1, "for the whole curve")][
         : 1 + alone
     ]:
@@ -106,7 +119,7 @@ def _series(
             lone["x"] + aside,
             lone["estimate"],
             reach,
-            fmt="o",
+            fmt=look["marker"],
             color=look["color"],
             ms=4,
             capsize=3,

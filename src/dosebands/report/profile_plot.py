@@ -52,7 +52,7 @@ def _answered_most(result: Result) -> Array:
 
 def _survival(ax: Axes, table: pd.DataFrame, result: Result, doses: Array) -> tuple[str, str]:
     schema, count = result.rows.schema, table["time"].nunique()
-    kind, dose = schema.outcome_type, schema.label(schema.dose.name)
+    kind, dose = schema.outcome_type, style.dose_name(schema.label(schema.dose.name))
     for number, place in enumerate(doses):
         own = table[place * count : (place + 1) * count]
         time, look = np.append(kind.origin, own["time"]), {"color": style.COLOURS[number]}
@@ -91,6 +91,9 @@ def _stacked(ax: Axes, table: pd.DataFrame, result: Result) -> tuple[str, str]:
         )
         ax.bar(x[apart], share[apart], width, (top - share)[apart], color=colour)
     ax.set_ylim(0, 1)
+    # So that doses with no answer show as a gap.
+    ax.update_datalim([(x.min(), 0), (x.max(), 1)])
+    ax.autoscale_view(scaley=False)
     return (
         style.dose_axis(ax, schema, x.min(), x.max()),
         f"chance of each level of {schema.label(schema.outcome)}",

@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -27,13 +28,36 @@ _TEXT_AS_TEXT = {"svg.fonttype": "none", "pdf.fonttype": 42}
 _PLAIN = ticker.FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
 
 
+class TextFigure(Figure):
+    """Saved as SVG or PDF, its words stay text that a journal can edit."""
+
+    def savefig(self, *arguments: Any, **settings: Any) -> None:
+        with matplotlib.rc_context(_TEXT_AS_TEXT):
+            super().savefig(*arguments, **settings)
+
+
+def new_figure(size: tuple[float, float] | None = None) -> Figure:
+    return plt.figure(figsize=size, layout="constrained", FigureClass=TextFigure)
+
+
 def literal(text: Any) -> str:
     """Users' text, safe from being read as a formula."""
     return str(text).replace("$", r"\$")
 
 
 def wrapped(text: Any, width: int) -> str:
-    return literal(textwrap.fill(str(text), width, max_lines=3, placeholder="…"))
+    """On three lines at most. Its middle gives way, as the end often holds a dose or a limit."""
+    words, lines = str(text).split(), textwrap.wrap(str(text), width)
+    kept = len(words)
+    while len(lines) > 3 and kept > 2:
+        kept -= 1
+        lines = textwrap.wrap(" ".join([*words[: kept // 2], "…", *words[-kept // 2 :]]), width)
+    return literal("\n".join(lines[:3]))
+
+
+def dose_name(label: str) -> str:
+    """For a place where the dose's value must still fit beside it."""
+    return label if len(label) <= 24 else "dose"
 
 
 def as_percent(axis: Any) -> None:
@@ -48,12 +72,32 @@ def tidy(ax: Axes) -> None:
     ax.yaxis.set_major_formatter(_PLAIN)
 
 
+def class_ticks(ax: Axes, classes: Sequence[Any]) -> None:
+    count = len(classes)
+    upright = count > 5 and sum(len(str(each)) + 1 for each in classes) > 40
+    names = [wrapped(each, 22 if upright else 40 // count) for each in classes]
+    ax.set_xticks(range(count), names, rotation=90 * upright, fontsize=8 if upright else 9)
+
+
+def _points_below(ax: Axes) -> float:
+    """About how far down the ticks' words and the axis's label reach."""
+    depths = [
+        5.0 * max(map(len, lines)) if each.get_rotation() else 11.0 * len(lines)
+        for each in ax.get_xticklabels()
+        for lines in [each.get_text().split("\n")]
+    ]
+    return max(depths, default=11) + 23 + 12 * ax.get_xlabel().count("\n")
+
+
+def make_room(ax: Axes) -> None:
+    """Lengthen the figure by what long words under this axis take."""
+    ax.figure.set_figheight(ax.figure.get_figheight() + (_points_below(ax) - 34) / 72)
+
+
 def dose_axis(ax: Axes, schema: Schema, low: float, high: float) -> str:
     """Scale the x axis as the model scales the dose, and return its label."""
     if schema.dose.levels is not None:
-        count = len(schema.dose.levels)
-        names = [wrapped(each, 24 if count > 5 else 40 // count) for each in schema.dose.levels]
-        ax.set_xticks(range(count), names, rotation=90 * (count > 5))
+        class_ticks(ax, schema.dose.levels)
     elif schema.dose_scale.name == "log" and high > 5 * low:
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3) if high > 30 * low else (1, 2, 5)))
@@ -65,20 +109,15 @@ def dose_axis(ax: Axes, schema: Schema, low: float, high: float) -> str:
     return literal(schema.label(schema.dose.name))
 
 
-def legend_below(ax: Axes, *entries: Any) -> None:
+def legend_below(ax: Axes, *entries: Any, columns: int = 2) -> None:
     """Under the axis's label, where it can cover nothing."""
-    under = offset_copy(
-        ax.transAxes,
-        ax.figure,
-        y=-34 - 11 * max((each.get_text().count("\n") for each in ax.get_xticklabels()), default=0),
-        units="points",
-    )
+    under = offset_copy(ax.transAxes, ax.figure, y=-_points_below(ax), units="points")
     ax.legend(
         *entries,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=under,
-        ncol=2,
+        ncol=columns,
         fontsize=8,
         frameon=False,
     )

@@ -12,22 +12,51 @@ import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
 
 from dosebands._utils.arrays import Array, relative_weights
+from dosebands.data.schema import DoseRows
 from dosebands.diagnose.diagnostics import DiagnosticTables
+from dosebands.errors import warn
 from dosebands.fit.calibrating import residuals_of
 from dosebands.fit.factors import CensoringWeights, Factor
 from dosebands.fit.fitted import Calibration, Fit
+from dosebands.predict.predictions import predict_all
+from dosebands.queries.band import Band
 from dosebands.queries.dose_tests import p_values
+from dosebands.smooth.fitting import thinned
 from dosebands.smooth.hazard import Hazard
 
 LEAST_IN_CELL = 20
 _MOST_CELLS, _SCORE_STEPS, _TIME_STEPS = 100, 150, 25
+_CHECKED_ROWS, _MOST_MOVE = 200, 0.02
 
 
 def without_rows(fit: Fit, diagnostics: DiagnosticTables) -> tuple[Fit, DiagnosticTables]:
     diagnostics = replace(diagnostics, largest_weights=diagnostics.largest_weights[:0])
-    old, residuals = fit.calibration, residuals_of(fit)
-    if old.efficiency is not None:
+    if fit.calibration.efficiency is not None:
         return fit, diagnostics
+    pooled = _in_cells(fit)
+    if fit.data is not None:
+        _warn_if_moved(fit, pooled, fit.data.sample.rows)
+    return pooled, diagnostics
+
+
+def _warn_if_moved(fit: Fit, pooled: Fit, rows: DoseRows) -> None:
+    some = rows[thinned(len(rows), _CHECKED_ROWS)]
+    before, after = (predict_all(each, some, Band.stated(1.0, True), 1) for each in (fit, pooled))
+    given = ~(before.unbounded | after.unbounded)
+    old, new = (np.stack([each.lower, each.upper])[:, given] for each in (before, after))
+    ends = np.isfinite(old) & np.isfinite(new)
+    # A one-sided band's width is twice its reach from the estimate.
+    width = 2 * np.abs(old - before.estimate[given])[ends].sum()
+    moved = np.abs(old[ends] - new[ends]).sum() / (width or np.inf)
+    if moved > _MOST_MOVE:
+        warn(
+            f"Without the rows, bands' ends move by {moved:.1%} of their width on average, as so "
+            "few rows pool coarsely. For the same bands, save with keep_data=True."
+        )
+
+
+def _in_cells(fit: Fit) -> Fit:
+    old, residuals = fit.calibration, residuals_of(fit)
     dose, log_weight, log_gps, score, signed, probability, fold = np.zeros((7, len(old.score)))
     squares = np.zeros(2)
     for number, cell in enumerate(_cells(old)):
@@ -47,6 +76,8 @@ def without_rows(fit: Fit, diagnostics: DiagnosticTables) -> tuple[Fit, Diagnost
             signed[cell] = np.average(residuals.signed[cell], weights=weight)
         elif residuals is not None:
             signed[cell] = _quantiles(residuals.signed[cell], weight, shares)
+    for own in (old.group == each for each in np.unique(old.group)):
+        score[own] = _spread_as(score[own], log_weight[own], old.score[own], old.log_weight[own])
     score = _on_grid(score)
     order = np.lexsort([dose, score, old.group])
     calibration = replace(
@@ -70,16 +101,13 @@ def without_rows(fit: Fit, diagnostics: DiagnosticTables) -> tuple[Fit, Diagnost
         residuals = replace(residuals, signed=signed[order])
     horizon = fit.schema.outcome_type.horizon
     factors = tuple(_coarse(each, horizon) for each in fit.weighting.factors)
-    return (
-        replace(
-            fit,
-            data=None,
-            calibration=calibration,
-            residuals=residuals,
-            weighting=replace(fit.weighting, factors=factors),
-            p_values=p_values(fit),
-        ),
-        diagnostics,
+    return replace(
+        fit,
+        data=None,
+        calibration=calibration,
+        residuals=residuals,
+        weighting=replace(fit.weighting, factors=factors),
+        p_values=p_values(fit),
     )
 
 
@@ -103,6 +131,16 @@ def _quantiles(values: Array, weight: Array, shares: Array) -> Array:
     order = np.argsort(values, kind="stable")
     places = np.searchsorted(np.cumsum(weight[order]), shares * weight.sum())
     return values[order[np.minimum(places, len(order) - 1)]]
+
+
+def _spread_as(scores: Array, log_weight: Array, real: Array, real_log_weight: Array) -> Array:
+    """In the same order, but with the real scores' overall distribution, which cells blur."""
+    if not np.isfinite(log_weight).any():
+        return scores
+    order, shares = np.argsort(scores, kind="stable"), np.zeros(len(scores))
+    weight = relative_weights(log_weight)[order]
+    shares[order] = (np.cumsum(weight) - weight / 2) / weight.sum()
+    return _quantiles(real, relative_weights(real_log_weight), shares)
 
 
 def _on_grid(values: Array) -> Array:
