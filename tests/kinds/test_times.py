@@ -140,3 +140,8 @@ def test_the_population_has_a_survival_curve():
     own, other = rates(x, found["dose"].to_numpy())
     truth = (own / (own + other) * -np.expm1(-found["time"].to_numpy() * (own + other))).mean(0)
     assert (np.abs(found["risk"] - truth) < 3.5 * found["se"]).all() and found["se"].max() < 0.03
+
+
+def test_risks_that_tell_people_apart_are_not_judged_by_a_band_that_ends_at_the_horizon(competing):
+    found = competing.diagnostics()
+    assert "no better" not in found.verdict and found.figures["concordance"] > 0.65

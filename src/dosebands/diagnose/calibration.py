@@ -151,10 +151,9 @@ def findings(fit: Fit, checked: pd.DataFrame) -> Iterator[Finding]:
 
 def discrimination(fit: Fit, sample: Sample, fold: Array, weight: Array) -> dict[str, float]:
     """Harrell's concordance of held-out risks, and its standard error if they told nothing."""
-    risk, events = (
-        held_out(fit, sample.rows, fold, lambda at, _: estimand(fit, at, None)[0, :, 0]),
-        sample.y == 1,
-    )
+    event = None if sample.event is None else fit.schema.outcome_type.usual_event()
+    risk = held_out(fit, sample.rows, fold, lambda at, _: estimand(fit, at, event)[0, :, 0])
+    events = observed_value(sample, event) == 1
     if events.all() or not events.any():
         return {}
     place = np.unique(risk, return_inverse=True)[1]

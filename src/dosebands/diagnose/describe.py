@@ -109,7 +109,7 @@ def _sampled(fit: Fit) -> str:
 def assignment_words(fit: Fit) -> str:
     assignment = fit.weighting.assignment
     if fit.calibration.pooled:
-        return "all doses that the person could get, pooled, as no dose's misses spoke against that"
+        return "all doses that the person could get, with one cutoff for them all"
     tried = assignment.log_pooled(fit.calibration.dose[:1]) is not None
     return assignment.description + ", as one cutoff for all doses missed too often at some" * tried
 

@@ -30,7 +30,8 @@ def sharpness(fit: Fit, sample: Sample, design: Array, order: Array) -> dict[str
     predictions = predict_all(fit, sample.rows[:_PEOPLE], Band(), 1)
     given, some = ~predictions.unbounded, design[:_PEOPLE]
     found = {"answered_at_own_dose": float(np.average(given, weights=some))}
-    if fit.schema.outcome_type.mean_is_risk:
+    # A band that ends at a horizon, or spans 0 and 1, hides how well the risks are told apart.
+    if fit.schema.outcome_type.mean_is_risk or sample.event is not None:
         return {**found, **discrimination(fit, sample, fit.calibration.fold[order], design)}
     levels = [*quantile_levels(settings.confidence_level, settings.side), 0.5]
     low, high, middle = weighted_quantile(sample.y, design, levels)

@@ -65,7 +65,7 @@ def sentence(fit: Fit) -> str:
 
 
 def _p(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
+    return "p < 0.001" if value < 0.001 else "p > 0.9" if value > 0.9 else f"p = {value:.2g}"
 
 
 def _tested(fit: Fit) -> tuple[float, ...]:

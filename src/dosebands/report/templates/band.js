@@ -17,7 +17,7 @@ function choiceInWords(data, choice) {
   const [low, high] = [choice.window_low, choice.window_high].map((end) => (data.classes ? doseText(data, end) : show(end)));
   const window = Number.isNaN(choice.window_low) || low === high ? "" : ` Doses from ${low} to ${high} cannot be told from it.`;
   const ends = { both: `between ${text(choice.lower)} and ${text(choice.upper)}`, upper: `at most ${text(choice.upper)}`, lower: `at least ${text(choice.lower)}` };
-  const band = `There, ${data.names.y} would be ${ends[data.side]} (${data.names.shade}).`;
+  const band = `At the chosen dose, ${data.names.y} would be ${ends[data.side]} (${data.names.shade}).`;
   return `Chosen: ${data.names.dose} ${doseText(data, choice.dose)}.${window} ${band}${reason ? ` Note: ${reason}.` : ""}`;
 }
 

@@ -57,6 +57,12 @@ function ticks(low, high, count, log) {
   return found.filter((tick) => tick >= low && tick <= high);
 }
 
+// Words that fit in so many pixels. Their middle gives way, as the end often holds the unit.
+function fitted(words, pixels) {
+  const most = Math.max(3, Math.floor(pixels / 6.8)), tail = Math.floor(most / 3);
+  return words.length <= most ? words : `${words.slice(0, most - tail - 1)}…${words.slice(-tail)}`;
+}
+
 // Empties `box`, draws axes in it, and returns the means to draw on them.
 function chart(box, { xs, ys, xName, yName = "", height = 200, log = false, classes = null, yLabel = tickText }) {
   box.replaceChildren();
@@ -74,11 +80,12 @@ function chart(box, { xs, ys, xName, yName = "", height = 200, log = false, clas
     add(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, yLabel(tick));
   }
   for (const tick of classes ? new Set(xs) : ticks(x0, x1, width / 70, logged)) {
-    add(svg, "text", { x: x(tick), y: bottom + 17, "text-anchor": "middle" }, classes ? classes[tick] : tickText(tick));
+    add(svg, "text", { x: x(tick), y: bottom + 17, "text-anchor": "middle" }, classes ? fitted(classes[tick], (width - left) / new Set(xs).size) : tickText(tick));
   }
   add(svg, "line", { x1: left, x2: width, y1: bottom, y2: bottom, stroke: "#9aa4b1" });
-  add(svg, "text", { x: (left + width) / 2, y: height - 5, "text-anchor": "middle" }, xName + (logged ? " (log scale)" : ""));
-  add(svg, "text", { x: 0, y: 13 }, yName);
+  const across = fitted(xName + (logged ? " (log scale)" : ""), width);
+  add(svg, "text", { x: width / 2, y: height - 5, "text-anchor": "middle" }, across);
+  add(svg, "text", { x: 0, y: 13 }, fitted(yName, width));
   const points = (pairs) => pairs.map(([across, up]) => `${x(across)},${y(up)}`).join(" ");
   const line = (pairs, stroke, more = {}) =>
     add(svg, "polyline", { points: points(pairs), fill: "none", stroke, "stroke-width": 2, ...more });
