@@ -76,14 +76,17 @@ resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::dosebands.DoseBandsWarning")
-@pytest.mark.parametrize("odd", [None, "1,2,a", "1,n/a,a,3", "007,2,a,3", ",,,", "1,2, b ,NA"])
-def test_a_large_file_reads_as_a_small_one_does(odd, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "odd", [None, "1,3.3e-40,a,3", "1,2,a", "1,n/a,a,3", "007,2,a,3", ",,,", "1,2, b ,NA"]
+)
+@pytest.mark.parametrize("decimals", [13, 30])
+def test_a_large_file_reads_as_a_small_one_does(odd, decimals, tmp_path, monkeypatch):
     rng, rows = np.random.default_rng(0), 30_000
     frame = pd.DataFrame({"n": rng.integers(99, size=rows), "x": rng.normal(size=rows)})
     frame = frame.assign(
-        word=rng.choice(["a", "b", ""], rows), gap=frame["n"].where(frame["n"] > 5)
+        word=rng.choice(["a", "b", ""], rows), gap=frame["n"].astype("Int64").where(frame["n"] > 5)
     )
-    lines = frame.to_csv(index=False).splitlines()
+    lines = frame.to_csv(index=False, float_format=f"%.{decimals}f").splitlines()
     lines[rows // 2] = odd or lines[rows // 2]
     (tmp_path / "a").write_text("\n".join(lines) + "\n")
     careful, taken, read = db.read_table(tmp_path / "a"), [], bulk.read

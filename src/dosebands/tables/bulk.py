@@ -1,10 +1,10 @@
 """A large, tidy CSV, read by pandas' own parser. Anything odd goes back to the careful reader."""
 
 import io
-import re
 import warnings
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
 from dosebands.tables import numbers
@@ -12,7 +12,9 @@ from dosebands.tables.choices import Choices
 
 LEAST_BYTES = 1 << 22
 _END = 1 << 18
-_LEADING_ZERO = re.compile(rb",0\d|\n0\d")
+_AT_ONCE = 1 << 20
+# pandas' fast parser is exact for this many digits, if no exponent is written.
+_EXACT_DIGITS = 15
 
 
 def read(
@@ -24,6 +26,7 @@ def read(
     if choices.missing_words is not None:
         return None
     ends = raw[: raw.rfind(b"\n", 0, _END) + 1] + raw[raw.find(b"\n", -_END) + 1 :]
+    commas, leading_zero, short = _scan(raw)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")
@@ -38,18 +41,37 @@ def read(
                 dtype=dict.fromkeys(words, object),
                 keep_default_na=False,
                 na_values=dict.fromkeys(numeric, ["", "NA"]),
-                float_precision="round_trip",
+                float_precision="high" if short else "round_trip",
                 skipinitialspace=True,
             )
     except (ValueError, Warning):
         return None
     # Short lines, empty rows and late codes such as 007 would pass pandas in silence.
-    whole = raw.count(b",") == (len(frame) + 1) * (frame.shape[1] - 1) and frame.shape[1] > 1
-    coded = not _LEADING_ZERO.search(ends) and _LEADING_ZERO.search(raw)
+    whole = commas == (len(frame) + 1) * (frame.shape[1] - 1) and frame.shape[1] > 1
+    coded = leading_zero and not _scan(ends)[1]
     if not whole or coded or any(frame[name].dtype.kind not in "if" for name in numeric):
         return None
-    if b"\n" + b"," * (frame.shape[1] - 1) in raw:
-        return None
+    if frame.iloc[:, 0].isna().any() or words:
+        if b"\n" + b"," * (frame.shape[1] - 1) in raw:
+            return None
     if words:
         frame[words] = numbers.convert(frame[words], choices, ",")
     return frame
+
+
+def _scan(raw: bytes) -> tuple[int, bool, bool]:
+    """The number of commas, whether a cell starts like 007, and whether all numbers are short."""
+    whole, commas, leading_zero, short = np.frombuffer(raw, np.uint8), 0, False, True
+    for start in range(0, len(whole), _AT_ONCE):
+        some = whole[start : start + _AT_ONCE + 2 * _EXACT_DIGITS]
+        digit, comma = some - np.uint8(ord("0")) < 10, some == ord(",")
+        commas += int(np.count_nonzero(comma[:_AT_ONCE]))
+        opens = (comma | (some == ord("\n")))[:-2]
+        leading_zero |= bool((opens & (some[1:-1] == ord("0")) & digit[2:]).any())
+        if short:
+            run = digit | (some == ord("."))
+            exponent = run[:-1] & (some[1:] | np.uint8(32) == ord("e"))
+            for length in (1, 2, 4, 8):  # leaves the starts of runs of 16
+                run = run[:-length] & run[length:]
+            short = not (run.any() or exponent.any())
+    return commas, leading_zero, short
