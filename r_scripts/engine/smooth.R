@@ -60,13 +60,36 @@ damped <- function(eta, before, y, weights) {
   eta
 }
 
+# Updating rounds differently, so it is only for fits that ask: older models keep their digits.
+can_update <- function(fit, weights) {
+  isTRUE(fit$updates) && !is.null(fit$gram) && mean(weights != fit$weights) < 0.2
+}
+
+# The last step's cross-products, with the rows whose weight has changed and the new columns.
+updated_gram <- function(fit, weights) {
+  known <- seq_len(ncol(fit$gram))
+  changed <- which(weights != fit$weights)
+  rows <- fit$design[changed, known, drop = FALSE]
+  gram <- fit$gram + crossprod(rows, rows * (weights - fit$weights)[changed])
+  if (length(known) == ncol(fit$design)) {
+    return(gram)
+  }
+  side <- crossprod(fit$design, fit$design[, -known, drop = FALSE] * weights)
+  cbind(rbind(gram, t(side[known, , drop = FALSE])), side)
+}
+
 smooth_step <- function(fit, family, y, weights, time) {
   if (!is.null(fit$before)) fit$before <- fit$eta <- damped(fit$eta, fit$before, y, weights)
   work <- working(family, fit$eta, y, weights, time)
   target <- fit$eta + work$residual
-  scaled <- fit$design * sqrt(work$weights)
-  gram <- crossprod(scaled)
-  pull <- crossprod(scaled, (target - fit$offset) * sqrt(work$weights))
+  if (can_update(fit, work$weights)) {
+    gram <- updated_gram(fit, work$weights)
+    pull <- crossprod(fit$design, (target - fit$offset) * work$weights)
+  } else {
+    scaled <- fit$design * sqrt(work$weights)
+    gram <- crossprod(scaled)
+    pull <- crossprod(scaled, (target - fit$offset) * sqrt(work$weights))
+  }
   for (again in 1:4) {
     ridge <- c(1e-9, fit$penalties[fit$term])
     root <- chol(gram + diag(ridge, length(ridge)))

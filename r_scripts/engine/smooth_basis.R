@@ -9,9 +9,8 @@ spline_at <- function(spline, values) {
 }
 
 # `turn` takes the B-splines to the columns, of which the first `straight` enter unasked.
-as_variable <- function(source, knots, order, turn, values, straight = 1) {
+as_variable <- function(source, knots, order, turn, basis, straight = 1) {
   spline <- list(source = source, knots = knots, order = order)
-  basis <- spline_at(spline, values)
   turn <- sweep(cbind(turn), 2, drop(colMeans(basis) %*% turn))
   list(spline = spline, turn = turn, columns = basis %*% turn, straight = straight)
 }
@@ -19,7 +18,8 @@ as_variable <- function(source, knots, order, turn, values, straight = 1) {
 # Straight between `at`: two values, a few classes, or the step up from a dose of nothing.
 stepped_variable <- function(source, at, values) {
   turn <- if (length(at) == 2) c(0, 2) else 2 * diag(length(at))
-  as_variable(source, c(at[1], at, at[length(at)]), 2, turn, values, NCOL(turn))
+  knots <- c(at[1], at, at[length(at)])
+  as_variable(source, knots, 2, turn, spline_at(list(knots = knots, order = 2), values), NCOL(turn))
 }
 
 curved_variable <- function(source, values, count) {
@@ -38,7 +38,7 @@ curved_variable <- function(source, values, count) {
   found <- eigen(crossprod(even, gram %*% even), symmetric = TRUE)
   kept <- found$values > max(1e-7 * found$values[1], 1e-12)
   wiggles <- even %*% found$vectors[, kept, drop = FALSE] / sqrt(max(found$values[1], 1e-12))
-  as_variable(source, knots, 4, cbind(line, wiggles), values)
+  as_variable(source, knots, 4, cbind(line, wiggles), basis)
 }
 
 # `dose` is the dose's column, or 0. Its curve always enters, so that nothing crowds it out.

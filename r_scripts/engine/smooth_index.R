@@ -58,7 +58,6 @@ index_fit <- function(fit, t, dose, probes, step) {
   }
   # The last step is kept as it was taken: linear about the shift before it.
   fit$shift <- c(numeric(length(fit$beta) - length(before)), before)
-  fit$left_out <- left_out_predictor(fit)
   fit
 }
 
@@ -72,6 +71,6 @@ better_with_index <- function(fit, t, dose, probes, step, loss) {
     return(fit)
   }
   other <- index_fit(fit, t, dose, probes, step)
-  gain <- loss(fit$left_out) - loss(other$left_out)
+  gain <- loss(left_out_predictor(fit)) - loss(left_out_predictor(other))
   if (isTRUE(mean(gain) > 2 * stats::sd(gain) / sqrt(length(gain)))) other else fit
 }

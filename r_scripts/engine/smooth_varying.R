@@ -33,7 +33,6 @@ with_bends_modified <- function(fit, dose, step) {
   })
   fit <- with_terms(fit, with_rare_shrunk(terms, variables), variables)
   for (again in 1:3) fit <- step(fit)
-  fit$left_out <- left_out_predictor(fit)
   fit
 }
 
@@ -91,7 +90,6 @@ unless_dose_shows <- function(fit, roles, bar) {
   fit$root <- chol(fit$gram + diag(fit$ridge, length(fit$ridge)))
   fit$beta <- drop(chol2inv(fit$root) %*% fit$pull)
   fit$eta <- drop(fit$design %*% fit$beta)
-  fit$left_out <- left_out_predictor(fit)
   fit
 }
 
@@ -151,7 +149,7 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
   y <- y - level
   probes <- search_probes(variables, cluster)
   terms <- first_terms(variables, dose)
-  fit <- null_fit(length(y), start - level, family == "mean")
+  fit <- c(null_fit(length(y), start - level, family == "mean"), updates = TRUE)
   rows <- length(y)
   if (family == "binomial") {
     fit[c("before", "least")] <- list(fit$eta, 0.1)
@@ -164,7 +162,6 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
     pairs
   )
   for (again in seq_len(if (family == "mean") 1 else 3)) fit <- step(fit)
-  fit$left_out <- left_out_predictor(fit)
   deeper <- deeper_evidence(probes, y - fit$eta, leading_variables(fit, variables, dose, 6))
   fit$variables <- variables
   if (modifiers && !classes) {
@@ -172,6 +169,7 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
   }
   roles <- term_roles(fit$terms, fit$variables, dose, modifiers)
   fit <- unless_dose_shows(fit, roles, if (family == "spread") 8 else 4)
+  fit$left_out <- left_out_predictor(fit)
   beta <- fit$beta - if (is.null(fit$shift)) 0 else fit$shift
   beta[1] <- beta[1] + level
   errors <- coefficient_draws(fit, roles, cluster, draws)

@@ -118,7 +118,7 @@ def blocks(fit: Fit, rows: DoseRows, log_test_weight: Array, asked: Array) -> It
         questions = questions[np.argsort(key[questions], kind="stable")]
         used, starts, which = np.unique(key[questions], return_index=True, return_inverse=True)
         starts = np.append(starts, len(questions))
-        for some in pieces(len(used), _BLOCK // (span.stop - span.start)):
+        for some in pieces(len(used), max(4, _BLOCK // (span.stop - span.start))):
             these = slice(starts[some.start], starts[some.stop])
             weights = _weights(fit, span, centres[used[some]])
             yield block(questions[these], weights, which[these] - some.start)
