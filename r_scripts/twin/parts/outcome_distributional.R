@@ -202,7 +202,7 @@ fit_segments <- function(rows, y, spec, s, draws, seed) {
   lapply(seq_along(parts), function(k) {
     part <- c(parts[[k]], has_body = !is.null(parts[[k]][["centre"]]), main = k == main[[1]])
     reach <- everybody$y > c(-Inf, sapply(parts, `[[`, "high"))[k]
-    inside <- reach & everybody$y <= part$high
+    inside <- reach & (everybody$y <= part$high | k == length(parts))
     large <- length(everybody$y) > length(y)
     if (!is.null(part$stop)) {
       intercepts <- seq_along(part$stop$model$first) == 1

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dosebands._utils.arrays import Array
-from dosebands.data.schema import MISSING, DoseRows, Schema
+from dosebands.data.schema import MANY_ROWS, MISSING, DoseRows, Schema
 
 
 def with_fills(rows: DoseRows) -> Schema:
@@ -50,7 +50,8 @@ def filled_note(rows: DoseRows) -> list[str]:
 
 def rare_patterns(rows: DoseRows) -> tuple[tuple[int, int], ...]:
     """The categories and gaps that under ten rows show, in a study that could have had more."""
-    two_valued = np.flatnonzero(np.isin(rows.x, (0, 1)).all(axis=0) & (len(rows) >= 100))
+    likely = np.flatnonzero(np.isin(rows.x[:100], (0, 1)).all(axis=0) & (len(rows) >= 100))
+    two_valued = [j for j in likely if np.isin(rows.x[:, j], (0, 1)).all()]
     return tuple((int(j), v) for j in two_valued for v in (0, 1) if (rows.x[:, j] == v).sum() < 10)
 
 
@@ -62,7 +63,7 @@ def has_rare_pattern(rows: DoseRows) -> Array:
 def typical(rows: DoseRows) -> tuple[float, ...]:
     """Each covariate's commonest category, or a short number near its median."""
     found = []
-    for each, values in zip(rows.schema.covariates, rows.values.T):
+    for each, values in zip(rows.schema.covariates, rows.values[:MANY_ROWS].T):
         values = np.sort(values[~np.isnan(values)])
         middle = (
             values[len(values) // 2] if len(values) and not each.levels else _usual(values, True)

@@ -1,5 +1,6 @@
 """Decide which columns are covariates and of what kind, before any row is split off."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -196,7 +197,7 @@ def without_redundant(rows: DoseRows) -> tuple[Schema, list[str]]:
     schema, kept, notes = rows.schema, [], []
     seen: dict[bytes, int] = {}
     for column, values in enumerate(rows.x.T):
-        first = seen.setdefault(values.tobytes(), column)
+        first = seen.setdefault(hashlib.sha256(values.tobytes()).digest(), column)
         if np.ptp(values) == 0:
             notes.append(f"{schema.encoded_name(column)} (constant in the training rows)")
         elif first != column:

@@ -1,13 +1,13 @@
 """What the columns mean, frozen at fit, and the rows that they encode."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dosebands._utils.arrays import Array
+from dosebands._utils.arrays import Array, pieces
 from dosebands._utils.caching import cached
 from dosebands.data import columns
 from dosebands.data.outcome import OutcomeKind
@@ -17,6 +17,8 @@ from dosebands.errors import InputError
 from dosebands.stored import stored
 
 NUMBER, MISSING = -1, -2
+# Past this many rows, a copy of the covariates is worth avoiding.
+MANY_ROWS = 100_000
 
 
 @stored("schema")
@@ -79,6 +81,9 @@ class Schema:
         return values if self.fills is None else np.where(np.isnan(values), self.fills, values)
 
     def encode(self, values: Array) -> Array:
+        as_they_are = tuple((number, NUMBER) for number in range(values.shape[1]))
+        if len(values) > MANY_ROWS and self.fills is None and self.encoded == as_they_are:
+            return values
         x, filled = np.empty((len(values), len(self.encoded)), order="F"), self.filled(values)
         for column, (number, level) in enumerate(self.encoded):
             if level == MISSING:
@@ -120,9 +125,15 @@ class DoseRows:
         return len(self.values)
 
     def __getitem__(self, people: Any) -> "DoseRows":
+        if len(self) > MANY_ROWS and getattr(people, "dtype", None) == bool and people.all():
+            return replace(self)
         given = self.given if self.grid else self.given[people]
         carried = self.carried and {role: each[people] for role, each in self.carried.items()}
         return replace(self, values=self.values[people], given=given, carried=carried)
+
+    def by_pieces(self, function: Callable[["DoseRows"], Array]) -> Array:
+        """A function of each row alone, with its working arrays kept small."""
+        return np.concatenate([function(self[some]) for some in pieces(len(self), MANY_ROWS)])
 
     def carrying(self, role: str, otherwise: Any) -> Array:
         found = (self.carried or {}).get(role)

@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dosebands._utils.arrays import Array, relative_weights
+from dosebands._utils.arrays import Array, pieces, relative_weights
 from dosebands.assignment import Marginal
 from dosebands.assignment.base import FittedAssignment
 from dosebands.data.design import fair_rows
 from dosebands.data.reading import Sample
-from dosebands.data.schema import DoseRows
+from dosebands.data.schema import MANY_ROWS, DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.fitted import LOG_TINY, Calibration, Fit, FoldedSample, Weighting
 from dosebands.fit.folds import Fold, predict
@@ -100,24 +100,31 @@ def calibration_weights(
     settings: Settings, data: FoldedSample, weighting: Weighting, row: Array
 ) -> dict[str, Any]:
     """The fields of `Calibration` that depend on the GPS and the assignment."""
-    sample, fold = data.sample[row], data.fold[row]
+    parts = [
+        _weights_of(settings, data, weighting, row[some], len(row))
+        for some in pieces(len(row), MANY_ROWS)
+    ]
+    log_gps, log_weight, capped = (np.concatenate(each) for each in zip(*parts))
+    return {"log_gps": log_gps, "log_weight": log_weight, "capped": int(capped.sum())}
+
+
+def _weights_of(
+    settings: Settings, data: FoldedSample, weighting: Weighting, row: Array, count: int
+) -> tuple[Array, Array, Array]:
+    sample, fold, level = data.sample[row], data.fold[row], settings.confidence_level
     rows = sample.rows
     log_gps = fitted = own_log_gps(weighting, rows, fold)
     if is_guarded(settings.gps):
-        log_gps = np.maximum(fitted, _log_floor(data, weighting, rows, settings.confidence_level))
+        log_gps = np.maximum(fitted, _log_floor(data, weighting, rows, count * (1 - level) / level))
     counted = weighting.assignment.supports(rows, fitted) & rows.allowed
     log_ratio = np.where(counted, weighting.log_ratio(rows, log_gps), -np.inf)[:, 0]
-    return {
-        "log_gps": log_gps[:, 0],
-        "log_weight": log_ratio + log_factors(weighting, sample, fold),
-        "capped": int((log_gps > fitted).sum()),
-    }
+    return log_gps[:, 0], log_ratio + log_factors(weighting, sample, fold), log_gps > fitted
 
 
-def _log_floor(data: FoldedSample, weighting: Weighting, rows: DoseRows, level: float) -> Array:
+def _log_floor(data: FoldedSample, weighting: Weighting, rows: DoseRows, cap: float) -> Array:
     """About the GPS under which a question like this row is unbounded, and so covered anyway."""
     marginal = fit_marginal(data.design_rows(), weighting).log_density(rows)
-    cap = max(_LEAST_CAP, len(rows) * (1 - level) / level)
+    cap = max(_LEAST_CAP, cap)
     return np.maximum(marginal, weighting.assignment.log_peak(rows.dose)) - np.log(cap)
 
 

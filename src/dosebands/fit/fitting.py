@@ -37,6 +37,8 @@ from dosebands.smooth.fitting import thinned
 from dosebands.version import __version__
 
 _LEAST_SHARED_ROWS = 1500
+# A helper holds about three copies of the covariates.
+_MOST_SHARED_BYTES = 500_000_000
 _MOST_OVERLAP_ROWS = 100_000
 
 
@@ -48,7 +50,7 @@ def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) ->
     counts, overlap = {"rows": len(data.fold)}, None
     if plan.trim:
         overlap = _overlap(data.design_rows())
-        data = _trimmed(data, overlap.contains(data.sample.rows))
+        data = _trimmed(data, data.sample.rows.by_pieces(overlap.contains))
     rows, everybody = data.design_rows(), (data.untrimmed or data).sample.rows
     with fit_folds(settings, data) as finish:
         # The weights go first, as their refusals should not wait for a long fit.
@@ -57,7 +59,7 @@ def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) ->
         folds = finish()
     weighting = replace(weighting, factors=design_factors(data, folds))
     calibration, residuals = calibrate(settings, data, folds, weighting)
-    counts.update(training=len(rows), outside=int((~overlap.contains(everybody)).sum()))
+    counts.update(training=len(rows), outside=int((~everybody.by_pieces(overlap.contains)).sum()))
     if rows.schema.cluster is not None:
         counts["clusters"] = len(np.unique(data.sample.rows.unit))
     counts.update(rows.schema.outcome_type.counts(data.sample))
@@ -103,6 +105,7 @@ def fit_folds(
     """Our own default model fits its folds side by side, once they outlast a process's start."""
     cores = local_cores(settings.n_jobs) if isinstance(settings.outcome_model, WithTrees) else 1
     helpers = min(cores, data.folds) - 1 if len(data.fold) >= _LEAST_SHARED_ROWS else 0
+    helpers *= data.sample.rows.values.nbytes <= _MOST_SHARED_BYTES
     # Only what a fold needs is sent: a user's own GPS may be code that cannot travel.
     needed = replace(settings, gps=Settings.gps, assignment=Settings.assignment, recipe=None)
     work = partial(fit_fold, needed, replace(data, labels=(), untrimmed=None))

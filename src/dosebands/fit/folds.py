@@ -18,6 +18,8 @@ from dosebands.outcome.hurdle import Hurdle
 from dosebands.smooth.buckley_james import completed
 from dosebands.smooth.hazard import Hazard
 
+_AT_ONCE = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Fold:
@@ -54,14 +56,16 @@ def fit_fold(settings: Settings, data: FoldedSample, number: int) -> Fold:
     # A row that reached the horizon is held by any band that does, so it counts as typical there.
     late = held.y >= held.rows.schema.outcome_type.horizon
     y = np.where(late, np.maximum(held.y, Prediction(*predicted).median), held.y)
-    return Fold(learner, y, predicted, censoring, _probability_integral(learner.model, held))
+    levels = [
+        _probability_integral(learner.model, held[np.arange(some.start, some.stop)])
+        for some in pieces(len(held), _AT_ONCE)
+    ]
+    return Fold(learner, y, predicted, censoring, np.concatenate([held.y[:0], *levels]))
 
 
 def _probability_integral(model: Hurdle, held: Sample) -> Array:
     """Each outcome's level in its own distribution, spread evenly across any tie."""
     kind, y = held.rows.schema.outcome_type, held.y[:, None]
-    if not len(held):
-        return held.y
     at = model.distribution(held.rows)
     under, upto = (at.cdf(kind.continuous(v))[0, :, 0] for v in (np.nextafter(y, -np.inf), y))
     upto = np.where(held.y >= kind.horizon, 1.0, upto)
@@ -70,6 +74,6 @@ def _probability_integral(model: Hurdle, held: Sample) -> Array:
 
 def predict(learner: Learner, rows: DoseRows, n_jobs: int | None) -> Array:
     """The model's stacked `Prediction` for rows at their own doses."""
-    chunks = [rows[piece] for piece in pieces(len(rows), 1000)]
+    chunks = [rows[piece] for piece in pieces(len(rows), _AT_ONCE)]
     found = parallel.in_threads(learner.model.with_units, chunks, parallel.local_cores(n_jobs))
     return np.concatenate([np.zeros((5, 0, 1)), *found], axis=1)[:, :, 0]

@@ -102,7 +102,7 @@ class Distributional(WithTrees):
                 stop = replace(stop, model=model)
             if "centre" in part:
                 if large and can_step(part["centre"]):
-                    inside = reach & (task.y <= high)
+                    inside = reach & ((task.y <= high) | (number == len(parts) - 1))
                     _use_all_rows(part, rows[own], everybody[inside], task.y[inside], whole)
                 limits = low - whole / 2, high + whole / 2
                 body = self._fit_body(part, rows[own], task, draws, limits, number == main)
