@@ -17,7 +17,10 @@ from benchmarks.timing import run as run_program
 from tests.truths import DOSE_FINDING
 
 
-def _simsl(data: pd.DataFrame, people: pd.DataFrame) -> Any:
+def _simsl(name: str, data: pd.DataFrame, people: pd.DataFrame) -> Any:
+    """Its index is a line, so where the best dose is not, it is given the squares too."""
+    if "kinked" in name:
+        data, people = (d.join(d.filter(like="X") ** 2, rsuffix="sq") for d in (data, people))
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder) / name for name in ("study.csv", "people.csv")]
         for table, file in zip((data, people), files):
@@ -38,7 +41,7 @@ def run(simsl: bool, name: str, seed: int) -> list[dict[str, Any]]:
     found = {
         "value": true,
         "simsl": 8
-        - (world.mean(new, best) - world.mean(new, _simsl(data, new.iloc[:, :-2]))).mean()
+        - (world.mean(new, best) - world.mean(new, _simsl(name, data, new.iloc[:, :-2]))).mean()
         if simsl
         else np.nan,
         "band / oracle's": (band["upper"] - band["lower"])[~band["unbounded"]].median() / 3.29,

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from benchmarks import output
 from tests.truths import DOSES, TRUTHS, on_grid
@@ -22,12 +21,12 @@ def run(name: str, dose: str, seed: int) -> list[dict[str, Any]]:
     risk = model.predict_risk(people, ASKED, **world.event).to_frame()["risk"]
     given, y = ~band["unbounded"], on_grid(partial(world.fresh, random=random), people, ASKED)
     mean = on_grid(world.mean, people, ASKED)
-    ratio = (band["mean"] / mean)[given] if mean.min() > 0 else pd.Series([np.nan])
+    ratio = (band["mean"] / mean)[given]
     found = {
         "answered": given.mean(),
         "band covers": ((band["lower"] <= y) & (y <= band["upper"]))[given].mean(),
         "mean error / sd": (band["mean"] - mean)[given].abs().mean() / y.std(),
-        "mean / truth": ratio.median(),
+        "mean / truth": ratio.median() if mean.min() > 0 else np.nan,
         "within 1.5": ratio.between(1 / 1.5, 1.5).mean() if mean.min() > 0 else np.nan,
         "risk error": (risk - on_grid(world.risk, people, ASKED)).abs().mean(),
         "checks passed": not model.diagnostics().failed,

@@ -1,3 +1,5 @@
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +13,9 @@ from tests.parity import cases as parity
 @pytest.mark.parametrize("suite", parity.SUITES)
 @pytest.mark.slow
 def test_every_step_agrees_with_plain_r(suite, tmp_path):
-    found = parity.differences(parity.SUITES[suite](), tmp_path)
+    # BART's full chains on all of NMES take a minute, and are left to `benchmarks.parity`.
+    cases = islice(parity.SUITES[suite](), 1 if suite == "nmes_in_full" else None)
+    found = parity.differences(cases, tmp_path)
     assert (found <= 1e-8).all(axis=None), found.to_string()
 
 

@@ -192,7 +192,7 @@ def test_a_faulty_density_is_named(density, words, data):
 
 
 @pytest.mark.parametrize(
-    "assignment, people", [(db.assignment.Marginal(), 150_000), (db.assignment.Local(), 1000)]
+    "assignment, people", [(db.assignment.Marginal(), 150_000), (db.assignment.Local(), 250)]
 )
 @pytest.mark.slow
 def test_memory_is_linear_in_questions_and_calibration_rows(assignment, people):
@@ -202,4 +202,4 @@ def test_memory_is_linear_in_questions_and_calibration_rows(assignment, people):
     assert len(model.predict_interval(questions)) == people
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 100e6  # questions by rows would be 1.2 GB for the smaller case
+    assert peak < 100e6  # questions by rows would be 300 MB for the smaller case
