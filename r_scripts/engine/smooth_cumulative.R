@@ -41,10 +41,30 @@ update_thresholds <- function(state, eta, weights) {
   beside <- cbind(seq_len(count - 1), seq_len(count)[-1])
   information[beside] <- information[beside[, 2:1, drop = FALSE]] <-
     -total(at$first[, 1] * at$first[, 2], state$lower)[-count]
+  state$information <- information
   step <- solve(information, score)
   step <- step / max(1, abs(step))
   while (any(diff(state$thresholds + step) < 0.1 * diff(state$thresholds))) step <- step / 2
   state$thresholds <- state$thresholds + step
+}
+
+# Few rows are left near the horizon, so the thresholds lean toward a line in `at`, which is a
+# Weibull, log-logistic or lognormal model. Restricted likelihood says how far.
+smoothed_thresholds <- function(state, at) {
+  h <- state$thresholds
+  if (length(h) < 4 || is.null(state$information)) {
+    return(h)
+  }
+  bends <- diff(diff(diag(length(h))) / diff(at)) / sqrt(diff(at, lag = 2))
+  rough <- crossprod(bends)
+  fits <- lapply(10^seq(-2, 5, by = 0.5), function(penalty) {
+    root <- chol(state$information + penalty * rough)
+    smooth <- drop(chol2inv(root) %*% state$information %*% h)
+    loss <- sum((h - smooth) * (state$information %*% h)) + 2 * sum(log(diag(root)))
+    list(smooth = smooth, loss = loss - nrow(bends) * log(penalty))
+  })
+  best <- fits[[which.min(vapply(fits, function(each) each$loss, 0))]]$smooth
+  if (all(diff(best) > 0)) best else h
 }
 
 # With late entry the model is Cox's, with a constant baseline hazard between cuts. `exposure` is
@@ -142,13 +162,13 @@ censored_fit <- function(x, y, event, entry, origin, horizon, weights, dose, cla
     variables = variables
   )
   at <- cuts
-  h <- state$thresholds
+  unit <- (horizon - origin) / 500
+  h <- smoothed_thresholds(state, asinh(at / unit))
   if (!is.null(entry)) {
     entry_working(fit$fitted, weights, state)
     at <- sort(unique(c(cuts[1] / c(64, 16, 4, 2), cuts, cuts - diff(c(0, cuts)) / 2)))
     h <- log(stats::approx(c(0, cuts), c(0, cumsum(state$rates * diff(c(0, cuts)))), at)$y)
   }
-  unit <- (horizon - origin) / 500
   back <- function(v) origin + unit * sinh(v)
   c(
     cumulative_body(fit, state$link, asinh(at / unit), h, back, c(origin, horizon), draws),

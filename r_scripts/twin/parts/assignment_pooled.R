@@ -48,5 +48,5 @@ is_pooled <- function(calibration, h, s) {
       sum(near * excess) / max(sqrt(s$level * (1 - s$level) * sum(near^2)), 1e-300)
     }, 0)
   })
-  all(unlist(z) <= 2.8)
+  all(unlist(z) <= if (models_distribution(s)) 2.8 else 1.5)
 }

@@ -9,9 +9,12 @@ from dosebands.conformal.quantile import cutoff
 from dosebands.data.scales import Scale
 from dosebands.fit.fitted import Calibration, Weighting
 from dosebands.fit.settings import Settings
+from dosebands.outcome.base import models_distribution
 
 # In standard errors. A sound model passes this at all doses in about 19 studies of 20.
 _TOO_MANY = 2.8
+# A stiffer model, such as a line, is likelier to be wrong at some dose, so less evidence will do.
+_TOO_MANY_IF_STIFF = 1.5
 _EVERY = 4
 
 
@@ -41,4 +44,5 @@ def pooled_if_borne_out(
             near = relative_weights(log_weight + assignment.log_kernel(centre[None], dose))
             error = np.sqrt(level * (1 - level) * (near @ near))
             worst = max(worst, near @ excess / (error or 1.0))
-    return replace(calibration, pooled=bool(worst <= _TOO_MANY))
+    limit = _TOO_MANY if models_distribution(settings.outcome_model) else _TOO_MANY_IF_STIFF
+    return replace(calibration, pooled=bool(worst <= limit))
