@@ -60,7 +60,7 @@ between_knots <- function(t, masses, knots) {
 }
 
 # A function that gives the smoothed residual at a dose, and then its errors.
-residual_smoother <- function(study, weight, others, masses, ranks, asked) {
+residual_smoother <- function(study, weight, means, masses, ranks, asked) {
   t <- study$rows$t
   smooth <- !t %in% masses
   width <- asked$bandwidth
@@ -79,7 +79,9 @@ residual_smoother <- function(study, weight, others, masses, ranks, asked) {
     within <- if (asked$strata) seq_along(t) else study$unit
     leverage <- pmin(rowsum(rowSums(shares * x), within), 0.8)[within]
     error <- shares[, 1] * (study$residual - x %*% coefficients) / (1 - leverage)
-    c(coefficients[1], rowsum(error, study$unit), fold_jackknife(crossprod(others, shares[, 1])))
+    by_model <- t(between_knots(dose, masses, ranks$doses) %*% means) -
+      crossprod(study$own, shares[, 1])
+    c(coefficients[1], rowsum(error, study$unit), fold_jackknife(by_model))
   }
 }
 
@@ -94,10 +96,9 @@ doubly_robust <- function(model, study, s) {
   means <- t(sapply(grid, function(dose) {
     crossprod(study$share[some], study$by_fold(at_dose(rows[some, ], dose, s)))
   })) / sum(study$share[some])
-  others <- between_knots(rows$t, masses, ranks$doses) %*% means - study$own
   ratio <- fit_marginal(fair_rows(rows), list(), gps, s)$density(rows) / study$density(rows)
   weight <- pmin(ratio, study$cap) * study$design
-  smoothed <- residual_smoother(study, weight / max(weight), others, masses, ranks, s$curve)
+  smoothed <- residual_smoother(study, weight / max(weight), means, masses, ranks, s$curve)
   deciles <- if (!is.null(ranks)) approx(ranks$scores, ranks$doses, qnorm(1:9 / 10), rule = 2)$y
   judged <- sapply(c(masses, deciles), smoothed)
   ratios <- judged[1, ]^2 / colSums(judged[1 + seq_len(max(study$unit)), , drop = FALSE]^2)
@@ -112,7 +113,7 @@ doubly_robust <- function(model, study, s) {
     in_gap(t, find_gaps(rows$t[!rows$t %in% masses]))
   found[, unknown] <- NA
   within <- function(part) clip(regression + part * found[1, ], study$limits[1], study$limits[2])
-  errors <- found[-1, , drop = FALSE] + rbind(people, matrix(0, ncol(others), length(t)))
+  errors <- found[-1, , drop = FALSE] + rbind(people, matrix(0, ncol(means), length(t)))
   list(values = within(kept), centres = within((1 + kept) / 2), errors = errors)
 }
 

@@ -33,10 +33,11 @@ _JUDGED = ndtri(np.arange(1, 10) / 10)
 class DoublyRobust:
     """`pseudo`, the residual, `weight` and `share` are by row, and `predicted` by row and knot.
 
-    `others` is what each fold's outcome model would add to each row's outcome in its place. The
-    knots are doses on the model's scale: the point masses, and then the steps of `ranks`. `share`
-    is a row's part in the population, and `kept` the part of the correction that is kept. In a
-    curve from version 0.2.0 there is no `share`, and `pseudo` holds the mean prediction too.
+    `others` is minus each fold's prediction for each row, and `curves` each fold's mean at the
+    knots. The knots are doses on the model's scale: the point masses, and then the steps of
+    `ranks`. `share` is a row's part in the population, and `kept` the part of the correction that
+    is kept. In a curve from version 0.2.0 there is no `share` or `curves`, and `pseudo` and
+    `others` hold the mean prediction too.
     """
 
     rows: DoseRows
@@ -52,6 +53,7 @@ class DoublyRobust:
     capped: int
     share: Array | None = None
     kept: float = 1.0
+    curves: Array | None = None
 
     @classmethod
     def fit(cls, study: Study, bandwidth: float | None) -> "DoublyRobust":
@@ -61,12 +63,10 @@ class DoublyRobust:
         ranks = study.ranks
         knots = np.append(scale.forward(gps.masses), [] if ranks is None else ranks.doses)
         grid = np.append(gps.masses, scale.back(knots[len(gps.masses) :]))
-        low, high, part = _between(rows.dose[:, 0], knots, len(gps.masses))
         some = np.flatnonzero(study.share)[:_COMPARED]
         means = np.average(
             study.by_every_fold(rows[some].at(grid)), axis=1, weights=study.share[some]
         )
-        others = means[:, low] * (1 - part) + means[:, high] * part - study.own
         ratio = fit_marginal(fit.require_data("the curve").sample.rows, weighting).log_density(rows)
         ratio = (ratio - own_log_gps(weighting, rows, study.fold))[:, 0]
         cap = np.log(study.largest_weight)
@@ -78,14 +78,15 @@ class DoublyRobust:
             rows,
             weighting,
             study.residual,
-            others,
+            -study.own,
             weight,
             knots,
             study.held_out(rows.at(grid)),
             ranks,
         )
         table = balance.table(rows, study.share, weight)
-        whole = cls(*found, bandwidth or np.nan, table, int((ratio > cap).sum()), study.share)
+        capped = int((ratio > cap).sum())
+        whole = cls(*found, bandwidth or np.nan, table, capped, study.share, curves=means)
         return replace(whole, kept=whole._earned())
 
     def _earned(self) -> float:
@@ -163,6 +164,9 @@ class DoublyRobust:
         error /= 1 - np.minimum(np.bincount(within, (shares * x).sum(axis=0)), 0.8)[within]
         # What the weights leave of the outcome model's own error, by a jackknife over the folds.
         by_model = self.others @ shares[0]
+        if self.curves is not None:
+            low, high, part = _between(np.array([dose]), self.knots, len(self._masses))
+            by_model += (self.curves[:, low] * (1 - part) + self.curves[:, high] * part)[:, 0]
         jackknife = (by_model - by_model.mean()) * np.sqrt(1 - 1 / len(by_model))
         return coefficients[0], np.append(np.bincount(unit, error), jackknife)
 
