@@ -108,7 +108,9 @@ def _measure(work: str, source: str) -> None:
     took = seconds(works[work], 1)
     for helper in workers._idle:  # a child's peak is known only once it has ended
         helper.shutdown()
-    peaks = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    # With no helper, the children's peak is only this process's own, at the time of a fork.
+    counted = [resource.RUSAGE_SELF, *[resource.RUSAGE_CHILDREN] * bool(workers._idle)]
+    peaks = map(resource.getrusage, counted)
     print(took, sum(each.ru_maxrss for each in peaks) / (1e6 if sys.platform == "darwin" else 1e3))
 
 
