@@ -109,9 +109,18 @@ def _measure(work: str, source: str) -> None:
     for helper in workers._idle:  # a child's peak is known only once it has ended
         helper.shutdown()
     # With no helper, the children's peak is only this process's own, at the time of a fork.
-    counted = [resource.RUSAGE_SELF, *[resource.RUSAGE_CHILDREN] * bool(workers._idle)]
-    peaks = map(resource.getrusage, counted)
-    print(took, sum(each.ru_maxrss for each in peaks) / (1e6 if sys.platform == "darwin" else 1e3))
+    print(took, _own_peak() + bool(workers._idle) * _peak(resource.RUSAGE_CHILDREN))
+
+
+def _peak(who: int) -> float:
+    return resource.getrusage(who).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def _own_peak() -> float:
+    """In megabytes. On Linux, getrusage would start from the peak of the process's parent."""
+    if sys.platform != "linux":
+        return _peak(resource.RUSAGE_SELF)
+    return float(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
 
 
 if __name__ == "__main__":

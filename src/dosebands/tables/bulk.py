@@ -11,7 +11,7 @@ from dosebands.tables import numbers
 from dosebands.tables.choices import Choices
 
 LEAST_BYTES = 1 << 22
-_END = 1 << 18
+_END = 1 << 16
 _AT_ONCE = 1 << 20
 # pandas' fast parser is exact for this many digits, if no exponent is written.
 _EXACT_DIGITS = 15
