@@ -36,7 +36,7 @@ class Sample:
     def __len__(self) -> int:
         return len(self.y)
 
-    def __getitem__(self, which: Array) -> "Sample":
+    def __getitem__(self, which: Array | slice) -> "Sample":
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         return replace(self, **{k: v[which] for k, v in values.items() if v is not None})
 

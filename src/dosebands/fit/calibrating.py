@@ -1,7 +1,8 @@
 """The score and the weight of each calibration row, from the fit that has not seen it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -100,8 +101,13 @@ def calibration_weights(
     settings: Settings, data: FoldedSample, weighting: Weighting, row: Array
 ) -> dict[str, Any]:
     """The fields of `Calibration` that depend on the GPS and the assignment."""
+    floor = None
+    if is_guarded(settings.gps):
+        level, marginal = settings.confidence_level, fit_marginal(data.design_rows(), weighting)
+        cap = max(_LEAST_CAP, len(row) * (1 - level) / level)
+        floor = partial(_log_floor, marginal, weighting.assignment, cap)
     parts = [
-        _weights_of(settings, data, weighting, row[some], len(row))
+        _weights_of(data.sample[row[some]], data.fold[row[some]], weighting, floor)
         for some in pieces(len(row), MANY_ROWS)
     ]
     log_gps, log_weight, capped = (np.concatenate(each) for each in zip(*parts))
@@ -109,23 +115,21 @@ def calibration_weights(
 
 
 def _weights_of(
-    settings: Settings, data: FoldedSample, weighting: Weighting, row: Array, count: int
+    sample: Sample, fold: Array, weighting: Weighting, floor: Callable[[DoseRows], Array] | None
 ) -> tuple[Array, Array, Array]:
-    sample, fold, level = data.sample[row], data.fold[row], settings.confidence_level
     rows = sample.rows
-    log_gps = fitted = own_log_gps(weighting, rows, fold)
-    if is_guarded(settings.gps):
-        log_gps = np.maximum(fitted, _log_floor(data, weighting, rows, count * (1 - level) / level))
+    fitted = own_log_gps(weighting, rows, fold)
+    log_gps = fitted if floor is None else np.maximum(fitted, floor(rows))
     counted = weighting.assignment.supports(rows, fitted) & rows.allowed
     log_ratio = np.where(counted, weighting.log_ratio(rows, log_gps), -np.inf)[:, 0]
     return log_gps[:, 0], log_ratio + log_factors(weighting, sample, fold), log_gps > fitted
 
 
-def _log_floor(data: FoldedSample, weighting: Weighting, rows: DoseRows, cap: float) -> Array:
+def _log_floor(
+    marginal: FittedAssignment, assignment: FittedAssignment, cap: float, rows: DoseRows
+) -> Array:
     """About the GPS under which a question like this row is unbounded, and so covered anyway."""
-    marginal = fit_marginal(data.design_rows(), weighting).log_density(rows)
-    cap = max(_LEAST_CAP, cap)
-    return np.maximum(marginal, weighting.assignment.log_peak(rows.dose)) - np.log(cap)
+    return np.maximum(marginal.log_density(rows), assignment.log_peak(rows.dose)) - np.log(cap)
 
 
 def fit_marginal(rows: DoseRows, weighting: Weighting) -> FittedAssignment:

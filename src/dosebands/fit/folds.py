@@ -57,8 +57,7 @@ def fit_fold(settings: Settings, data: FoldedSample, number: int) -> Fold:
     late = held.y >= held.rows.schema.outcome_type.horizon
     y = np.where(late, np.maximum(held.y, Prediction(*predicted).median), held.y)
     levels = [
-        _probability_integral(learner.model, held[np.arange(some.start, some.stop)])
-        for some in pieces(len(held), _AT_ONCE)
+        _probability_integral(learner.model, held[some]) for some in pieces(len(held), _AT_ONCE)
     ]
     return Fold(learner, y, predicted, censoring, np.concatenate([held.y[:0], *levels]))
 

@@ -15,7 +15,6 @@ from dosebands.fit.seeds import shuffle
 from dosebands.report import style
 
 _MOST_SHADED = 3
-_TITLE: dict[str, Any] = {"fontsize": 10, "loc": "left"}
 
 
 def plot_curve(curve: CurveEstimate, rows: DoseRows, ax: Axes | None, points: int) -> Axes:
@@ -81,11 +80,9 @@ def plot_curve(curve: CurveEstimate, rows: DoseRows, ax: Axes | None, points: in
         )
     )
     title = "\n".join(style.wrapped(each, 75) for each in (schema.title, curve.title) if each)
-    ax.set_title(title, **_TITLE)
     if crowded:
-        ax.set_title(
-            f"{title}\nWith so many groups, the intervals are left to the table.", **_TITLE
-        )
+        title += "\nWith so many groups, the intervals are left to the table."
+    ax.set_title(title, fontsize=10, loc="left")
     if own_figure:
         style.make_room(ax)
     style.legend_below(ax)

@@ -26,7 +26,6 @@ def read(
     if choices.missing_words is not None:
         return None
     ends = raw[: raw.rfind(b"\n", 0, _END) + 1] + raw[raw.find(b"\n", -_END) + 1 :]
-    commas, leading_zero, short = _scan(raw)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")
@@ -36,6 +35,7 @@ def read(
                 return None
             numeric = set(plain.select_dtypes("number")) & set(sample.select_dtypes("number"))
             words = [name for name in sample if name not in numeric]
+            commas, leading_zero, short = _scan(raw)
             frame = pd.read_csv(
                 io.BytesIO(raw),
                 dtype=dict.fromkeys(words, object),
@@ -51,9 +51,9 @@ def read(
     coded = leading_zero and not _scan(ends)[1]
     if not whole or coded or any(frame[name].dtype.kind not in "if" for name in numeric):
         return None
-    if frame.iloc[:, 0].isna().any() or words:
-        if b"\n" + b"," * (frame.shape[1] - 1) in raw:
-            return None
+    may_be_empty = words or frame.iloc[:, 0].isna().any()
+    if may_be_empty and b"\n" + b"," * (frame.shape[1] - 1) in raw:
+        return None
     if words:
         frame[words] = numbers.convert(frame[words], choices, ",")
     return frame
