@@ -13,7 +13,7 @@ import dosebands as db
 from dosebands._utils import parallel
 from dosebands.cli import main
 from dosebands.fit import fitting
-from dosebands.fit import workers as fold_workers
+from dosebands.rbridge import remote
 from dosebands.studies import simulations
 from dosebands.studies.replicating import replicate
 from tests.helpers import confounded, default, table
@@ -75,7 +75,7 @@ def test_a_fit_on_a_cluster_is_the_same_and_needs_the_same_r(usual, tmp_path, mo
     with local, parallel.cluster(local.scheduler_address):
         monkeypatch.setattr(fitting, "fit_fold", dying)
         spread = default(n_jobs=1).fit(confounded(1500))
-        monkeypatch.setattr(fold_workers, "r_versions", lambda: {"dbarts": "0.1"})
+        monkeypatch.setattr(remote, "r_versions", lambda: {"dbarts": "0.1"})
         with pytest.raises(db.RSetupError, match="this machine has 0.1"):
             default(n_jobs=1).fit(confounded(200))
     assert int((tmp_path / "died").read_text()) != os.getpid()

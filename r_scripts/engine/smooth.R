@@ -9,15 +9,19 @@ cumulative_hazard <- function(time, event, risk, weights) {
   unname(cumsum(sums[, 1] / pmax(rev(cumsum(rev(sums[, 2]))), 1e-300)))
 }
 
+# Only gross outliers count for less, so that a skewed outcome keeps its mean.
+outlier_limit <- function(y, eta) {
+  limit <- 2 * stats::quantile(abs(y - eta), 0.97, names = FALSE)
+  if (limit > 1e-6 * stats::sd(y)) limit else Inf
+}
+
 # One step of iterated least squares: the working residual, and its weight.
 working <- function(family, eta, y, weights, time) {
   if (family == "plain") {
     return(list(residual = y - eta, weights = weights))
   }
   if (family == "mean") {
-    # Only gross outliers count for less, so that a skewed outcome keeps its mean.
-    limit <- 2 * stats::quantile(abs(y - eta), 0.97, names = FALSE)
-    trust <- if (limit > 1e-6 * stats::sd(y)) pmin(1, limit / abs(y - eta))^1.5 else 1
+    trust <- pmin(1, outlier_limit(y, eta) / abs(y - eta))^1.5
     return(list(residual = y - eta, weights = weights * trust))
   }
   if (family == "spread") {
@@ -177,9 +181,13 @@ forward_selection <- function(fit, terms, variables, probes, family, y, weights,
   fit
 }
 
-# About each row's linear predictor without that row.
-left_out_predictor <- function(fit) {
-  leverage <- colSums(backsolve(fit$root, t(fit$design), transpose = TRUE)^2) * fit$weights
+# About each row's linear predictor without that row. Among very many rows, `evenly` will do.
+left_out_predictor <- function(fit, evenly = FALSE) {
+  leverage <- fit$weights * if (evenly) {
+    sum(fit$df) / sum(fit$weights)
+  } else {
+    colSums(backsolve(fit$root, t(fit$design), transpose = TRUE)^2)
+  }
   fit$target - (fit$target - fit$eta) / (1 - pmin(leverage, 0.9))
 }
 
@@ -190,9 +198,8 @@ smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = 
                        variables = smooth_variables(x, dose, classes), cluster = NULL) {
   weights <- weights * sum(weights) / sum(weights^2)
   centre <- sum(weights * y) / sum(weights)
-  if (family %in% c("spread", "plain")) {
-    weights <- weights / design_effect(weights * (y - centre), cluster)
-  }
+  effect <- design_effect(weights * (y - centre), if (family %in% c("spread", "plain")) cluster)
+  weights <- weights / effect
   start <- null_predictor(family, centre)
   if (all(y == y[1]) || length(variables) == 0) {
     flat <- rep(start, length(y))
@@ -208,9 +215,11 @@ smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = 
     null_fit(length(y), start - shift, squares), first_terms(variables, dose), variables, probes,
     family, y, weights, time, dose, pairs
   )
-  coefficients <- split(fit$beta[-1], fit$term)
+  beta <- c(fit$beta[1] + shift, fit$beta[-1])
   list(
-    surface = as_surface(fit$beta[1] + shift, coefficients, fit$terms, variables, x),
+    surface = as_surface(beta[1], split(beta[-1], fit$term), fit$terms, variables, x),
+    model = as_varying(beta, fit$terms, variables),
+    pilot = as_pilot(fit, family, y, weights, time, effect),
     fitted = fit$eta + shift,
     deeper = if (family == "mean" && pairs > 0) {
       leading <- leading_variables(fit, variables, dose, 6)

@@ -28,39 +28,71 @@ interval_terms <- function(state, eta) {
   list(probability = probability, first = first, second = first * state$link$bend(ends))
 }
 
-# A Newton step for the thresholds, halved until they stay in order.
-update_thresholds <- function(state, eta, weights) {
-  at <- interval_terms(state, eta)
+# The sum of `values` at each threshold, each row's going to its own `end`.
+by_threshold <- function(state, values, end) {
   count <- length(state$thresholds)
-  total <- function(values, end) {
-    drop(rowsum(c(weights * values, numeric(count + 2)), c(end, 0:(count + 1))))[1 + seq_len(count)]
-  }
-  score <- total(at$first[, 2], state$upper) - total(at$first[, 1], state$lower)
+  drop(rowsum(c(values, numeric(count + 2)), c(end, 0:(count + 1))))[1 + seq_len(count)]
+}
+
+threshold_information <- function(state, at, weights) {
+  count <- length(state$thresholds)
+  total <- function(values, end) by_threshold(state, weights * values, end)
   information <- diag(1e-6 + total(at$first[, 2]^2 - at$second[, 2], state$upper) +
     total(at$first[, 1]^2 + at$second[, 1], state$lower), count)
   beside <- cbind(seq_len(count - 1), seq_len(count)[-1])
   information[beside] <- information[beside[, 2:1, drop = FALSE]] <-
     -total(at$first[, 1] * at$first[, 2], state$lower)[-count]
-  state$information <- information
-  step <- solve(information, score)
-  step <- step / max(1, abs(step))
-  while (any(diff(state$thresholds + step) < 0.1 * diff(state$thresholds))) step <- step / 2
-  state$thresholds <- state$thresholds + step
+  information
+}
+
+# A step, halved until the thresholds stay in order.
+keeping_order <- function(thresholds, step) {
+  while (any(diff(thresholds + step) < 0.1 * diff(thresholds))) step <- step / 2
+  step
+}
+
+update_thresholds <- function(state, eta, weights) {
+  at <- interval_terms(state, eta)
+  score <- by_threshold(state, weights * at$first[, 2], state$upper) -
+    by_threshold(state, weights * at$first[, 1], state$lower)
+  state$information <- threshold_information(state, at, weights)
+  step <- solve(state$information, score)
+  state$thresholds <- state$thresholds + keeping_order(state$thresholds, step / max(1, abs(step)))
+}
+
+# Rows by thresholds: the log likelihood's slope, and minus its derivative in that threshold and
+# `eta`. With late entry the thresholds are the logs of the baseline's rates.
+baseline_terms <- function(state, eta, weights) {
+  at_end <- function(values, end) values * outer(end, seq_along(state$thresholds), "==")
+  if (!is.null(state$exposure)) {
+    expected <- t(t(state$exposure) * exp(state$thresholds)) * exp(-pmin(pmax(eta, -30), 30))
+    return(list(
+      score = at_end(state$event, state$own) - expected, cross = -expected,
+      information = diag(1e-6 + colSums(weights * expected), ncol(expected))
+    ))
+  }
+  at <- interval_terms(state, eta)
+  score <- at$first[, 1] - at$first[, 2]
+  list(
+    score = at_end(at$first[, 2], state$upper) - at_end(at$first[, 1], state$lower),
+    cross = at_end(at$second[, 2] + at$first[, 2] * score, state$upper) -
+      at_end(at$second[, 1] + at$first[, 1] * score, state$lower),
+    information = threshold_information(state, at, weights)
+  )
 }
 
 # Few rows are left near the horizon, so the thresholds lean toward a line in `at`, which is a
 # Weibull, log-logistic or lognormal model. Restricted likelihood says how far.
-smoothed_thresholds <- function(state, at) {
-  h <- state$thresholds
-  if (length(h) < 4 || is.null(state$information)) {
+smoothed_thresholds <- function(h, information, at) {
+  if (length(h) < 4 || is.null(information)) {
     return(h)
   }
   bends <- diff(diff(diag(length(h))) / diff(at)) / sqrt(diff(at, lag = 2))
   rough <- crossprod(bends)
   fits <- lapply(10^seq(-2, 5, by = 0.5), function(penalty) {
-    root <- chol(state$information + penalty * rough)
-    smooth <- drop(chol2inv(root) %*% state$information %*% h)
-    loss <- sum((h - smooth) * (state$information %*% h)) + 2 * sum(log(diag(root)))
+    root <- chol(information + penalty * rough)
+    smooth <- drop(chol2inv(root) %*% information %*% h)
+    loss <- sum((h - smooth) * (information %*% h)) + 2 * sum(log(diag(root)))
     list(smooth = smooth, loss = loss - nrow(bends) * log(penalty))
   })
   best <- fits[[which.min(vapply(fits, function(each) each$loss, 0))]]$smooth
@@ -74,8 +106,9 @@ entry_working <- function(eta, weights, state) {
   events <- drop(
     rowsum(c(weights * state$event, state$cuts * 0), c(state$own, seq_along(state$cuts)))
   )
-  state$rates <- (events + 0.01) / (drop(crossprod(state$exposure, weights * risk)) + 1e-9)
-  expected <- pmax(risk * drop(state$exposure %*% state$rates), 1e-4)
+  rates <- (events + 0.01) / (drop(crossprod(state$exposure, weights * risk)) + 1e-9)
+  state$thresholds <- log(rates)
+  expected <- pmax(risk * drop(state$exposure %*% rates), 1e-4)
   list(residual = 1 - state$event / expected, weights = weights * expected)
 }
 
@@ -88,105 +121,4 @@ cumulative_working <- function(eta, weights, state) {
   score <- at$first[, 1] - at$first[, 2]
   information <- pmax(score^2 + at$second[, 1] - at$second[, 2], 1e-4)
   list(residual = score / information, weights = weights * information)
-}
-
-# An environment with each row's interval between the `cuts`, and thresholds from the life table.
-grouped_times <- function(time, event, cuts, link) {
-  count <- length(cuts)
-  own <- findInterval(time, cuts, left.open = TRUE)
-  # A censored row counts as followed until the nearest cut.
-  lower <- ifelse(event == 1, own, findInterval(time, (c(0, cuts[-count]) + cuts) / 2))
-  upper <- ifelse(event == 1, own + 1, count + 1)
-  events <- tabulate(upper[event == 1], count)
-  at_risk <- vapply(seq_len(count), function(j) sum(lower + event >= j), 0)
-  failed <- 1 - cumprod(1 - (events + 0.25) / (at_risk + 0.5))
-  thresholds <- link$quantile(stats::qnorm(pmin(failed, 1 - 1e-9))) + 1e-6 * seq_len(count)
-  list2env(list(lower = lower, upper = upper, link = link, thresholds = thresholds))
-}
-
-likeliest_link <- function(time, event, weights, cuts, variables, dose) {
-  states <- lapply(cumulative_links, function(link) grouped_times(time, event, cuts, link))
-  even <- weights / mean(weights)
-  likelihood <- vapply(states, function(state) {
-    fit <- with_terms(null_fit(length(time), 0, FALSE), first_terms(variables, dose), variables)
-    for (again in seq_len(6 * any(event == 1))) {
-      fit <- smooth_step(fit, "cumulative", event, even, state)
-    }
-    sum(even * log(interval_terms(state, fit$eta)$probability))
-  }, 0)
-  # Cox's model stays unless another is clearly likelier.
-  states[which.max(likelihood + c(1, 0, 0))]
-}
-
-late_entry <- function(entry, time, event, cuts) {
-  exposure <- outer(time, cuts, pmin) - outer(entry, c(0, cuts[-length(cuts)]), pmax)
-  own <- findInterval(time, cuts, left.open = TRUE) + 1
-  list2env(list(
-    exposure = pmax(exposure, 0), own = own, event = event, cuts = cuts,
-    link = cumulative_links$cloglog
-  ))
-}
-
-# A body with no spread, whose scale is bent from `warp` to `warped`. `back` leads to the outcome.
-cumulative_body <- function(fit, link, warp, warped, back, limits, draws) {
-  slope <- if (length(warp) > 1) diff(range(warped)) / diff(range(warp)) else 1
-  warp <- c(warp[1] - 10, warp, max(warp) + 3)
-  warped <- c(warped[1] - 10 * slope, warped, max(warped) + 3 * slope)
-  residuals <- link$quantile(law_scores)
-  centres <- widened_range(fit$fitted, 1)
-  outcome <- function(v) back(stats::approx(warped, warp, v, rule = 2, ties = "ordered")$y)
-  list(
-    centre = fit, warp = warp, warped = warped, residuals = residuals, centres = centres,
-    means = rep(mean_table(outcome, residuals, centres, 0, limits, 1, 0.02), 13),
-    log_spreads = c(-1, 1), law_error = c(0, stats::rnorm(draws)) / sqrt(length(fit$fitted))
-  )
-}
-
-# For times since the `origin`, on the scale asinh(time / unit). The mean stops at the horizon.
-censored_fit <- function(x, y, event, entry, origin, horizon, weights, dose, classes, cluster,
-                         draws, pairs, seed) {
-  set.seed(seed)
-  time <- y - origin
-  count <- min(20, sum(event) %/% 10)
-  cuts <- stats::quantile(time[event == 1], seq_len(count) / count, names = FALSE, type = 1)
-  cuts <- c(unique(cuts[cuts < max(cuts, -Inf)]), horizon - origin)
-  variables <- smooth_variables(x, dose, classes)
-  chosen <- if (is.null(entry)) {
-    likeliest_link(time, event, weights, cuts, variables, dose)
-  } else {
-    list(cloglog = late_entry(entry - origin, time, event, cuts))
-  }
-  state <- chosen[[1]]
-  fit <- varying_fit(
-    x, event * (1 + time), weights, "cumulative", dose, classes, cluster, draws, pairs, state,
-    variables = variables
-  )
-  at <- cuts
-  unit <- (horizon - origin) / 500
-  h <- smoothed_thresholds(state, asinh(at / unit))
-  if (!is.null(entry)) {
-    entry_working(fit$fitted, weights, state)
-    at <- sort(unique(c(cuts[1] / c(64, 16, 4, 2), cuts, cuts - diff(c(0, cuts)) / 2)))
-    h <- log(stats::approx(c(0, cuts), c(0, cumsum(state$rates * diff(c(0, cuts)))), at)$y)
-  }
-  back <- function(v) origin + unit * sinh(v)
-  c(
-    cumulative_body(fit, state$link, asinh(at / unit), h, back, c(origin, horizon), draws),
-    list(transformation = "asinh", unit = unit, origin = origin, link = names(chosen)),
-    list(cuts = origin + cuts)
-  )
-}
-
-# Levels are counted from 0, and each is spread over its own unit of the scale.
-ordered_fit <- function(x, y, count, weights, dose, classes, cluster, draws, pairs, seed) {
-  set.seed(seed)
-  shares <- cumsum(tabulate(y + 1, count) + 0.1) / (length(y) + 0.1 * count)
-  state <- list2env(list(
-    lower = y, upper = y + 1, link = cumulative_links$logit,
-    thresholds = stats::qlogis(shares[-count])
-  ))
-  fit <- varying_fit(x, y, weights, "cumulative", dose, classes, cluster, draws, pairs, state)
-  warp <- seq_len(count - 1) - 0.5
-  body <- cumulative_body(fit, state$link, warp, state$thresholds, round, c(0, count - 1), draws)
-  c(body, list(transformation = "none", unit = 1))
 }

@@ -153,7 +153,8 @@ body_fit <- function(x, scaled, centre, left_out, weights, dose, classes, cluste
   )
   centres <- widened_range(centre, exp(log_spreads[2]))
   means <- mean_table(back, residuals, centres, log_spreads, limits)
-  if (name != "none" && limits[1] >= 0) {
+  smeared <- name != "none" && limits[1] >= 0
+  if (smeared) {
     # Smearing (Duan 1983) can be off on the whole, so the total is made that of the rows.
     fitted <- table_at(means, centres, log_spreads, centre, spread$fitted)
     means <- pmin(means * sum(weights * pmin(y, limits[2])) / sum(weights * fitted), limits[2])
@@ -161,7 +162,8 @@ body_fit <- function(x, scaled, centre, left_out, weights, dose, classes, cluste
   effective <- sum(weights)^2 / sum(weights^2) / design_effect(weights * residual, cluster)
   list(
     spread = spread, log_spreads = log_spreads, residuals = residuals, centres = centres,
-    means = c(means), law_error = c(0, stats::rnorm(draws)) / sqrt(effective)
+    means = c(means), law_error = c(0, stats::rnorm(draws)) / sqrt(effective),
+    smeared_to = limits[2][smeared]
   )
 }
 

@@ -133,12 +133,15 @@ as_varying <- function(coefficients, terms, variables, shift = NULL) {
 }
 
 # `x` may have one column after the dose, which moves with it. Without `modifiers` the dose's slope
-# is the same for everybody, unless the search finds a pair.
+# is the same for everybody, unless the search finds a pair. In a sample that keeps every event,
+# `sampling` is how many rows each stands for.
 varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pairs, time = NULL,
-                        modifiers = TRUE, variables = smooth_variables(x, dose, classes)) {
-  weights <- weights * sum(weights) / sum(weights^2)
+                        modifiers = TRUE, variables = smooth_variables(x, dose, classes),
+                        sampling = 1) {
+  weights <- sampling * weights * sum(sampling * weights) / sum(sampling * weights^2)
   centre <- sum(weights * y) / sum(weights)
-  if (family == "spread") weights <- weights / design_effect(weights * (y - centre), cluster)
+  effect <- design_effect(weights * (y - centre), if (family == "spread") cluster)
+  weights <- weights / effect
   start <- null_predictor(family, centre)
   if (any(all(y == y[1]), length(y) < 4, length(variables) == 0)) {
     flat <- rep(start, length(y))
@@ -168,8 +171,9 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
     fit <- with_shape_modified(fit, x, y, weights, family, dose, probes, step)
   }
   roles <- term_roles(fit$terms, fit$variables, dose, modifiers)
-  fit <- unless_dose_shows(fit, roles, if (family == "spread") 8 else 4)
-  fit$left_out <- left_out_predictor(fit)
+  bar <- if (family == "spread") 8 else 4
+  fit <- unless_dose_shows(fit, roles, bar)
+  fit$left_out <- left_out_predictor(fit, length(y) >= sampled_rows)
   beta <- fit$beta - if (is.null(fit$shift)) 0 else fit$shift
   beta[1] <- beta[1] + level
   errors <- coefficient_draws(fit, roles, cluster, draws)
@@ -177,34 +181,6 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
     model = as_varying(beta + cbind(0, errors), fit$terms, fit$variables, fit$shift),
     fitted = fit$eta + level, left_out = fit$left_out + level,
     deeper = (family == "mean") * deeper / design_effect(y - fit$eta, cluster),
-    normal = c(fit[c("gram", "term", "group", "lean", "penalties", "noise")], list(
-      roles = match(roles, role_names), limit = 2 * stats::quantile(abs(y - fit$eta), 0.97)
-    ))
+    pilot = as_pilot(fit, family, y, weights, time, effect, roles, bar)
   )
-}
-
-# A mean that was fitted to a sample, moved by one Newton step to where all the rows put it. `score`
-# is their sum of design times residual, and they weigh `ratio` times as much as the sample.
-all_rows_step <- function(coefficients, score, ratio, gram, term, group, lean, penalties, noise,
-                          roles, limit) {
-  coefficients <- matrix(coefficients, length(score))
-  gram <- matrix(gram, length(score)) * ratio
-  pull <- gram %*% coefficients[, 1] + score
-  fit <- list(term = term, group = group, lean = lean, least = 1e-6, noise = noise)
-  fit$eta <- seq_len(gram[1, 1])
-  solved <- function(fit, penalties) {
-    fit$root <- chol(gram + diag(c(1e-9, penalties[term]), length(score)))
-    fit$beta <- drop(backsolve(fit$root, backsolve(fit$root, pull, transpose = TRUE)))
-    fit
-  }
-  for (again in 1:12) {
-    fit <- solved(fit, penalties)
-    df <- 1 - c(1e-9, penalties[term]) * diag(chol2inv(fit$root))
-    penalties <- next_penalties(fit, fit$beta, df, noise)
-  }
-  fit <- solved(fit, penalties)
-  if (!any(dose_evidence(fit, role_names[roles]) > 4)) {
-    fit <- solved(fit, ifelse(role_names[roles] == "other", penalties, 1e9 * gram[1, 1]))
-  }
-  list(coefficients = c(fit$beta + (coefficients - coefficients[, 1]) / sqrt(ratio)))
 }

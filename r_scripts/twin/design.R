@@ -1,7 +1,7 @@
 # The study's design: `design` is how much of the population a row stands for.
 
 # Evenly spaced positions: all of them, or `most`.
-thinned <- function(count, most = 30000) {
+thinned <- function(count, most = sampled_rows) {
   if (count <= most) seq_len(count) else ((seq_len(most) - 1) * count) %/% most + 1
 }
 
@@ -35,7 +35,10 @@ design_factors <- function(data, shared, fits, s) {
   if (anyNA(shared$y)) {
     some <- shared[thinned(nrow(shared)), ]
     seen <- on_rows(smooth_fit, some, s, y = 1 * !is.na(some$y), family = "binomial")
-    response_weight <- function(new) inverse(plogis(surface_at(seen$surface, bart_design(new))))
+    if (models_distribution(s) && nrow(some) < nrow(shared)) {
+      seen <- stepped(seen, bart_design(shared), 0, y = !is.na(shared$y), weights = shared$design)
+    }
+    response_weight <- function(new) inverse(plogis(additive_at(seen, bart_design(new))))
   }
   censoring_weight <- function(fit, new, time) {
     if (is.null(fit$censoring)) rep(1, nrow(new)) else inverse(fit$censoring(new, time))
@@ -59,10 +62,16 @@ cluster_share <- function(cluster) {
 
 # The chance of lasting until just before `time`.
 fit_hazard <- function(rows, event, s) {
-  kept <- thinned(nrow(rows))
-  fit <- on_rows(hazard_fit, rows[kept, ], s, time = followed(rows)[kept], event = event[kept])
+  drawn <- if (s$large) subsample(rows, s) else list(kept = thinned(nrow(rows)), others = 1)
+  some <- rows[drawn$kept, ]
+  some$design <- some$design * ifelse(some$event == 1, 1, drawn$others)
+  fit <- on_rows(hazard_fit, some, s, time = followed(some), event = event[drawn$kept])
+  if (s$large) {
+    so_far <- c(0, fit$cumulative)[findInterval(followed(rows), fit$times) + 1]
+    fit <- stepped(fit, bart_design(rows), 0, y = event, weights = rows$design, exposure = so_far)
+  }
   function(new, time) {
-    risk <- exp(pmin(pmax(surface_at(fit$surface, bart_design(new)), -8), 8))
+    risk <- exp(pmin(pmax(additive_at(fit, bart_design(new)), -8), 8))
     exp(-risk * c(0, fit$cumulative)[findInterval(time, fit$times, left.open = TRUE) + 1])
   }
 }

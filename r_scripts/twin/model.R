@@ -54,6 +54,8 @@ fit_model <- function(data, s) {
   overlap <- fit_overlap(shared(data)[some, ], s, 0)
   if (s$trim) data <- data[overlap(data), ]
 
+  training <- vapply(folds, function(k) sum(data$calibrates != k & !is.na(data$y)), 0)
+  s$large <- models_distribution(s) && max(training) > sampled_rows
   fits <- lapply(folds, fit_fold, data, s)
   gps <- lapply(if (s$one_gps) 1 else folds, function(k) {
     rows <- if (s$one_gps) shared(data) else data[data$calibrates != k, ]

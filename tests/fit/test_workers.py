@@ -11,6 +11,7 @@ import pytest
 
 from dosebands import rbridge
 from dosebands.fit import workers
+from dosebands.rbridge import remote
 
 pytestmark = pytest.mark.slow
 
@@ -29,7 +30,9 @@ def test_a_dead_helper_is_replaced(monkeypatch):
 
 def test_a_helper_gets_the_callers_libraries(tmp_path):
     pool, paths = workers._pool(), rbridge.call("library_paths")["paths"]
-    pool.submit(workers._ready, "\n".join([str(tmp_path), *paths]), workers.r_versions()).result()
+    pool.submit(
+        remote.require_same, "\n".join([str(tmp_path), *paths]), remote.r_versions()
+    ).result()
     assert pool.submit(rbridge.call, "library_paths").result()["paths"][0] == str(tmp_path)
     pool.shutdown()
 

@@ -6,57 +6,103 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from sklearn.linear_model import LogisticRegression
 
 import dosebands as db
-from dosebands.smooth.all_rows import case_control
+from dosebands.smooth.sampling import case_control
+from tests.helpers import default, in_r
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::dosebands.DoseBandsWarning")]
 
+FEW_TREES = {"outcome_model": db.outcome.Distributional(trees=5), "n_jobs": 1}
+TIMED = {"event": "status", "horizon": 5}
+KINDS = {
+    "number": {},
+    "costs": {"weights": "w", "cluster": "site", "missing": "impute"},
+    "rare": {},
+    "ordered": {"outcome_kind": "ordered"},
+    "time": TIMED,
+    "competing": {**TIMED, "event_value": 1, "competing": [2], "entry": "start"},
+}
 
-def study(rows, rare):
-    rng = np.random.default_rng(0)
-    x, z = rng.normal(size=(2, rows))
+
+def study(rows, kind, seed=0):
+    rng = np.random.default_rng(seed)
+    x, z, e = rng.normal(size=(3, rows))
     t = 0.5 * x + rng.normal(size=rows)
-    mean = expit(-5 + 0.5 * x + 0.3 * t) if rare else x + t + 0.1 * z * t
-    y = 1 * (rng.random(rows) < mean) if rare else mean + 4 * rng.normal(size=rows)
-    return pd.DataFrame({"x": x, "z": z, "t": t, "y": y}), mean
+    data, line = pd.DataFrame({"x": x, "z": z, "t": t}), 0.5 * x + 0.3 * t
+    if kind == "costs":
+        y = (rng.random(rows) < expit(line)) * np.exp(5 + line + e * np.exp(0.1 * z))
+        y[rng.random(rows) < expit(z - 4)] = np.nan
+        return data.assign(y=y, w=rng.uniform(1, 3, rows), site=np.arange(rows) // 3)
+    if kind in ("time", "competing"):
+        start = rng.uniform(-1, 1, rows).clip(0) * (kind == "competing")
+        ends = rng.exponential(size=(3, rows)) * [
+            10 * np.exp(z / 3),
+            400 / np.exp(line),
+            30 + 0 * z,
+        ]
+        ends = ends[: 2 + (kind == "competing")]
+        data = data.assign(y=start + ends.min(axis=0), status=ends.argmin(axis=0))
+        return data.assign(start=start) if kind == "competing" else data
+    outcomes = {
+        "number": x - (t - 0.5 * z) ** 2 + e * np.exp(0.1 * z),
+        "rare": 1 * (rng.random(rows) < expit(line - 5)),
+        "ordered": np.searchsorted([-3, 0, 1, 4], 4 * line + rng.logistic(size=rows)),
+    }
+    return data.assign(y=outcomes[kind])
+
+
+def fitted(data, kind, **settings):
+    model = default(covariates=["x", "z"], **{**FEW_TREES, **KINDS[kind], **settings})
+    return model.fit(data[999:], data[:999])
 
 
 def test_the_sample_of_a_rare_event_keeps_every_event():
-    y = 1.0 * (np.arange(300_000) % 200 == 0)
-    kept, offset = case_control(y)
-    assert y[kept].sum() == y.sum() and len(kept) == 30_000
-    assert np.log(y[kept].sum() / (1 - y[kept]).sum()) - offset == pytest.approx(np.log(1 / 199))
+    event = np.arange(300_000) % 200 == 0
+    drawn = case_control(event)
+    assert event[drawn.kept].sum() == event.sum() and len(drawn.kept) == 30_000
+    assert (~event[drawn.kept]).sum() * drawn.others == pytest.approx((~event).sum())
 
 
-def test_a_heaps_chance_is_logistic_regressions_on_all_the_rows():
-    data = study(150_000, False)[0]
-    spends = np.random.default_rng(1).random(len(data)) < expit(0.5 * data["x"] + 0.3 * data["t"])
-    data["y"] = spends * np.exp(data["y"] / 8)
-    parts = {"gps": db.gps.Normal(), "outcome_model": db.outcome.Distributional(trees=5)}
-    model = db.ConformalDoseResponse("y", "t", n_jobs=1, **parts).fit(data[1000:], data[:1000])
-    people, columns = data[:200].assign(t=0.5), ["x", "z", "t"]
-    found = model.predict_risk(people, [0.5], above=0).to_frame()["risk"].to_numpy()
-    fits = (
-        LogisticRegression(C=1e6).fit(data[columns][some], spends[some])
-        for some in (slice(1000, None), slice(1000, None, 5))
+@pytest.mark.parametrize("kind", KINDS)
+def test_plain_r_agrees_and_the_summary_says_what_each_stage_used(kind, tmp_path):
+    data = study(34_000, kind)
+    model = fitted(data, kind)
+    assert "all the training rows for the outcome's smooth model" in " ".join(
+        model.summary().split()
     )
-    whole, fifth = (each.predict_proba(people[columns])[:, 1] for each in fits)
-    assert np.nanmean(np.abs(found - whole)) < 0.5 * np.abs(fifth - whole).mean()
-
-
-@pytest.mark.parametrize("rare", [False, True])
-def test_the_rows_outside_the_sample_move_the_fit_and_plain_r_agrees(rare, tmp_path):
-    data, mean = study(40_000, rare)
-    parts = {"gps": db.gps.Normal(), "outcome_model": db.outcome.Distributional(trees=5)}
-    model = db.ConformalDoseResponse("y", "t", n_jobs=1, **parts)
-    model.fit(data[:39_000], data[39_000:])
-    assert "coefficients on all the training rows" in " ".join(model.summary().split())
-    people = data[:200].assign(truth=mean[:200])
-    found = model.predict_mean(people[:3], [0.0]).to_frame()
-    truth = expit(-5 + 0.5 * people["x"][:3]) if rare else people["x"][:3]
-    assert (np.abs(found["mean"] - truth) < 4 * found["se"]).all()
-    model.export_r(tmp_path / "twin", people[:3], [0.0, 1.0])
+    model.export_r(tmp_path / "twin", data[:3].fillna(0), [0.0, 1.0])
     done = subprocess.run(["Rscript", "reference.R"], cwd=tmp_path / "twin", capture_output=True)
     assert float(done.stdout.split()[-1]) < 1e-8, done.stderr
+
+
+# R's own fit to the rows `d`, as the risk of each of `new`.
+IN_R = {
+    "costs": (
+        {"above": 0},
+        'predict(glm(y > 0 ~ x + t, quasibinomial, d, weights = w), new, type = "response")',
+    ),
+    "ordered": (
+        {"above": 3},
+        'predict(MASS::polr(factor(y) ~ x + t, d), new, type = "probs")[, 5]',
+    ),
+    "time": (
+        {},
+        """library(survival)
+        fit <- coxph(Surv(pmin(y, 5), status * (y <= 5)) ~ x + t, d)
+        1 - exp(-predict(fit, cbind(new, y = 5, status = 0), type = "expected"))""",
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", IN_R)
+def test_risks_are_far_nearer_rs_fit_to_all_the_rows_than_its_fit_to_a_fifth(kind, tmp_path):
+    data, (event, code) = study(151_000, kind), IN_R[kind]
+    model, people = fitted(data, kind, gps=db.gps.Normal()), data[:200]
+    found = model.predict_risk(people, [0.5], **event).to_frame()["risk"].to_numpy()
+    both = f"""new <- transform(d[1:200, c("x", "t")], t = 0.5)
+        d <- d[-(1:999), ]
+        sapply(list(d, d[seq(1, nrow(d), 5), ]), function(d) {{ {code} }})"""
+    whole, fifth = in_r(both, data, tmp_path).reshape(2, -1)
+    print(np.nanmean(np.abs(found - whole)), np.abs(fifth - whole).mean(), whole.mean())
+    assert np.nanmean(np.abs(found - whole)) < 0.5 * np.abs(fifth - whole).mean()

@@ -31,7 +31,7 @@ def test_the_weighted_smoother_is_mgcvs(family, tmp_path):
     frame = two_populations(3000, np.random.default_rng(0))
     frame["Y"] = frame["Y"] if family == "plain" else 1 * (frame["Y"] > 0)
     rows = read(frame, weights="w").rows
-    ours = fit_additive(rows, frame["Y"].to_numpy(), family)[0].at(rows.x, rows.dose)[:, 0]
+    ours = fit_additive(rows, frame["Y"].to_numpy(), family)[0].surface.at(rows.x, rows.dose)[:, 0]
     link = "gaussian" if family == "plain" else "quasibinomial"
     code = f"predict(mgcv::gam(Y ~ s(T) + X1 + X2 + X3, {link}, d, weights = w, method = 'REML'))"
     theirs = in_r(code, frame, tmp_path)
@@ -80,7 +80,7 @@ def test_a_gross_outlier_hardly_moves_the_fit():
     frame = two_populations(500, np.random.default_rng(0))
     rows, y = read(frame).rows, frame["Y"].to_numpy()
     clean, wild = (
-        fit_additive(rows, y + size * (frame.index == 3), "mean")[0].at(rows.x, rows.dose)
+        fit_additive(rows, y + size * (frame.index == 3), "mean")[0].surface.at(rows.x, rows.dose)
         for size in (0, 300)
     )
     assert np.abs(wild - clean).mean() < 0.1  # least squares would move by 0.6
@@ -91,7 +91,7 @@ def test_a_product_of_two_covariates_is_found():
     rows, product = read(frame).rows, (frame["X2"] * frame["X3"]).to_numpy()
     noise = np.random.default_rng(1).normal(size=1000)
     assert (
-        fit_additive(rows, product + noise, "mean")[0].at(rows.x, rows.dose)[:, 0] - product
+        fit_additive(rows, product + noise, "mean")[0].surface.at(rows.x, rows.dose)[:, 0] - product
     ).std() < 0.3
 
 

@@ -10,20 +10,28 @@ rank_score <- function(ranks, t) {
 }
 
 spread_at <- function(fit, x) {
-  exp(pmin(pmax(surface_at(fit$surface, x), fit$limits[1]), fit$limits[2]))
+  exp(pmin(pmax(additive_at(fit, x), fit$limits[1]), fit$limits[2]))
 }
 
 fit_ranked <- function(rows, spec, s, seed) {
   ranks <- ranks_fit(rows$t)
-  rows <- rows[thinned(nrow(rows)), ]
-  fit <- ranked_fit(covariates(rows), rank_score(ranks, rows$t), rows$design, rows$cluster)
+  some <- rows[thinned(nrow(rows)), ]
+  fit <- ranked_fit(covariates(some), rank_score(ranks, some$t), some$design, some$cluster)
+  if (spec$all_rows && nrow(some) < nrow(rows)) {
+    x <- covariates(rows)
+    score <- rank_score(ranks, rows$t)
+    centre <- additive_at(fit$centre, x)
+    fit$centre <- stepped(fit$centre, x, 0, y = score, weights = rows$design)
+    size <- abs(score - centre)
+    fit$spread <- stepped(fit$spread, cbind(x, centre), 0, y = size, weights = rows$design)
+  }
   mixture <- list(own_terms = TRUE, terms = list(), max_components = spec$components, starts = 2)
   noise <- fit_mixture(data.frame(t = fit$standard), mixture, list(dose_classes = 0), seed)$density
   density <- function(new) {
-    centre <- surface_at(fit$centre$surface, covariates(new))
+    centre <- additive_at(fit$centre, covariates(new))
     size <- spread_at(fit$spread, cbind(covariates(new), centre))
     standard <- (rank_score(ranks, new$t) - centre) / size
     noise(data.frame(t = standard)) / size * rank_slope(ranks, new$t)
   }
-  list(density = density, sd = fit$sd * sd(rows$t), rank_sd = fit$sd)
+  list(density = density, sd = fit$sd * sd(some$t), rank_sd = fit$sd)
 }

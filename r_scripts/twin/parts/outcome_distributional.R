@@ -21,46 +21,12 @@ varying_at <- function(model, x, draws) {
   varying_design(model, x) %*% coefficients[, c(TRUE, rep(draws, ncol(coefficients) - 1))]
 }
 
-# A sample of 0/1 rows that favours the rarer value, and what it adds to the logit of a 1.
-case_control <- function(y, most = length(thinned(length(y)))) {
-  sides <- split(seq_along(y), y)
-  if (length(y) == most || length(sides) < 2) {
-    return(list(kept = thinned(length(y)), offset = 0))
-  }
-  room <- most - min(lengths(sides), most %/% 2)
-  kept <- lapply(sides, function(each) each[thinned(length(each), room)])
-  list(kept = sort(unname(unlist(kept))), offset = diff(log(lengths(kept) / lengths(sides)))[[1]])
-}
+no_trees <- list(smooth = 1, at = function(new) 0, left_out = 0, share = 0)
 
-# A model that was fitted to `sample`, after a Newton step on all of its `rows`.
-with_all_rows <- function(fit, sample, rows, y, logistic = FALSE) {
-  if (is.null(fit$normal) || length(fit$model$shift) > 0) {
-    return(fit)
-  }
-  design <- varying_design(fit$model, bart_design(rows))
-  fitted <- drop(design %*% fit$model$coefficients[seq_len(ncol(design))])
-  scale <- sum(sample$design) / sum(sample$design^2)
-  residual <- (y - fitted) * pmin(1, fit$normal$limit / pmax(abs(y - fitted), 1e-300))^1.5
-  ratio <- sum(rows$design) / sum(sample$design)
-  if (logistic) {
-    residual <- y - plogis(fitted)
-    ratio <- max(1, scale * sum(rows$design * dlogis(fitted)) / fit$normal$gram[1])
-  }
-  fit$model$coefficients <- do.call(all_rows_step, c(fit$normal, list(
-    coefficients = fit$model$coefficients, ratio = ratio,
-    score = scale * drop(crossprod(design, rows$design * residual))
-  )))$coefficients
-  if (!logistic) {
-    fit$fitted <- fit$left_out <- varying_at(fit$model, bart_design(sample), FALSE)[, 1]
-  }
-  fit
-}
-
-linear_predictor <- function(fit, trees = list(smooth = 1, at = function(new) 0)) {
-  function(new, draws) {
-    found <- varying_at(fit$model, bart_design(new), draws)
-    found + trees$at(new) - (1 - trees$smooth) * found[, 1]
-  }
+linear_predictor <- function(fit, new, draws) {
+  trees <- if (is.null(fit$trees)) no_trees else fit$trees
+  found <- varying_at(fit$model, bart_design(new), draws)
+  found + trees$at(new) - (1 - trees$smooth) * found[, 1]
 }
 
 # Cumulative incidences, from each cause's time as if it were the only one.
@@ -92,7 +58,7 @@ body_at <- function(body, new, draws) {
   if (!is.null(body$causes)) {
     return(incidence_at(body, new, draws))
   }
-  centre <- body$predictor(new, draws)
+  centre <- linear_predictor(body$centre, new, draws)
   log_spread <- 0 * centre
   if (!is.null(body[["spread"]])) {
     log_spread <- varying_at(body$spread$model, cbind(bart_design(new), centre[, 1]), draws)
@@ -122,7 +88,7 @@ body_at <- function(body, new, draws) {
 hurdle_at <- function(segments, new, draws) {
   left <- 1
   parts <- lapply(segments, function(each) {
-    logit <- if (is.null(each$logit)) Inf else each$logit(new, draws)
+    logit <- if (is.null(each$stop)) Inf else linear_predictor(each$stop, new, draws)
     share <- left * plogis(logit)
     left <<- left * plogis(-logit)
     c(
@@ -154,46 +120,40 @@ hurdle_at <- function(segments, new, draws) {
   )
 }
 
-# The logit of stopping in this segment. A 0/1 outcome with enough events gets trees too.
-segment_logit <- function(part, rows, y, spec, s, seed) {
+# The logit of a 0/1 outcome with enough events gets trees too.
+segment_trees <- function(part, rows, y, spec, s, seed) {
   stops <- 1 * (y[y >= part$low] <= part$high)
   if (s$kind != "binary" || min(sum(stops), sum(1 - stops)) < 200) {
-    return(linear_predictor(part$stop))
+    return(no_trees)
   }
   risk <- plogis(part$stop$left_out)
   residual <- (stops - risk) / mean(risk * (1 - risk))
-  linear_predictor(
-    part$stop, residual_trees(rows, stops, residual, 0, c(spec, binary = TRUE), seed)
-  )
+  residual_trees(rows, stops, residual, 0, c(spec, binary = TRUE), seed)
 }
 
-segment_body <- function(part, rows, limits, with_trees, spec, s, draws, seed) {
+segment_body <- function(part, rows, limits, spec, s, draws, seed) {
   centre <- part$centre
-  trees <- list(smooth = 1, at = function(new) 0, left_out = 0, share = 0)
-  if (with_trees) {
+  trees <- no_trees
+  if (part$main) {
     residual <- part$scaled - centre$left_out
     trees <- residual_trees(
       rows, part$scaled, residual, centre$deeper, c(spec, binary = FALSE), seed
     )
   }
-  predictor <- linear_predictor(centre, trees)
-  c(list(predictor = predictor, tree_share = trees$share), on_rows(
+  part$centre$trees <- trees
+  c(part, on_rows(
     body_fit, rows, s,
-    scaled = part$scaled, centre = predictor(rows, FALSE)[, 1], name = part$transformation,
-    left_out = trees$smooth * centre$left_out + trees$left_out, unit = part$unit, limits = limits,
-    draws = draws, seed = seed + 1
+    scaled = part$scaled, centre = linear_predictor(part$centre, rows, FALSE)[, 1],
+    left_out = trees$smooth * centre$left_out + trees$left_out, name = part$transformation,
+    unit = part$unit, limits = limits, draws = draws, seed = seed + 1
   ))
 }
 
-fit_segments <- function(rows, y, spec, s, draws, seed) {
+fit_segments <- function(rows, others, spec, s, draws, seed) {
+  y <- rows$y
   whole <- s$kind %in% c("count", "binary")
   name <- if (s$outcome_scale == "auto") "steady" else s$outcome_scale
-  chosen <- if (s$kind == "binary") case_control(y) else list(kept = thinned(length(y)), offset = 0)
-  kept <- chosen$kept
-  everybody <- list(rows = rows, y = y)
   unit <- if (name == "asinh") outcome_scale(name, y)$unit else 1
-  rows <- rows[kept, ]
-  y <- y[kept]
   parts <- on_rows(
     segments_fit, rows, s,
     y = y, whole = whole, name = name, unit = unit, draws = draws, pairs = spec$pairs, seed = seed
@@ -201,38 +161,23 @@ fit_segments <- function(rows, y, spec, s, draws, seed) {
   main <- which.max(vapply(parts, function(p) length(p$rows) * !is.null(p[["centre"]]), 0))
   lapply(seq_along(parts), function(k) {
     part <- c(parts[[k]], has_body = !is.null(parts[[k]][["centre"]]), main = k == main[[1]])
-    reach <- everybody$y > c(-Inf, sapply(parts, `[[`, "high"))[k]
-    inside <- reach & (everybody$y <= part$high | k == length(parts))
-    large <- length(everybody$y) > length(y)
+    part$top <- part$high
     if (!is.null(part$stop)) {
       intercepts <- seq_along(part$stop$model$first) == 1
-      part$stop$model$coefficients <- part$stop$model$coefficients + intercepts * chosen$offset
-      if (large) {
-        part$stop <- with_all_rows(
-          part$stop, rows[y >= part$low, ], everybody$rows[reach, ], inside[reach], TRUE
-        )
-      }
-      part$logit <- segment_logit(part, rows, y, spec, s, seed)
+      part$stop$model$coefficients <- part$stop$model$coefficients + intercepts * log(others)
+      part$stop$trees <- segment_trees(part, rows, y, spec, s, seed)
     }
     if (!part$has_body) {
       return(part)
     }
-    if (large) {
-      spread <- whole * ((seq_len(sum(inside)) * ((sqrt(5) - 1) / 2)) %% 1 - 0.5)
-      scaled <- transformation(part$transformation, part$unit)$to(everybody$y[inside] + spread)
-      part$centre <- with_all_rows(part$centre, rows[part$rows, ], everybody$rows[inside, ], scaled)
-    }
     limits <- c(part$low, part$high) + c(-0.5, 0.5) * whole
     part[c("low", "high")] <- ifelse(k == c(1, length(parts)), c(-Inf, Inf), limits)
-    c(part, segment_body(part, rows[part$rows, ], limits, part$main, spec, s, draws, seed))
+    segment_body(part, rows[part$rows, ], limits, spec, s, draws, seed)
   })
 }
 
-cumulative_segment <- function(rows, spec, s, draws, seed) {
-  fitted <- function(f, ...) {
-    fit <- on_rows(f, rows, s, draws = draws, pairs = spec$pairs, ...)
-    c(fit, predictor = linear_predictor(fit$centre))
-  }
+cumulative_segment <- function(rows, others, spec, s, draws, seed) {
+  fitted <- function(f, ...) on_rows(f, rows, s, draws = draws, pairs = spec$pairs, ...)
   if (s$kind == "ordered") {
     return(fitted(ordered_fit, y = rows$y, count = s$outcome_bounds[2] + 1, seed = seed))
   }
@@ -240,7 +185,7 @@ cumulative_segment <- function(rows, spec, s, draws, seed) {
     fitted(
       censored_fit,
       y = followed(rows), event = event, entry = rows$entry, origin = s$origin,
-      horizon = s$horizon, seed = seed
+      horizon = s$horizon, seed = seed, sampling = ifelse(rows$event == 1, 1, others)
     )
   }
   if (!s$competing) {
@@ -254,12 +199,15 @@ cumulative_segment <- function(rows, spec, s, draws, seed) {
 
 fit_distributional <- function(rows, y, spec, levels, s, seed) {
   draws <- ceiling(spec$error_draws / length(s$outcome_seeds))
+  drawn <- subsample(rows, s)
+  some <- rows[drawn$kept, ]
   if (s$kind %in% c("time", "ordered")) {
-    body <- cumulative_segment(rows[thinned(nrow(rows)), ], spec, s, draws, seed)
-    segments <- list(c(body, low = -Inf, high = Inf, has_body = TRUE, main = TRUE))
+    body <- cumulative_segment(some, drawn$others, spec, s, draws, seed)
+    segments <- list(c(body, low = -Inf, high = Inf, top = Inf, has_body = TRUE, main = TRUE))
   } else {
-    segments <- fit_segments(rows, y, spec, s, draws, seed)
+    segments <- fit_segments(some, drawn$others, spec, s, draws, seed)
   }
+  if (s$large) segments <- stepped_segments(segments, rows, some, s)
   main <- which(vapply(segments, `[[`, NA, "main"))
   predict <- function(new) {
     at <- hurdle_at(segments, new, FALSE)
@@ -274,6 +222,6 @@ fit_distributional <- function(rows, y, spec, levels, s, seed) {
   structure(
     predict,
     distribution = function(new, draws = FALSE) hurdle_at(segments, new, draws),
-    heaps = length(segments) > 1, mostly_smooth = sum(segments[[main]]$tree_share) < 1
+    heaps = length(segments) > 1, mostly_smooth = sum(segments[[main]][["centre"]]$trees$share) < 1
   )
 }

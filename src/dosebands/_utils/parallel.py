@@ -35,10 +35,20 @@ def on_cluster() -> bool:
 
 def in_threads(function: Callable[[Any], T], items: Sequence[Any], threads: int) -> list[T]:
     """Array work within a fit, which stays on this machine whatever backend is active."""
+    return list(each_in_threads(function, items, threads))
+
+
+def each_in_threads(
+    function: Callable[[Any], T], items: Sequence[Any], threads: int
+) -> Iterator[T]:
     if threads == 1 or len(items) <= 1:
-        return [function(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, items))
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(function, items)
+    finally:
+        pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for every item
 
 
 def run(

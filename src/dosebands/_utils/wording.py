@@ -28,3 +28,7 @@ def percent(share: float) -> str:
 def short(value: float) -> str:
     """For a printed table."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -4,14 +4,16 @@ import math
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
-from dosebands._utils.wording import readable
+from dosebands._utils.wording import listed, readable
 from dosebands.data.scales import Scale
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import listing
+from dosebands.fit.factors import ResponseWeights
 from dosebands.fit.fitted import Fit, Learner
 from dosebands.fit.settings import Settings
+from dosebands.gps import Ranked
 from dosebands.outcome.hurdle import Hurdle
-from dosebands.outcome.residual_trees import MOST_TREE_ROWS
+from dosebands.outcome.residual_trees import MOST_TREE_ROWS, WithTrees
 from dosebands.queries.band import band_promise, kind_of_band
 from dosebands.queries.dose_tests import sentence
 from dosebands.smooth.fitting import MOST_ROWS
@@ -85,25 +87,31 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
 
 
 def _sampled(fit: Fit) -> str:
-    """What each stage of the default model used, in a study too large for all to use every row."""
-    folds, model = len(fit.learners), fit.learners[0].model
-    rows = fit.counts["training"] * ((1 - 1 / folds) if folds > 1 else 1)
-    if rows <= MOST_ROWS or not isinstance(model, Hurdle):
+    """What each stage used, in a study too large for all of them to use every row."""
+    spec, data, folds = fit.settings.outcome_model, fit.counts["training"], len(fit.learners)
+    if data <= MOST_ROWS:
         return ""
-    kind, used = fit.schema.outcome_type, "all the training rows"
-    parts = [
-        part for each in model.segments for part in (each.stop, each.body and each.body.centre)
+    used, model = {True: list[str](), False: list[str]()}, fit.learners[0].model
+    if isinstance(spec, WithTrees) and data * (1 - (folds > 1) / folds) > MOST_ROWS:
+        used[isinstance(model, Hurdle)].append("the outcome's smooth model")
+        if isinstance(model, Hurdle) and not model.mostly_smooth:
+            used[False].append("its spread")
+    if fit.schema.outcome_type.event is not None and fit.settings.entry is None:
+        used[isinstance(model, Hurdle)].append("the model of censoring")
+    if any(isinstance(each, ResponseWeights) for each in fit.weighting.factors):
+        used[isinstance(model, Hurdle)].append("the model of lost outcomes")
+    gps = getattr(fit.settings.gps, "rest", fit.settings.gps)
+    used[getattr(gps, "all_rows", True) or not fit.weighting.gps[0].continuous].append("the GPS")
+    said = [
+        f"Terms are chosen on {MOST_ROWS:,} rows"
+        + f", and trees use at most {MOST_TREE_ROWS:,}" * isinstance(spec, WithTrees),
+        *(
+            f"Coefficients come from {rows} for {listed(used[whole])}"
+            for whole, rows in ((True, "all the training rows"), (False, f"{MOST_ROWS:,} rows"))
+            if used[whole]
+        ),
     ]
-    if (
-        kind.cumulative_link
-        or math.isfinite(kind.horizon)
-        or any(p and len(p.model.shift) for p in parts)
-    ):
-        used = f"{MOST_ROWS:,}"
-    return (
-        f"Terms and spreads are fitted on {MOST_ROWS:,} rows, trees on at most "
-        f"{MOST_TREE_ROWS:,}, and coefficients on {used}"
-    )
+    return ". ".join(said[not (isinstance(spec, WithTrees) or isinstance(gps, Ranked)) :])
 
 
 def assignment_words(fit: Fit) -> str:

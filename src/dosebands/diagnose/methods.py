@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dosebands._utils.wording import listed
 from dosebands.data.design import takes_weights
 from dosebands.data.schema import Schema
 from dosebands.diagnose.describe import assignment_words, bounds_in_words, outcome_scales
@@ -59,10 +60,6 @@ def paragraph(fit: Fit, schema: Schema, more: Sequence[str] = ()) -> str:
 def with_sources(sentences: list[str]) -> str:
     text = " ".join(sentences)
     return "\n".join([text, "", *(source for key, source in _SOURCES.items() if key in text)])
-
-
-def listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def models(fit: Fit, schema: Schema) -> list[str]:

@@ -1,6 +1,7 @@
 """What a study's design adds to a weight: each is one more factor, for rows and for questions."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +11,7 @@ from dosebands._utils.arrays import Array
 from dosebands.data.reading import Sample
 from dosebands.data.schema import DoseRows
 from dosebands.smooth.additive import AdditiveModel
+from dosebands.smooth.all_rows import AdditivePilot, Totals, over_chunks
 from dosebands.smooth.fitting import fit_additive, thinned
 from dosebands.smooth.hazard import Hazard
 from dosebands.stored import stored
@@ -114,7 +116,7 @@ class CensoringWeights:
         return 1 / np.maximum(probabilities, _LEAST_PROBABILITY)
 
 
-def fit_factors(sample: Sample, shared: Sample) -> tuple[Factor, ...]:
+def fit_factors(sample: Sample, shared: Sample, all_rows: bool, threads: int) -> tuple[Factor, ...]:
     """Those that need no outcome's value. `shared` holds the rows that every fold may see."""
     rows, found = sample.rows, list[Factor]()
     if "weight" in dict(rows.schema.carried):
@@ -123,5 +125,14 @@ def fit_factors(sample: Sample, shared: Sample) -> tuple[Factor, ...]:
         found.append(SurveyWeights(float(np.average(rows.weight, weights=rows.weight))))
     if not shared.seen.all():
         some = shared[thinned(len(shared))]
-        found.append(ResponseWeights(fit_additive(some.rows, some.seen, "binomial")[0]))
+        response = fit_additive(some.rows, some.seen, "binomial")[0]
+        logit = response.surface
+        if all_rows and len(some) < len(shared):
+            logit = response.stepped(over_chunks(partial(_responses, response), shared, threads))
+        found.append(ResponseWeights(logit))
     return tuple(found)
+
+
+def _responses(pilot: AdditivePilot, sample: Sample) -> Totals:
+    rows = sample.rows
+    return pilot.scored(rows.x, rows.dose, y=sample.seen, weights=rows.weight)[0]

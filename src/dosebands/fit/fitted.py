@@ -74,12 +74,23 @@ class FoldedSample:
     labels: tuple[str, ...]
     untrimmed: "FoldedSample | None" = None
 
+    def __len__(self) -> int:
+        return len(self.fold)
+
+    def __getitem__(self, some: slice) -> "FoldedSample":
+        """A chunk of the rows, which may lack some folds."""
+        return FoldedSample(self.sample[some], self.fold[some], ())
+
     @property
     def folds(self) -> int:
         return int(self.fold.max()) + 1
 
     def training(self, fold: int) -> Sample:
         return self.sample[self.fold != fold]
+
+    def trains(self, fold: int) -> Array:
+        """Which rows that fold's outcome model learns from."""
+        return (self.fold != fold) & self.sample.seen
 
     @property
     def calibrating(self) -> Array:

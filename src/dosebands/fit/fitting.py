@@ -18,6 +18,7 @@ from dosebands.data.roles import under, without_redundant
 from dosebands.data.scales import Scale
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
+from dosebands.fit import large
 from dosebands.fit.calibrating import calibrate, calibration_weights
 from dosebands.fit.doses import default_doses
 from dosebands.fit.factors import CensoringWeights, Factor, fit_factors
@@ -27,12 +28,14 @@ from dosebands.fit.pooling import pooled_if_borne_out
 from dosebands.fit.seeds import seed_for
 from dosebands.fit.settings import Plan, Settings
 from dosebands.fit.splitting import check_enough
-from dosebands.fit.workers import r_versions, shared_work
+from dosebands.fit.workers import shared_work
 from dosebands.gps import Classes
 from dosebands.gps.base import FittedGps, is_shared
 from dosebands.gps.overlap import Overlap, class_overlap, fit_overlap
 from dosebands.gps.suiting import suited_to
+from dosebands.outcome.base import models_distribution
 from dosebands.outcome.residual_trees import WithTrees
+from dosebands.rbridge.remote import r_versions
 from dosebands.smooth.fitting import thinned
 from dosebands.version import __version__
 
@@ -57,7 +60,7 @@ def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) ->
         weighting = fit_weighting(settings, data)
         overlap = overlap or _overlap(rows[thinned(len(rows), _MOST_OVERLAP_ROWS)])
         folds = finish()
-    weighting = replace(weighting, factors=design_factors(data, folds))
+    weighting = replace(weighting, factors=design_factors(settings, data, folds))
     calibration, residuals = calibrate(settings, data, folds, weighting)
     counts.update(training=len(rows), outside=int((~everybody.by_pieces(overlap.contains)).sum()))
     if rows.schema.cluster is not None:
@@ -105,15 +108,23 @@ def fit_folds(
     """Our own default model fits its folds side by side, once they outlast a process's start."""
     cores = local_cores(settings.n_jobs) if isinstance(settings.outcome_model, WithTrees) else 1
     helpers = min(cores, data.folds) - 1 if len(data.fold) >= _LEAST_SHARED_ROWS else 0
-    helpers *= data.sample.rows.values.nbytes <= _MOST_SHARED_BYTES
     # Only what a fold needs is sent: a user's own GPS may be code that cannot travel.
     needed = replace(settings, gps=Settings.gps, assignment=Settings.assignment, recipe=None)
-    work = partial(fit_fold, needed, replace(data, labels=(), untrimmed=None))
-    return shared_work(work, data.folds, helpers, "Fitting folds")
+    if large.is_large(settings, data):
+        return large.fit_folds(needed, data, helpers)
+    helpers *= data.sample.rows.values.nbytes <= _MOST_SHARED_BYTES
+    study = replace(data, labels=(), untrimmed=None)
+    tasks = [partial(fit_fold, needed, study, number) for number in range(data.folds)]
+    return shared_work(tasks, helpers, "Fitting folds")
 
 
-def design_factors(data: FoldedSample, folds: Sequence[Fold]) -> tuple[Factor, ...]:
-    factors = fit_factors(data.sample, data.training(0) if data.folds == 1 else data.sample)
+def design_factors(
+    settings: Settings, data: FoldedSample, folds: Sequence[Fold]
+) -> tuple[Factor, ...]:
+    shared = data.training(0) if data.folds == 1 else data.sample
+    # The outcome models of earlier releases keep their numbers, and so their sample.
+    all_rows = models_distribution(settings.outcome_model)
+    factors = fit_factors(data.sample, shared, all_rows, local_cores(settings.n_jobs))
     censoring = tuple(each.censoring for each in folds if each.censoring is not None)
     return (*factors, CensoringWeights(censoring)) if censoring else factors
 

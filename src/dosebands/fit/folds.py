@@ -1,6 +1,8 @@
 """What one fold learns from outcomes, and what it predicts for the rows that it left out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -37,7 +39,7 @@ class Fold:
 
 
 def fit_fold(settings: Settings, data: FoldedSample, number: int) -> Fold:
-    training = data.sample[(data.fold != number) & data.sample.seen]
+    training = data.sample[data.trains(number)]
     held = data.sample[(data.fold == number) & data.calibrating]
     censoring: Hazard | Observation | None = None
     if training.event is not None:
@@ -50,25 +52,32 @@ def fit_fold(settings: Settings, data: FoldedSample, number: int) -> Fold:
             training, held = completed(training, held)
     seed = seed_for(settings.random_state, "outcome", number)
     learner = learn(settings, training, seed, data.folds)
-    predicted = predict(learner, held.rows, settings.n_jobs)
     if not isinstance(learner.model, Hurdle):
-        return Fold(learner, held.y, predicted, censoring)
-    # A row that reached the horizon is held by any band that does, so it counts as typical there.
-    late = held.y >= held.rows.schema.outcome_type.horizon
-    y = np.where(late, np.maximum(held.y, Prediction(*predicted).median), held.y)
-    levels = [
-        _probability_integral(learner.model, held[some]) for some in pieces(len(held), _AT_ONCE)
-    ]
-    return Fold(learner, y, predicted, censoring, np.concatenate([held.y[:0], *levels]))
+        return Fold(learner, held.y, predict(learner, held.rows, settings.n_jobs), censoring)
+    parts = [held[some] for some in pieces(len(held), _AT_ONCE)]
+    judge, threads = partial(judged, learner.model), parallel.local_cores(settings.n_jobs)
+    return of_distribution(learner, censoring, parallel.in_threads(judge, parts, threads))
 
 
-def _probability_integral(model: Hurdle, held: Sample) -> Array:
-    """Each outcome's level in its own distribution, spread evenly across any tie."""
+def of_distribution(
+    learner: Learner, censoring: Hazard | Observation | None, parts: Sequence[Array]
+) -> Fold:
+    """From what `judged` gave for each piece of the held-out rows."""
+    found = np.concatenate([np.zeros((7, 0)), *parts], axis=1)
+    return Fold(learner, found[0], found[2:], censoring, found[1])
+
+
+def judged(model: Hurdle, held: Sample) -> Array:
+    """A fold's `y`, `levels` and `predicted` for these rows, stacked."""
     kind, y = held.rows.schema.outcome_type, held.y[:, None]
-    at = model.distribution(held.rows)
+    at, late = model.distribution(held.rows), held.y >= kind.horizon
+    predicted = model.stacked(at)[:, :, 0]
+    # Each outcome's level in its own distribution is spread evenly across any tie.
     under, upto = (at.cdf(kind.continuous(v))[0, :, 0] for v in (np.nextafter(y, -np.inf), y))
-    upto = np.where(held.y >= kind.horizon, 1.0, upto)
-    return under + (upto - under) * even_draws(held.position)
+    level = under + (np.where(late, 1.0, upto) - under) * even_draws(held.position)
+    # A row that reached the horizon is held by any band that does, so it counts as typical there.
+    typical = np.where(late, np.maximum(held.y, Prediction(*predicted).median), held.y)
+    return np.vstack([typical, level, predicted])
 
 
 def predict(learner: Learner, rows: DoseRows, n_jobs: int | None) -> Array:

@@ -23,7 +23,8 @@ _STEADY_ROWS = 2000
 
 def learn(settings: Settings, training: Sample, seed: int, folds: int) -> Learner:
     if models_distribution(settings.outcome_model):
-        return _learn_distribution(settings, training, seed, folds)
+        task = distribution_task(settings, training, seed, folds)
+        return Learner(settings.outcome_model.fit(training.rows, task), Scale(), {})
     name, losses, kind = settings.outcome_scale, {}, training.rows.schema.outcome_type
     steady = name == "steady" and settings.outcome_model.trial() is not None
     scale = kind.transformation(steady)
@@ -38,10 +39,10 @@ def learn(settings: Settings, training: Sample, seed: int, folds: int) -> Learne
     return Learner(model, scale, {str(key): float(loss.mean()) for key, loss in losses.items()})
 
 
-def _learn_distribution(settings: Settings, training: Sample, seed: int, folds: int) -> Learner:
+def distribution_task(settings: Settings, training: Sample, seed: int, folds: int) -> OutcomeTask:
     """Such a model transforms each part of the outcome's range by itself."""
     name, rows = settings.outcome_scale, training.rows
-    task = OutcomeTask(
+    return OutcomeTask(
         training.y,
         Scale(),
         quantile_levels(settings.confidence_level, settings.side),
@@ -52,7 +53,6 @@ def _learn_distribution(settings: Settings, training: Sample, seed: int, folds: 
         stated_scale=None if name in ("steady", "auto") else Scale.for_outcome(name, training.y),
         folds=folds,
     )
-    return Learner(settings.outcome_model.fit(rows, task), Scale(), {})
 
 
 def _steady_scale(training: Sample) -> Scale:

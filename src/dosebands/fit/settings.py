@@ -52,7 +52,7 @@ class Settings:
     confidence_level: float = 0.9
     side: str = "both"
     outcome_model: OutcomeModel = Distributional()
-    gps: GpsModel = Ranked()
+    gps: GpsModel = Ranked(all_rows=True)
     assignment: Assignment = Pooled()
     dose_scale: str | None = None
     outcome_scale: str | None = _Unstated("steady")

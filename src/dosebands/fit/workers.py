@@ -10,18 +10,16 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
-from functools import partial
 from typing import Any, TypeVar
 
 from dosebands import rbridge
 from dosebands._utils import parallel
 from dosebands._utils.progress import progress
-from dosebands.errors import DoseBandsWarning, RSetupError, warn
-from dosebands.rbridge.locate import PACKAGES
-from dosebands.version import __version__
+from dosebands.errors import warn
+from dosebands.rbridge import remote
 
 T = TypeVar("T")
 
@@ -34,17 +32,20 @@ _idle: list[Any] = []
 
 @contextmanager
 def shared_work(
-    task: Callable[[int], T], count: int, helpers: int, label: str
+    tasks: Sequence[Callable[[], T]], helpers: int, label: str
 ) -> Iterator[Callable[[], list[T]]]:
-    """Start on `task(0)` to `task(count - 1)`, and yield the function that finishes them."""
+    """Start on the tasks, and yield the function that finishes them."""
     if parallel.on_cluster():
-        yield partial(_on_cluster, task, count, label)
+        yield lambda: list(remote.run(tasks, 1, label))
         return
+    count = len(tasks)
     line, done = deque(range(count)), dict[int, tuple[T, list[Any]]]()
     # Work that is already somebody's share, as a worker's is, starts no helpers of its own.
     helpers = helpers if multiprocessing.current_process().name == "MainProcess" else 0
     paths, versions = (
-        ("\n".join(rbridge.call("library_paths")["paths"]), r_versions()) if helpers else ("", {})
+        ("\n".join(rbridge.call("library_paths")["paths"]), remote.r_versions())
+        if helpers
+        else ("", {})
     )
     pools, busy = [_pool() for _ in range(helpers)], list[threading.Event]()
 
@@ -52,22 +53,22 @@ def shared_work(
         finished = threading.Event()
         # Whatever fails there is done again here, where its error can be raised.
         with suppress(Exception):
-            pool.submit(_ready, paths, versions).result()
+            pool.submit(remote.require_same, paths, versions).result()
             busy.append(finished)
             while line:
                 number = line.pop()
-                done[number] = pool.submit(_recorded, task, number).result()
+                done[number] = pool.submit(remote.recorded, tasks[number]).result()
                 advance(1)
         finished.set()
 
     def finish() -> list[T]:
         while (number := _next(line)) is not None:
-            done[number] = task(number), []
+            done[number] = tasks[number](), []
             advance(1)
         for finished in busy:
             while not finished.wait(0.1):
                 pass
-        found = [done.get(number) or (task(number), []) for number in range(count)]
+        found = [done.get(number) or (tasks[number](), []) for number in range(count)]
         for message, category in (each for _, said in found for each in said):
             warn(message, category)
         return [result for result, _ in found]
@@ -117,46 +118,3 @@ def _end_with(parent: int) -> None:
 
     if os.getppid() == parent:  # on Windows a launcher may stand between
         threading.Thread(target=watch, daemon=True).start()
-
-
-def r_versions() -> dict[str, str]:
-    found = rbridge.call("versions", packages=",".join(PACKAGES))
-    return {name: version[0] for name, version in found.items() if version[0]}
-
-
-def _ready(paths: str | None, versions: dict[str, str]) -> None:
-    """Another R, or another dbarts, would give other numbers for the folds that it fits."""
-    rbridge.call("library_paths", paths=paths)
-    here = {**r_versions(), "dosebands": __version__}
-    for name in ("R", "dbarts", "dosebands"):
-        if name in versions and here.get(name) != versions[name]:
-            raise RSetupError(
-                f"A worker has {name} {here.get(name, 'missing')}, and this machine has "
-                f"{versions[name]}. Install the same versions on every worker."
-            )
-    rbridge.call("bart_arguments")
-
-
-def _on_cluster(task: Callable[[int], T], count: int, label: str) -> list[T]:
-    work, found = partial(_checked, task, {**r_versions(), "dosebands": __version__}), []
-    with progress(label, count) as advance:
-        for result, said in parallel.run(work, range(count), -1, prefer="processes"):
-            found.append(result)
-            for message, category in said:
-                warn(message, category)
-            advance(1)
-    return found
-
-
-def _checked(
-    task: Callable[[int], T], versions: dict[str, str], number: int
-) -> tuple[T, list[Any]]:
-    _ready(None, versions)
-    return _recorded(task, number)
-
-
-def _recorded(task: Callable[[int], T], number: int) -> tuple[T, list[Any]]:
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always", DoseBandsWarning)
-        result = task(number)
-    return result, [(str(each.message), each.category) for each in said]

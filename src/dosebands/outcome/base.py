@@ -17,7 +17,8 @@ class OutcomeTask:
 
     A one-sided band gives its level twice. With `binary`, `y` is 0 or 1 and the estimate should be
     the probability of a 1. A model of the `whole_distribution` gets `y` in its own units, with a
-    time's `follow_up` and any `stated_scale`.
+    time's `follow_up` and any `stated_scale`. If its rows are a case-control sample, one without
+    the event stands for `others` times as many as one with it.
     """
 
     y: Array
@@ -29,6 +30,7 @@ class OutcomeTask:
     follow_up: Sample | None = None
     stated_scale: Scale | None = None
     folds: int = 1
+    others: float = 1.0
 
 
 class Prediction(NamedTuple):

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import expit
 
 from dosebands import rbridge
-from dosebands._utils.arrays import Array
 from dosebands._utils.wording import readable
 from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
@@ -17,16 +16,22 @@ from dosebands.outcome.base import FittedOutcome, OutcomeTask
 from dosebands.outcome.body import Body, LinearPredictor
 from dosebands.outcome.competing import CompetingRisks
 from dosebands.outcome.hurdle import Hurdle, Segment
+from dosebands.outcome.pilot import (
+    BodyPilot,
+    CompetingPilot,
+    CumulativePilot,
+    HurdlePilot,
+    LocationScalePilot,
+)
 from dosebands.outcome.residual_trees import DEEPER, Trees, WithTrees
-from dosebands.smooth.all_rows import can_step, case_control, stepped, with_offset
-from dosebands.smooth.fitting import design, thinned
+from dosebands.smooth.all_rows import Pilot
+from dosebands.smooth.fitting import design
 from dosebands.smooth.varying import VaryingCoefficients
 from dosebands.stored import stored
 
 # Draws of the coefficients' error, over all folds.
 DRAWS = 40
 _LEAST_EVENTS = 200
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @stored("outcome.Distributional")
@@ -53,27 +58,24 @@ class Distributional(WithTrees):
         return self
 
     def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
-        everybody, kind = rows, rows.schema.outcome_type
-        kept, offset = case_control(task.y) if task.binary else (thinned(len(rows)), 0.0)
-        rows, y, draws = rows[kept], task.y[kept], -(-DRAWS // task.folds)
+        return self.pilot(rows, task).model
+
+    def pilot(self, rows: DoseRows, task: OutcomeTask) -> HurdlePilot:
+        """The fit, with what it needs to take in more rows."""
+        kind, draws = rows.schema.outcome_type, -(-DRAWS // task.folds)
         given = {
-            "y": y,
+            "y": task.y,
             "draws": draws,
             "pairs": self.interactions,
             "seed": task.seed,
             **design(rows),
         }
         if task.follow_up is not None:
-            return _fit_times(task.follow_up[kept], given, task.levels)
+            return _fit_times(task.follow_up, given, task)
         if kind.cumulative_link:
-            whole_range = _cumulative(
-                rbridge.call("ordered_fit", count=len(kind.levels or ()), **given), rows
-            )
-            segment, words = (
-                Segment(-np.inf, np.inf, None, whole_range),
-                "a smooth cumulative logit regression",
-            )
-            return Hurdle(description=words, segments=(segment,), main=0, levels=task.levels)
+            found = rbridge.call("ordered_fit", count=len(kind.levels or ()), **given)
+            words = "a smooth cumulative logit regression"
+            return _whole_range(_cumulative(found, rows), words, task)
         stated = task.stated_scale
         name, unit = ("steady", 0.0) if stated is None else (stated.name or "none", stated.unit)
         whole = kind.continuous(0.0) > 0
@@ -81,43 +83,37 @@ class Distributional(WithTrees):
             rbridge.call("segments_fit", whole=whole, name=name, unit=unit, **given).values()
         )
         main = int(np.argmax([len(each["rows"]) * ("centre" in each) for each in parts]))
-        segments, large = [], len(everybody) > len(rows)
+        segments, stops, bodies = [], list[Pilot | None](), list[BodyPilot | None]()
         for number, part in enumerate(parts):
-            own, stop = part["rows"] - 1, None
-            body: Body | None = None
-            # A body at an end of the range runs on past what was seen.
+            stop, body = None, None
             low, high = float(part["low"][0]), float(part["high"][0])
-            reach = task.y > (parts[number - 1]["high"][0] if number else -np.inf)
             if "stop" in part:
-                stop = self._stop(
-                    part["stop"],
-                    rows[y >= low],
-                    replace(task, y=1.0 * (y[y >= low] <= high)),
-                    task.binary,
-                )
-                model = with_offset(stop.model, offset)
-                if large and can_step(part["stop"]):
-                    stops, normal = 1.0 * (task.y[reach] <= high), part["stop"]["normal"]
-                    model = stepped(model, normal, rows[y >= low], everybody[reach], stops, True)
-                stop = replace(stop, model=model)
+                reach = task.y >= low
+                stopping = replace(task, y=1.0 * (task.y[reach] <= high))
+                stop = self._stop(part["stop"], rows[reach], stopping)
             if "centre" in part:
-                if large and can_step(part["centre"]):
-                    inside = reach & ((task.y <= high) | (number == len(parts) - 1))
-                    _use_all_rows(part, rows[own], everybody[inside], task.y[inside], whole)
                 limits = low - whole / 2, high + whole / 2
-                body = self._fit_body(part, rows[own], task, draws, limits, number == main)
+                own = rows[part["rows"] - 1]
+                body = self._fit_body(part, own, task, draws, limits, number == main)
+                # A body at an end of the range runs on past what was seen.
                 low = -np.inf if number == 0 else limits[0]
                 high = np.inf if number == len(parts) - 1 else limits[1]
-            segments.append(Segment(low, high, stop, body))
-        return Hurdle(
+            segments.append(Segment(low, high, stop, body.body if body else None))
+            stops.append(Pilot.from_r(part["stop"], stop.model) if stop else None)
+            bodies.append(body)
+        model = Hurdle(
             description=_words(segments), segments=tuple(segments), main=main, levels=task.levels
         )
+        tops = tuple(float(each["high"][0]) for each in parts[:-1])
+        return HurdlePilot(model, tuple(stops), tuple(bodies), tops)
 
-    def _stop(
-        self, found: dict[str, Any], rows: DoseRows, task: OutcomeTask, with_trees: bool
-    ) -> LinearPredictor:
+    def _stop(self, found: dict[str, Any], rows: DoseRows, task: OutcomeTask) -> LinearPredictor:
         model = VaryingCoefficients.from_r(found, rows)
-        if not with_trees or min(task.y.sum(), (1 - task.y).sum()) < _LEAST_EVENTS:
+        # A case-control sample moves only a logit's intercept (Prentice and Pyke 1979).
+        moved = model.coefficients.copy()
+        moved[0] += np.log(task.others)
+        model = replace(model, coefficients=moved)
+        if not task.binary or min(task.y.sum(), (1 - task.y).sum()) < _LEAST_EVENTS:
             return LinearPredictor(model)
         risk = expit(found["left_out"])
         trees = self.residual_trees(rows, task, (task.y - risk) / np.mean(risk * (1 - risk)), False)
@@ -131,7 +127,7 @@ class Distributional(WithTrees):
         draws: int,
         limits: tuple[float, float],
         with_trees: bool,
-    ) -> Body:
+    ) -> LocationScalePilot:
         found, trees, task = part["centre"], Trees(), replace(task, y=part["scaled"])
         if with_trees:
             trees = self.residual_trees(
@@ -154,23 +150,16 @@ class Distributional(WithTrees):
             seed=task.seed + 1,
             **design(rows),
         )
-        return _body(
-            {**part, **rest}, centre, VaryingCoefficients.from_r(rest["spread"], rows, fitted)
+        spread = VaryingCoefficients.from_r(rest["spread"], rows, fitted)
+        return LocationScalePilot(
+            _body({**part, **rest}, centre, spread),
+            Pilot.from_r(found, model),
+            Pilot.from_r(rest["spread"], spread),
+            next(iter(rest["smeared_to"]), None),
         )
 
     def for_r(self, schema: Schema) -> dict[str, Any]:
         return {**super().for_r(schema), "kind": "distributional", "error_draws": DRAWS}
-
-
-def _use_all_rows(
-    part: dict[str, Any], sample: DoseRows, rows: DoseRows, y: Array, whole: bool
-) -> None:
-    found = part["centre"]
-    scaled = _scale(part).forward(y + whole * (np.arange(1, len(y) + 1) * _GOLDEN % 1 - 0.5))
-    model = VaryingCoefficients.from_r(found, sample)
-    model = stepped(model, found["normal"], sample, rows, scaled)
-    found["model"]["coefficients"] = model.coefficients.T.ravel()
-    found["fitted"] = found["left_out"] = model.at(sample, False)[0, :, 0]
 
 
 def _scale(found: dict[str, Any]) -> Scale:
@@ -178,7 +167,7 @@ def _scale(found: dict[str, Any]) -> Scale:
     return Scale() if name == "none" else Scale(name, float(found["unit"][0]))
 
 
-def _fit_times(sample: Sample, given: dict[str, Any], levels: tuple[float, ...]) -> Hurdle:
+def _fit_times(sample: Sample, given: dict[str, Any], task: OutcomeTask) -> HurdlePilot:
     kind, rows = sample.rows.schema.outcome_type, sample.rows
     given = {
         **given,
@@ -186,27 +175,33 @@ def _fit_times(sample: Sample, given: dict[str, Any], levels: tuple[float, ...])
         "entry": sample.entry,
         "origin": kind.origin,
         "horizon": kind.horizon,
+        "sampling": np.where(sample.event == 1, 1.0, task.others),
     }
     found = rbridge.call("censored_fit", event=sample.event, **given)
-    body: Body | CompetingRisks = _cumulative(found, rows)
-    words = f"a smooth transformation model of survival, with the {found['link'][0]} link"
-    if kind.competing:
-        rival = rbridge.call(
-            "censored_fit", event=sample.competing, **{**given, "seed": given["seed"] + 1}
-        )
-        times = np.union1d(
-            np.linspace(kind.origin, kind.horizon, 13),
-            np.append(found["cuts"][::2], rival["cuts"][::3]),
-        )
-        body = CompetingRisks(_cumulative(found, rows), _cumulative(rival, rows), times)
-        words = "a smooth transformation model of each cause-specific hazard"
-    return Hurdle(
-        description=words, segments=(Segment(-np.inf, np.inf, None, body),), main=0, levels=levels
+    own = _cumulative(found, rows)
+    if not kind.competing:
+        words = f"a smooth transformation model of survival, with the {found['link'][0]} link"
+        return _whole_range(own, words, task)
+    other = rbridge.call("censored_fit", event=sample.competing, **{**given, "seed": task.seed + 1})
+    rival = replace(_cumulative(other, rows), rival=True)
+    times = np.union1d(
+        np.linspace(kind.origin, kind.horizon, 13),
+        np.append(found["cuts"][::2], other["cuts"][::3]),
     )
+    both = CompetingPilot(CompetingRisks(own.body, rival.body, times), (own, rival))
+    return _whole_range(both, "a smooth transformation model of each cause-specific hazard", task)
 
 
-def _cumulative(found: dict[str, Any], rows: DoseRows) -> Body:
-    return _body(found, LinearPredictor(VaryingCoefficients.from_r(found["centre"], rows)), None)
+def _whole_range(pilot: BodyPilot, words: str, task: OutcomeTask) -> HurdlePilot:
+    segments = (Segment(-np.inf, np.inf, None, pilot.body),)
+    model = Hurdle(description=words, segments=segments, main=0, levels=task.levels)
+    return HurdlePilot(model, (None,), (pilot,))
+
+
+def _cumulative(found: dict[str, Any], rows: DoseRows) -> CumulativePilot:
+    model = VaryingCoefficients.from_r(found["centre"], rows)
+    body = _body(found, LinearPredictor(model), None)
+    return CumulativePilot(body, Pilot.from_r(found["centre"], model))
 
 
 def _body(

@@ -1,76 +1,121 @@
-"""How a large study's every row reaches a smooth model whose terms were chosen on a sample."""
+"""The one-step estimator (Bickel 1975): how every row reaches a model that was fitted on a sample.
 
-from dataclasses import replace
+Rows give scores, which add up over chunks, and R takes one Newton step from their total.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy import sparse
 
 from dosebands import rbridge
 from dosebands._utils.arrays import Array, pieces
-from dosebands.data.schema import DoseRows
-from dosebands.smooth.fitting import MOST_ROWS, thinned
+from dosebands.rbridge import agreement, remote
+from dosebands.smooth.additive import AdditiveModel
 from dosebands.smooth.varying import VaryingCoefficients
 
-_AT_ONCE = 4096
+# Arrays by name, or more such tables.
+Totals = dict[Any, Any]
+
+# The rows of one task. It is fixed, so that no number of workers can change a sum.
+CHUNK = 50_000
+_AT_ONCE = 12_500
+_CHECKED_ROWS = 50
 
 
-def case_control(y: Array) -> tuple[Array, float]:
-    """A sample of 0/1 rows that favours the rarer value, and what it adds to the logit of a 1."""
-    if len(y) <= MOST_ROWS or np.ptp(y) == 0:
-        return thinned(len(y)), 0.0
-    sides = [np.flatnonzero(y == each) for each in (0, 1)]
-    rarer = min(len(sides[0]), len(sides[1]), MOST_ROWS // 2)
-    kept = [each[thinned(len(each), MOST_ROWS - rarer)] for each in sides]
-    offset = np.log(len(kept[1]) / len(sides[1]) * len(sides[0]) / len(kept[0]))
-    return np.sort(np.concatenate(kept)), float(offset)
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """A `model` of a sample. `family` says how a row scores, and `normal` holds cross-products."""
+
+    model: VaryingCoefficients
+    family: dict[str, Any]
+    normal: dict[str, Array]
+
+    @classmethod
+    def from_r(cls, found: dict[str, Any], model: VaryingCoefficients) -> "Pilot | None":
+        """None for a constant, which the sample gave no terms to move."""
+        if "pilot" not in found:
+            return None
+        given = found["pilot"]["family"]
+        family = {name: each[0] if isinstance(each, list) else each for name, each in given.items()}
+        return cls(model, family, found["pilot"]["normal"])
+
+    def scored(self, x: Array, *more: Array, **rows: Any) -> tuple[Totals, Array]:
+        """The totals of these rows, and each one's linear predictor. No BLAS, as in prediction."""
+        model, columns = self.model, self.model.columns(x, *more)
+        seconds, which = np.unique(model.second, return_inverse=True)
+        terms = model.coefficients[:, 0], (which, model.first)
+        slopes = sparse.csr_array(terms, (len(seconds), len(columns))) @ columns
+        factors = columns[seconds]
+        eta = np.einsum("ki,ki->i", slopes, factors)
+        found = rbridge.call("row_scores", eta=eta, **self.family, **rows)
+        factors *= found["scores"]
+        score = [np.einsum("i,i", columns[j], factors[k]) for j, k in zip(model.first, which)]
+        return {**found["totals"], "score": np.array(score)}, eta
+
+    def stepped(self, totals: Totals, lasting: float = 0.0) -> tuple[VaryingCoefficients, Totals]:
+        """The model of all the rows, and any step of its thresholds.
+
+        The share `lasting` of the variance of the pilot's error stays, however many rows there are.
+        """
+        coefficients = self.model.coefficients
+        found = rbridge.call(
+            "all_rows_step", coefficients=coefficients, lasting=lasting, **totals, **self.normal
+        )
+        moved = found.pop("coefficients").reshape(-1, len(coefficients)).T.copy()
+        return replace(self.model, coefficients=moved), found
 
 
-def with_offset(model: VaryingCoefficients, offset: float) -> VaryingCoefficients:
-    coefficients = model.coefficients.copy()
-    coefficients[0] += offset
-    return replace(model, coefficients=coefficients)
+@dataclass(frozen=True, eq=False)
+class AdditivePilot:
+    """The same for an additive `surface`, which stays as it is if it is a constant."""
+
+    surface: AdditiveModel
+    pilot: Pilot | None
+
+    @classmethod
+    def from_r(
+        cls, found: dict[str, Any], surface: AdditiveModel, x: Array, *more: Array
+    ) -> "AdditivePilot":
+        if "pilot" not in found:
+            return cls(surface, None)
+        model, some = VaryingCoefficients.unchecked(found["model"], x.shape[1]), slice(
+            _CHECKED_ROWS
+        )
+        ours = model.additive(surface.low, surface.high).at(x[some], *(each[some] for each in more))
+        gap = np.abs(ours[:, 0] - found["fitted"][some]).max()
+        agreement.require("splines", bool(gap <= 1e-6 * np.abs(found["fitted"]).max() + 1e-300))
+        return cls(surface, Pilot.from_r(found, model))
+
+    def scored(self, x: Array, *more: Array, **rows: Any) -> tuple[Totals, Array]:
+        if self.pilot is None:
+            return {}, self.surface.at(x, *more)[:, 0]
+        return self.pilot.scored(x, *more, **rows)
+
+    def stepped(self, totals: Totals) -> AdditiveModel:
+        if self.pilot is None:
+            return self.surface
+        return self.pilot.stepped(totals)[0].additive(self.surface.low, self.surface.high)
 
 
-def can_step(found: dict[str, Any]) -> bool:
-    """A constant needs no step, and a curve whose place moves is not linear in its terms."""
-    return "normal" in found and not len(found["model"]["shift"])
+def over_chunks(totals_of: Callable[[Any], Totals], rows: Any, threads: int) -> Totals:
+    """`totals_of` some rows, added up over all of them, in threads or on the caller's cluster."""
+    tasks = [partial(_in_pieces, totals_of, rows[some]) for some in pieces(len(rows), CHUNK)]
+    return _total(remote.run(tasks, threads, "Using every row"))
 
 
-def stepped(
-    model: VaryingCoefficients,
-    normal: dict[str, Any],
-    sample: DoseRows,
-    rows: DoseRows,
-    y: Array,
-    logistic: bool = False,
-) -> VaryingCoefficients:
-    """One Newton step. Its cross-products are the sample's, so a row costs only its score."""
-    score, limit, information = np.zeros(len(model.first)), normal["limit"][0], 0.0
-    for some in pieces(len(rows), _AT_ONCE):
-        chunk = rows[some]
-        design = model.design(chunk)
-        fitted = np.einsum("j,ji->i", model.coefficients[:, 0], design)
-        if logistic:
-            risk = expit(fitted)
-            residual = y[some] - risk
-            information += (chunk.weight * risk * (1 - risk)).sum()
-        else:
-            residual = y[some] - fitted
-            residual *= np.minimum(1, limit / np.maximum(np.abs(residual), 1e-300)) ** 1.5
-        score += np.einsum("ji,i->j", design, chunk.weight * residual)
-    # R fitted the sample with its weights scaled to their effective number.
-    scale, ratio = (
-        sample.weight.sum() / (sample.weight**2).sum(),
-        rows.weight.sum() / sample.weight.sum(),
-    )
-    if logistic:
-        ratio = max(1.0, scale * information / normal["gram"].flat[0])
-    found = rbridge.call(
-        "all_rows_step",
-        coefficients=model.coefficients,
-        score=score * scale,
-        ratio=ratio,
-        **normal,
-    )
-    return replace(model, coefficients=found["coefficients"].reshape(-1, len(score)).T.copy())
+def _in_pieces(totals_of: Callable[[Any], Totals], rows: Any) -> Totals:
+    return _total(totals_of(rows[some]) for some in pieces(len(rows), _AT_ONCE))
+
+
+def _total(parts: Iterable[Totals]) -> Totals:
+    return reduce(_added, parts, {})
+
+
+def _added(one: Any, other: Any) -> Any:
+    if not isinstance(one, dict):
+        return one + other
+    return {**one, **other, **{key: _added(one[key], other[key]) for key in one if key in other}}

@@ -9,8 +9,9 @@ from dosebands._utils.arrays import Array
 from dosebands.data.schema import DoseRows
 from dosebands.rbridge import agreement
 from dosebands.smooth.additive import AdditiveModel
+from dosebands.smooth.all_rows import AdditivePilot
 
-# More rows than this would slow a fit, and hardly sharpen it. All rows still calibrate.
+# The rows that a search for terms is given. More would slow it, and hardly change its choice.
 MOST_ROWS = 30_000
 
 _CHECKED_ROWS = 50
@@ -32,11 +33,12 @@ def design(rows: DoseRows) -> dict[str, Any]:
     }
 
 
-def fit_additive(rows: DoseRows, y: Array, family: str) -> tuple[AdditiveModel, Array]:
+def fit_additive(rows: DoseRows, y: Array, family: str) -> tuple[AdditivePilot, Array]:
     """The surface over covariates and dose, and about each row's fit without that row."""
     given = design(rows)
     found = rbridge.call("smooth_fit", y=y, family=family, **given)
-    return checked(found, given["x"]), found["left_out"]
+    surface = checked(found, given["x"])
+    return AdditivePilot.from_r(found, surface, rows.x, rows.dose), found["left_out"]
 
 
 def checked(found: dict[str, Any], x: Array) -> AdditiveModel:

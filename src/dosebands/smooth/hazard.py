@@ -1,6 +1,6 @@
 """Cox's model on the smooth terms: the hazard of censoring."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from dosebands import rbridge
 from dosebands._utils.arrays import Array
 from dosebands.data.schema import DoseRows
 from dosebands.smooth.additive import AdditiveModel
+from dosebands.smooth.all_rows import AdditivePilot, Totals
 from dosebands.smooth.fitting import checked, design, thinned
 from dosebands.stored import stored
 
@@ -24,11 +25,34 @@ class Hazard:
     @classmethod
     def fit(cls, rows: DoseRows, time: Array, event: Array) -> "Hazard":
         kept = thinned(len(rows))
-        given = design(rows[kept])
-        found = rbridge.call("hazard_fit", time=time[kept], event=event[kept], **given)
-        return cls(checked(found, given["x"]), found["times"], found["cumulative"])
+        return HazardPilot.fit(rows[kept], time[kept], event[kept]).hazard
 
     def survival(self, rows: DoseRows, time: Array | float) -> Array:
         """The survival function just before `time`, people by doses."""
         so_far = np.append(0.0, self.cumulative)[np.searchsorted(self.times, time)]
         return np.exp(-np.exp(np.clip(self.surface.at(rows.x, rows.dose), -8, 8)) * so_far)
+
+
+@dataclass(frozen=True, eq=False)
+class HazardPilot:
+    """Of a sample. More rows move the surface, and the baseline keeps its shape."""
+
+    hazard: Hazard
+    surface: AdditivePilot
+
+    @classmethod
+    def fit(
+        cls, rows: DoseRows, time: Array, event: Array, sampling: Array | float = 1.0
+    ) -> "HazardPilot":
+        given = {**design(rows), "weights": rows.weight * sampling}
+        found = rbridge.call("hazard_fit", time=time, event=event, **given)
+        hazard = Hazard(checked(found, given["x"]), found["times"], found["cumulative"])
+        return cls(hazard, AdditivePilot.from_r(found, hazard.surface, rows.x, rows.dose))
+
+    def totals(self, rows: DoseRows, time: Array, event: Array) -> Totals:
+        so_far = np.searchsorted(self.hazard.times, time, side="right")
+        given = {"y": event, "exposure": np.append(0.0, self.hazard.cumulative)[so_far]}
+        return self.surface.scored(rows.x, rows.dose, weights=rows.weight, **given)[0]
+
+    def stepped(self, totals: Totals) -> Hazard:
+        return replace(self.hazard, surface=self.surface.stepped(totals))

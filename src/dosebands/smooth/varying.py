@@ -1,6 +1,6 @@
 """A fitted varying-coefficient model, with draws of its coefficients' error."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import reduce
 from typing import Any
 
@@ -11,7 +11,7 @@ from dosebands._utils.arrays import Array
 from dosebands._utils.caching import cached
 from dosebands.data.schema import DoseRows
 from dosebands.rbridge import agreement
-from dosebands.smooth.additive import Spline
+from dosebands.smooth.additive import AdditiveModel, Spline
 from dosebands.stored import stored
 
 _CHECKED_ROWS = 50
@@ -37,15 +37,18 @@ class VaryingCoefficients:
     @classmethod
     def from_r(cls, found: dict[str, Any], rows: DoseRows, *more: Array) -> "VaryingCoefficients":
         """Checked against R's own fit to `rows`."""
-        model, some = found["model"], slice(_CHECKED_ROWS)
-        splines = tuple(Spline.from_r(each, each["table"]) for each in model["splines"].values())
-        first, second = model["first"].astype(int), model["second"].astype(int)
-        coefficients = model["coefficients"].reshape(-1, len(first)).T.copy()
-        fitted = cls(rows.x.shape[1], splines, first, second, coefficients, model["shift"])
+        fitted, some = cls.unchecked(found["model"], rows.x.shape[1]), slice(_CHECKED_ROWS)
         ours = fitted.at(rows[some], False, *(each[some, None] for each in more))[0, :, 0]
         gap = np.abs(ours - found["fitted"][some]).max()
         agreement.require("splines", bool(gap <= 1e-6 * np.abs(found["fitted"]).max() + 1e-300))
         return fitted
+
+    @classmethod
+    def unchecked(cls, model: dict[str, Any], count: int) -> "VaryingCoefficients":
+        splines = tuple(Spline.from_r(each, each["table"]) for each in model["splines"].values())
+        first, second = model["first"].astype(int), model["second"].astype(int)
+        coefficients = model["coefficients"].reshape(-1, len(first)).T.copy()
+        return cls(count, splines, first, second, coefficients, model["shift"])
 
     def at(self, rows: DoseRows, draws: bool, *more: Array) -> Array:
         """The estimate, and if wanted each draw, by people by doses.
@@ -72,12 +75,36 @@ class VaryingCoefficients:
             total += slope * reduce(np.multiply, (moving[j] for j in factor))
         return total
 
-    def design(self, rows: DoseRows) -> Array:
-        """Coefficients by rows at their own doses, for a model with no shift."""
+    def columns(self, x: Array, *more: Array) -> Array:
+        """Those that `first` and `second` count, by rows. `more` has each later source's column."""
         plan = self._plan
-        moving = [each.at(rows.x, (rows.dose,))[:, 0].T for each in plan.moving]
-        columns = np.concatenate([plan.fixed_columns(rows.x), *moving])
-        return columns[self.first] * columns[self.second]
+        fixed = plan.fixed_columns(x)
+        if len(self.shift):
+            more = (more[0], more[0] - (plan.shift @ (fixed[plan.left] * fixed[plan.right])).T)
+        return np.concatenate([fixed, *(each.at(x, more)[:, 0].T for each in plan.moving)])
+
+    def additive(self, low: Array, high: Array) -> AdditiveModel:
+        """Its estimate, if it has no shift. Each source ranges from `low` to `high`."""
+        owners = [-1] + [k for k, each in enumerate(self.splines) for _ in each.table.T]
+        tables = [np.ones(1), *(column for each in self.splines for column in each.table.T)]
+        terms: dict[tuple[int, int], list[tuple[Array, Array]]] = {}
+        for i, j, beta in zip(self.first[1:], self.second[1:], self.coefficients[1:, 0]):
+            terms.setdefault((owners[i], owners[j]), []).append((beta * tables[i], tables[j]))
+        intercept, slopes, curves, pairs = self.coefficients[0, 0], np.zeros(len(low)), [], []
+        for (i, j), products in terms.items():
+            one, (left, right) = self.splines[i], map(np.column_stack, zip(*products))
+            if j >= 0:
+                # Summed over the second spline's own basis, which is shorter than the products.
+                table = np.einsum("ak,bk->ab", left, right)
+                pairs.append(
+                    (replace(one, table=table), replace(self.splines[j], table=np.eye(len(right))))
+                )
+            elif len(products) == 1 and one.knots[-1] == high[one.source]:
+                intercept += left[0, 0]
+                slopes[one.source] += (left[-1, 0] - left[0, 0]) / np.ptp(one.knots)
+            else:
+                curves.append(replace(one, table=left.sum(axis=1, keepdims=True)))
+        return AdditiveModel(float(intercept), slopes, low, high, tuple(curves), tuple(pairs))
 
     @cached
     def _plan(self) -> "_Plan":

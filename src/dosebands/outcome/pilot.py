@@ -1,0 +1,149 @@
+"""The default outcome model as fitted on a sample, and its one step to all the training rows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dosebands import rbridge
+from dosebands._utils.arrays import Array, even_draws
+from dosebands.data.reading import Sample
+from dosebands.outcome.body import Body, BodyAt
+from dosebands.outcome.competing import CompetingRisks
+from dosebands.outcome.hurdle import Hurdle
+from dosebands.smooth.all_rows import Pilot, Totals
+
+
+@dataclass(frozen=True, eq=False)
+class LocationScalePilot:
+    """`smeared_to` caps each value, if the means were scaled to match the outcomes' total."""
+
+    body: Body
+    centre: Pilot | None
+    spread: Pilot | None
+    smeared_to: float | None
+
+    def totals(self, sample: Sample) -> Totals:
+        body, rows, predictor = self.body, sample.rows, self.body.centre
+        if self.centre is None or not predictor.smooth:
+            return {}
+        whole = rows.schema.outcome_type.continuous(0.0) > 0
+        y = body.scale.forward(sample.y + whole * (even_draws(sample.position) - 0.5))
+        totals, centre = self.centre.scored(rows.x, rows.dose, y=y, weights=rows.weight)
+        # Where trees lead, their own error on a sample is what limits the rest.
+        if self.spread is None or predictor.share >= 1:
+            return {"centre": totals}
+        if predictor.trees is not None:
+            centre = centre + predictor.share * predictor.trees.predict(rows.x, rows.dose)[:, 0]
+        found: Totals = {"centre": totals}
+        found["spread"], log_spread = self.spread.scored(
+            rows.x, rows.dose, centre[:, None], y=np.abs(y - centre), weights=rows.weight
+        )
+        if self.smeared_to is not None:
+            values = np.minimum(sample.y, self.smeared_to), BodyAt(body, centre, log_spread).mean()
+            found["sums"] = (rows.weight * np.stack(values)).sum(axis=1)
+        return found
+
+    def stepped(self, totals: Totals, sample: Sample, lasting: float) -> Body:
+        body, predictor = self.body, self.body.centre
+        if self.centre is None or not totals:
+            return body
+        model = self.centre.stepped(totals["centre"], max(lasting, predictor.share**2))[0]
+        body = replace(body, centre=replace(predictor, model=model))
+        if self.spread is not None and "spread" in totals:
+            body = replace(body, spread=self.spread.stepped(totals["spread"], lasting)[0])
+        if self.smeared_to is None or "sums" not in totals:
+            return body
+        # Both fits are smooth, so the sample shows closely how the step changed their total.
+        before, after = (
+            (sample.rows.weight * each.at(sample.rows, False).mean()[0, :, 0]).sum()
+            for each in (self.body, body)
+        )
+        factor = totals["sums"][0] / totals["sums"][1] * before / after
+        return replace(body, means=np.minimum(body.means * factor, self.smeared_to))
+
+
+@dataclass(frozen=True, eq=False)
+class CumulativePilot:
+    """Of ordered levels or of a time: that of the event or, for a `rival`, of a competing one."""
+
+    body: Body
+    centre: Pilot | None
+    rival: bool = False
+
+    def totals(self, sample: Sample) -> Totals:
+        if self.centre is None:
+            return {}
+        rows, event = sample.rows, sample.competing if self.rival else sample.event
+        given = {"y": sample.followed, "event": event, "entry": sample.entry}
+        totals = self.centre.scored(rows.x, rows.dose, weights=rows.weight, **given)[0]
+        return {"centre": totals, "rows": len(rows)}
+
+    def stepped(self, totals: Totals, sample: Sample, lasting: float) -> Body:
+        if self.centre is None:
+            return self.body
+        body, (model, step) = self.body, self.centre.stepped(totals["centre"], lasting)
+        found = rbridge.call("stepped_baseline", centres=body.centres, **step, **self.centre.family)
+        return replace(
+            body,
+            centre=replace(body.centre, model=model),
+            warped=found["warped"],
+            means=found["means"],
+            law_error=body.law_error * np.sqrt(max(lasting, len(sample) / totals["rows"])),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CompetingPilot:
+    body: CompetingRisks
+    causes: tuple[CumulativePilot, CumulativePilot]
+
+    def totals(self, sample: Sample) -> Totals:
+        return dict(enumerate(each.totals(sample) for each in self.causes))
+
+    def stepped(self, totals: Totals, sample: Sample, lasting: float) -> CompetingRisks:
+        event, rival = (
+            each.stepped(totals[k], sample, lasting) for k, each in enumerate(self.causes)
+        )
+        return replace(self.body, event=event, rival=rival)
+
+
+BodyPilot = LocationScalePilot | CumulativePilot | CompetingPilot
+
+
+@dataclass(frozen=True, eq=False)
+class HurdlePilot:
+    """A pilot for each segment's stop and body. `tops` are the segments', but for the last."""
+
+    model: Hurdle
+    stops: tuple[Pilot | None, ...]
+    bodies: tuple[BodyPilot | None, ...]
+    tops: tuple[float, ...] = ()
+
+    def totals(self, sample: Sample) -> Totals:
+        segment, found = self._segment(sample), dict[Any, Totals]()
+        for k, (stop, body) in enumerate(zip(self.stops, self.bodies)):
+            if stop is not None and (reach := segment >= k).any():
+                rows = sample.rows[reach]
+                y = segment[reach] == k
+                found[k, "stop"] = stop.scored(rows.x, rows.dose, y=y, weights=rows.weight)[0]
+            if body is not None and (own := segment == k).any():
+                found[k, "body"] = body.totals(sample if own.all() else sample[own])
+        return found
+
+    def stepped(self, totals: Totals, sample: Sample, lasting: float) -> Hurdle:
+        """`sample` is the pilot's own. See `Pilot.stepped` for `lasting`."""
+        segments, segment = [], self._segment(sample)
+        for k, (each, stop, body) in enumerate(zip(self.model.segments, self.stops, self.bodies)):
+            if stop is not None and each.stop is not None:
+                model = stop.stepped(totals[k, "stop"], max(lasting, each.stop.share**2))[0]
+                each = replace(each, stop=replace(each.stop, model=model))
+            if body is not None:
+                each = replace(
+                    each, body=body.stepped(totals[k, "body"], sample[segment == k], lasting)
+                )
+            segments.append(each)
+        return replace(self.model, segments=tuple(segments))
+
+    def _segment(self, sample: Sample) -> Array:
+        return np.searchsorted(self.tops, sample.y)
