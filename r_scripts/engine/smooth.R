@@ -148,6 +148,7 @@ more_terms <- function(fit, variables, probes, residual, dose, pairs) {
     return(curves)
   }
   leading <- leading_variables(fit, variables, dose, 12)
+  if (isTRUE(fit$screens)) leading <- with_hidden_pair(leading, probes, residual)
   c(curves, wanted_pair(variables, probes, residual, leading, fit$terms[searched], spare_df))
 }
 

@@ -46,6 +46,23 @@ wanted_curves <- function(variables, probes, residual, curved) {
   lapply(chosen, function(i) list(i = i, a = seq_len(ncol(variables[[i]]$columns))[-1]))
 }
 
+# Two variables may act together though neither acts alone. If the product of any two lines is
+# clearly called for, they take the last places among the `leading`.
+with_hidden_pair <- function(leading, probes, residual) {
+  lines <- probes$columns[, !duplicated(probes$owner), drop = FALSE]
+  if (ncol(lines) <= length(leading)) {
+    return(leading)
+  }
+  noise <- crossprod(lines^2 * abs(residual))
+  squares <- crossprod(lines * residual, lines)^2 / (noise + 1e-9 * max(noise) + 1e-300)
+  squares[lower.tri(squares, diag = TRUE)] <- 0
+  best <- c(arrayInd(which.max(squares), dim(squares)))
+  if (max(squares) < (12 + 4 * log(ncol(lines))) * probes$bar || all(best %in% leading)) {
+    return(leading)
+  }
+  utils::head(union(best, leading), length(leading))
+}
+
 # The one pair among `leading` with the most evidence, if that outweighs the number of pairs tried.
 wanted_pair <- function(variables, probes, residual, leading, terms, spare_df) {
   used <- probes$owner %in% leading

@@ -152,7 +152,7 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
   y <- y - level
   probes <- search_probes(variables, cluster)
   terms <- first_terms(variables, dose)
-  fit <- c(null_fit(length(y), start - level, family == "mean"), updates = TRUE)
+  fit <- c(null_fit(length(y), start - level, family == "mean"), updates = TRUE, screens = TRUE)
   rows <- length(y)
   if (family == "binomial") {
     fit[c("before", "least")] <- list(fit$eta, 0.1)

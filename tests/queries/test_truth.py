@@ -1,6 +1,7 @@
 """Each number against a known truth. The bounds are the targets, several times the usual error."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import dosebands as db
@@ -162,3 +163,13 @@ def test_doses_that_nobody_got_have_no_band_and_no_curve(data):
         True,
         False,
     ] and "nobody got" in repr(curve)
+
+
+def test_two_covariates_that_act_only_together_are_found_among_many():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(3000, 30))).add_prefix("x")
+    mean = data.iloc[:, 2:16].sum(axis=1) / 2 + data["x0"] * data["x1"]
+    data = data.assign(t=rng.normal(size=3000), y=mean + rng.normal(size=3000))
+    found = default().fit(data[500:], folds=None).predict_mean(data[:500], [0.0]).to_frame()
+    # Without the pair the error is 1.
+    assert np.sqrt(np.nanmean((found["mean"] - mean[:500]) ** 2)) < 0.5
