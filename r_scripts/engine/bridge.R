@@ -3,7 +3,7 @@
 
 guarded_call <- function(.name, ...) {
   restore_stream <- borrow_stream()
-  old_options <- options(warn = 0, OutDec = ".", na.action = "na.fail")
+  old_options <- options(warn = 0, OutDec = ".", na.action = "na.fail", matprod = "blas")
   on.exit({
     options(old_options)
     restore_stream()

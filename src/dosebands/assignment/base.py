@@ -1,5 +1,6 @@
 """What an assignment must offer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, runtime_checkable
 
@@ -33,6 +34,10 @@ class FittedAssignment:
     def log_kernel(self, centre: Array, dose: Array) -> Array:
         """A new array: the log kernel at `dose` for the questions with this `centre`."""
         return np.zeros(np.broadcast_shapes(centre.shape, dose.shape))
+
+    def log_kernel_on(self, dose: Array) -> Callable[[Array], Array]:
+        """`log_kernel` as a function of the centre, for doses that many centres will weigh."""
+        return lambda centre: self.log_kernel(centre, dose)
 
     def log_peak(self, dose: Array) -> Array:
         """The log height of a kernel centred on `dose` if it had area 1, or -inf if unknown."""

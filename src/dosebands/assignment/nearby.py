@@ -1,5 +1,6 @@
 """Doses of about the same rank, among those that a person could get."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -68,14 +69,24 @@ class RankKernel(FittedAssignment):
         return np.append(np.arange(first, last + 1), _FIRST_MASS + np.arange(len(self.masses)))
 
     def log_kernel(self, centre: Array, dose: Array) -> Array:
+        return self.log_kernel_on(dose)(centre)
+
+    def log_kernel_on(self, dose: Array) -> Callable[[Array], Array]:
         score = np.zeros(dose.shape) if self.ranks is None else self.ranks.score(dose)
+        own = (self._at_mass(dose), self.centre(dose)) if len(self.masses) else None
         with np.errstate(over="ignore"):
-            result = -0.5 * (score / self.bandwidth - centre / _KNOTS) ** 2
-        if not len(self.masses):
-            return result
-        # Like is compared with like: a point mass with itself, a density with a density.
-        at_mass = (centre >= _FIRST_MASS) | self._at_mass(dose)
-        return np.where(at_mass, np.where(self.centre(dose) == centre, 0.0, -np.inf), result)
+            score = score / self.bandwidth
+
+        def at(centre: Array) -> Array:
+            with np.errstate(over="ignore"):
+                result = -0.5 * (score - centre / _KNOTS) ** 2
+            if own is None:
+                return result
+            # Like is compared with like: a point mass with itself, a density with a density.
+            at_mass = (centre >= _FIRST_MASS) | own[0]
+            return np.where(at_mass, np.where(own[1] == centre, 0.0, -np.inf), result)
+
+        return at
 
     def _at_mass(self, dose: Array) -> Array:
         return np.isin(dose, self.masses) if len(self.masses) else np.zeros(dose.shape, dtype=bool)

@@ -1,11 +1,13 @@
 """Tables that say whether to trust a fit's bands."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from dosebands._utils import parallel
 from dosebands._utils.arrays import Array, effective_size, relative_weights, safe_log
 from dosebands.data import balance
 from dosebands.data.schema import DoseRows, Schema
@@ -106,11 +108,21 @@ def diagnose(fit: Fit) -> DiagnosticTables:
     if fit.weighting.assignment.restricts:
         counted = np.isfinite(calibration.log_weight[order])
     weights = relative_weights(np.where(counted, log_marginal - log_gps + log_design, -np.inf))
-    along_dose = _along_dose(fit, rows[:_PEOPLE].at(fit.doses), design[:_PEOPLE])
+    checks: list[Callable[[], Any]] = [
+        lambda: p_values(fit),
+        lambda: _along_dose(fit, rows[:_PEOPLE].at(fit.doses), design[:_PEOPLE]),
+        lambda: in_study.sharpness(fit, sample, design, order),
+        lambda: in_study.coverage(fit, sample, design, order),
+        lambda: outputs.table(fit, sample, fold, design, order),
+    ]
+    # In a small study the checks share cached weights, which threads would work out twice.
+    threads = parallel.local_cores(fit.settings.n_jobs) if len(data) > _MOST_ROWS else 1
+    tests, along_dose, sharpness, coverage, checked = parallel.in_threads(
+        lambda check: check(), checks, threads
+    )
     largest = np.argsort(-weights, kind="stable")[:_LARGEST]
     sigma = fit.learners[0].model.sigma
     compared, gain = np.isfinite(log_marginal) & counted, log_gps - log_marginal
-    checked = outputs.table(fit, sample, fold, design, order)
     tables = DiagnosticTables(
         findings=(),
         along_dose=along_dose,
@@ -129,12 +141,12 @@ def diagnose(fit: Fit) -> DiagnosticTables:
             "gps_gain": float((design * gain)[compared].sum() / (design[compared].sum() or 1)),
             "impossible_rows": int((counted & (log_gps <= LOG_TINY + 45)).sum()),
             "r_hat": r_hat(sigma),
-            "any_effect_p": p_values(fit)[0],
+            "any_effect_p": tests[0],
             "confidence_level": fit.settings.confidence_level,
-            **in_study.sharpness(fit, sample, design, order),
+            **sharpness,
         },
         sigma=sigma,
-        coverage=in_study.coverage(fit, sample, design, order),
+        coverage=coverage,
         doses_given=in_study.doses_given(rows, design),
         calibration=checked,
     )

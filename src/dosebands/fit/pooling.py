@@ -40,8 +40,9 @@ def pooled_if_borne_out(
         excess = (
             score > cutoff(score, relative_weights(log_weight + log_pooled[own]), 0.0, level)
         ) - (1 - level)
+        log_kernel = assignment.log_kernel_on(dose)
         for centre in centres:
-            near = relative_weights(log_weight + assignment.log_kernel(centre[None], dose))
+            near = relative_weights(log_weight + log_kernel(centre[None]))
             error = np.sqrt(level * (1 - level) * (near @ near))
             worst = max(worst, near @ excess / (error or 1.0))
     limit = _TOO_MANY if models_distribution(settings.outcome_model) else _TOO_MANY_IF_STIFF

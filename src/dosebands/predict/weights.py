@@ -112,15 +112,15 @@ def blocks(fit: Fit, rows: DoseRows, log_test_weight: Array, asked: Array) -> It
         if whole:
             table = _tables.setdefault(fit, {})
             if code not in table:
-                table[code] = _weights(fit, span, centres)
+                table[code] = _kernel_weights(fit, span)(centres)
             yield block(questions, table[code], key[questions])
             continue
         questions = questions[np.argsort(key[questions], kind="stable")]
         used, starts, which = np.unique(key[questions], return_index=True, return_inverse=True)
-        starts = np.append(starts, len(questions))
+        starts, weights_at = np.append(starts, len(questions)), _kernel_weights(fit, span)
         for some in pieces(len(used), max(4, _BLOCK // (span.stop - span.start))):
             these = slice(starts[some.start], starts[some.stop])
-            weights = _weights(fit, span, centres[used[some]])
+            weights = weights_at(centres[used[some]])
             yield block(questions[these], weights, which[these] - some.start)
 
 
@@ -145,9 +145,9 @@ def weight_block(
     )
 
 
-def _weights(fit: Fit, span: slice, centres: Array) -> CalibrationWeights:
-    doses = fit.calibration.dose[None, span]
-    return under_kernel(fit, span, fit.weighting.assignment.log_kernel(centres[:, None], doses))
+def _kernel_weights(fit: Fit, span: slice) -> Callable[[Array], CalibrationWeights]:
+    log_kernel = fit.weighting.assignment.log_kernel_on(fit.calibration.dose[None, span])
+    return lambda centres: under_kernel(fit, span, log_kernel(centres[:, None]))
 
 
 def under_kernel(fit: Fit, span: slice, logs: Array) -> CalibrationWeights:
