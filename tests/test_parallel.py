@@ -1,6 +1,7 @@
 """A real Dask cluster on loopback, its workers in processes of their own."""
 
 import os
+import pickle
 import signal
 from functools import partial
 
@@ -12,8 +13,9 @@ from distributed import Client, LocalCluster
 import dosebands as db
 from dosebands._utils import parallel
 from dosebands.cli import main
-from dosebands.fit import fitting
+from dosebands.fit import fitting, large
 from dosebands.rbridge import remote
+from dosebands.smooth.all_rows import over_chunks
 from dosebands.studies import simulations
 from dosebands.studies.replicating import replicate
 from tests.helpers import confounded, default, table
@@ -80,3 +82,37 @@ def test_a_fit_on_a_cluster_is_the_same_and_needs_the_same_r(usual, tmp_path, mo
             default(n_jobs=1).fit(confounded(200))
     assert int((tmp_path / "died").read_text()) != os.getpid()
     pd.testing.assert_frame_equal(table(spread, people), table(usual, people), rtol=1e-9)
+
+
+def totals_that_die_once(marker, chunk_totals, pilots, chunk):
+    if not marker.exists():
+        marker.write_text(str(os.getpid()))
+        os.kill(os.getpid(), signal.SIGKILL)
+    return chunk_totals(pilots, chunk)
+
+
+@pytest.mark.slow
+def test_a_large_fit_goes_to_a_cluster_in_chunks_and_is_the_same(tmp_path, monkeypatch):
+    data, people, sent = confounded(110_000), confounded(20), []
+    model = default(outcome_model=db.outcome.Distributional(trees=5), n_jobs=2)
+    here, run = table(model.fit(data, folds=2), people), parallel.run
+
+    def measured(work, tasks, *others, **how):
+        sent.extend(len(pickle.dumps(task)) for task in tasks if callable(task))
+        return run(work, tasks, *others, **how)
+
+    dying = partial(totals_that_die_once, tmp_path / "died", large.chunk_totals)
+    local = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with local, parallel.cluster(local.scheduler_address), monkeypatch.context() as patch:
+        patch.setattr(parallel, "run", measured)
+        patch.setattr(
+            large, "over_chunks", lambda work, *rest: over_chunks(partial(dying, *work.args), *rest)
+        )
+        model.n_jobs = 1
+        model.fit(data, folds=2)
+    assert int((tmp_path / "died").read_text()) != os.getpid()
+    # Two pilots, and three chunks for each of the GPS, the scores and the held-out rows.
+    assert len(sent) == 11 and max(sent) < 0.6 * len(pickle.dumps(model._state()[0].data.sample))
+    pd.testing.assert_frame_equal(table(model, people), here, rtol=1e-9)

@@ -80,29 +80,70 @@ def test_plain_r_agrees_and_the_summary_says_what_each_stage_used(kind, tmp_path
 IN_R = {
     "costs": (
         {"above": 0},
-        'predict(glm(y > 0 ~ x + t, quasibinomial, d, weights = w), new, type = "response")',
+        'predict(glm(y > 0 ~ x + z + t, quasibinomial, d, weights = w), new, type = "response")',
     ),
     "ordered": (
         {"above": 3},
-        'predict(MASS::polr(factor(y) ~ x + t, d), new, type = "probs")[, 5]',
+        'predict(MASS::polr(factor(y) ~ x + z + t, d), new, type = "probs")[, 5]',
     ),
     "time": (
         {},
         """library(survival)
-        fit <- coxph(Surv(pmin(y, 5), status * (y <= 5)) ~ x + t, d)
+        fit <- coxph(Surv(pmin(y, 5), status * (y <= 5)) ~ x + z + t, d)
         1 - exp(-predict(fit, cbind(new, y = 5, status = 0), type = "expected"))""",
     ),
 }
 
 
 @pytest.mark.parametrize("kind", IN_R)
-def test_risks_are_far_nearer_rs_fit_to_all_the_rows_than_its_fit_to_a_fifth(kind, tmp_path):
+def test_risks_are_far_nearer_rs_fit_to_all_the_rows_than_its_fits_to_fifths(kind, tmp_path):
     data, (event, code) = study(151_000, kind), IN_R[kind]
     model, people = fitted(data, kind, gps=db.gps.Normal()), data[:200]
     found = model.predict_risk(people, [0.5], **event).to_frame()["risk"].to_numpy()
-    both = f"""new <- transform(d[1:200, c("x", "t")], t = 0.5)
+    both = f"""new <- transform(d[1:200, c("x", "z", "t")], t = 0.5)
         d <- d[-(1:999), ]
-        sapply(list(d, d[seq(1, nrow(d), 5), ]), function(d) {{ {code} }})"""
-    whole, fifth = in_r(both, data, tmp_path).reshape(2, -1)
-    print(np.nanmean(np.abs(found - whole)), np.abs(fifth - whole).mean(), whole.mean())
-    assert np.nanmean(np.abs(found - whole)) < 0.5 * np.abs(fifth - whole).mean()
+        sapply(c(list(d), split(d, 1:nrow(d) %% 5)), function(d) {{ {code} }})"""
+    whole, *fifths = in_r(both, data, tmp_path).reshape(6, -1)
+    assert np.nanmean(np.abs(found - whole)) < 0.5 * np.abs(fifths - whole).mean()
+
+
+def test_the_spread_the_mean_and_the_gps_follow_rows_that_no_sample_holds():
+    rng, rows = np.random.default_rng(0), 90_999
+    x, z, e, u = rng.normal(size=(4, rows))
+    outside = np.arange(rows) % 3 != 0
+    t = 0.5 * x + 0.15 * z * outside + u
+    data = pd.DataFrame({"x": x, "z": z, "t": t, "y": np.exp(x + e * (0.5 + 0.1 * outside))})
+    model, people = fitted(data, "number"), pd.DataFrame({"x": 0.0, "z": [-1.0, 1.0]})
+    band = model.predict_bands(people, [0.0], adjust=False).to_frame()
+    # The sample alone would give 0.5, 1.133 and no slope.
+    assert np.log(band["upper"] / band["lower"]).mean() / 3.29 == pytest.approx(0.567, abs=0.015)
+    assert band["mean"].mean() == pytest.approx((1.133 + 2 * 1.197) / 3, abs=0.015)
+    centre = model._state()[0].weighting.gps[0].centre.at(people.to_numpy())[:, 0]
+    assert np.diff(centre)[0] / 2 * t.std() == pytest.approx(0.1, abs=0.015)
+
+
+@pytest.mark.parametrize("kind", ["number", "time"])
+def test_a_folds_own_outcomes_never_reach_its_fit(kind):
+    data = study(62_000, kind)
+    model = default(covariates=["x"], gps=db.gps.Normal(), **FEW_TREES, **KINDS[kind])
+    fit = model.fit(data, folds=2)._state()[0]
+    own, outcomes = fit.data.sample.position[fit.data.fold == 0], data.columns[3:]
+    data.loc[own, outcomes] = data.loc[own[::-1], outcomes].to_numpy()
+    other, rows = model.fit(data, folds=2)._state()[0], fit.data.sample.rows[:50]
+    same = [
+        np.array_equal(a.model.distribution(rows).mean(), b.model.distribution(rows).mean())
+        for a, b in zip(fit.learners, other.learners)
+    ]
+    assert same == [True, False]
+
+
+def test_more_rows_of_the_same_sites_leave_the_error_that_sites_cause():
+    rng, site = np.random.default_rng(0), np.arange(300_000) % 60
+    data = pd.DataFrame({"x": rng.normal(size=len(site)), "t": rng.normal(size=len(site))})
+    data = data.assign(
+        site=site, y=data["t"] + rng.normal(size=60)[site] + rng.normal(size=len(site))
+    )
+    model = default(cluster="site", gps=db.gps.Normal(), **FEW_TREES)
+    found = model.fit(data, calibration_share=1 / 6).predict_mean(data[:1], [0.0]).to_frame()
+    # Fifty sites train, so it is 0.14. Were the rows independent, it would be a third of that.
+    assert 0.09 < found["se"][0] < 0.22
