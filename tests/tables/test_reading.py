@@ -94,7 +94,7 @@ def test_numbers_are_read_to_the_last_bit_and_identifiers_as_typed(read):
     [("a;b\n1,234;1\n2,500;2\n", 1234, 1.234), ("a;b\n1.234;1\n2.500;2\n", 1.234, 1234)],
 )
 def test_an_ambiguous_mark_is_asked_about(text, point, comma, read):
-    with pytest.raises(db.InputError, match="column 'a'.*--decimal"):
+    with pytest.raises(db.InputError, match="column 'a'.*decimal="):
         read(text)
     assert (read(text, decimal=".")["a"][1], read(text, decimal=",")["a"][1]) == (point, comma)
 

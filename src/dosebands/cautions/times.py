@@ -114,7 +114,13 @@ def refuse_changing_doses(study: Study) -> None:
         ended = own[~sample.known].drop_duplicates(["who", "stop"])
         joined = own.merge(ended, left_on=["who", "start"], right_on=["who", "stop"])
         changes = int((joined["dose_x"] != joined["dose_y"]).sum())
-        if changes >= max(3, 0.5 * (table["start"] > table["start"].min()).sum()):
+        enough = 0.5 * (table["start"] > table["start"].min()).sum()
+        if own["who"].nunique() > len(own) / 5:  # people, whose few rows seldom meet by chance
+            meeting = own["start"].map(ended["stop"].value_counts()).sum() / len(own)
+            enough = min(
+                enough, 5 + 5 * meeting * own.groupby("who")["who"].transform("size").mean()
+            )
+        if changes >= max(3, enough):
             raise InputError(
                 f"{changes:,} rows start where an earlier row of the same person stops, with "
                 "another dose. A dose that changes over time is not handled. Keep one row for "

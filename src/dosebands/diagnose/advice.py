@@ -26,7 +26,7 @@ def on_size(fit: Fit) -> Advice:
 
 def on_weights(fit: Fit) -> Advice:
     if not isinstance(fit.settings.gps, (Ranked, Known, Classes)):
-        return Advice("Try the default model of the dose.", "gps=gps.Ranked(all_rows=True)")
+        return Advice("Try the default model of the dose.", "gps=gps.Ranked()")
     assignment = fit.weighting.assignment
     if assignment.follows_question and not assignment.restricts:
         return Advice("Answer only where there are data.", "assignment=assignment.Pooled()")

@@ -56,8 +56,12 @@ class TimeToEvent(OutcomeKind):
                 if horizon > origin
                 else f"horizon={horizon:g} comes before enough people were at risk, at {origin:g}"
             )
+            # At the very latest, so few are left that nobody would get an answer.
+            usual = float(np.nanquantile(times, 0.8))
+            offered = _down(usual if origin < _down(usual) <= latest else latest)
             raise InputError(
-                f"{problem}. The latest that would do is horizon={_down(latest):.10g}."
+                f"{problem}. Follow-up runs out at {_down(latest):.10g}, and answers thin out "
+                f"before that. One that would do is horizon={offered:.10g}."
             )
         competing = tuple(each for each, cause in zip(levels or (), causes) if cause == COMPETING)
         return cls(None, event, float(horizon), False, competing, settings.entry, origin, causes)

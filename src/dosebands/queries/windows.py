@@ -103,7 +103,7 @@ def breaking_points(result: Result, goal: Goal) -> tuple[Array, Array]:
     if not _has_breaking_point(result):
         raise InputError(
             "The Γ at which a conclusion falls is defined for calibrated bands of the outcome "
-            "itresult. For an effect, pass gamma= and see whether the conclusion stands."
+            "itself. For an effect, pass gamma= and see whether the conclusion stands."
         )
     found, runs_out = _breaking_points(result.fit, result.rows, goal.below, goal.above)
     holds = (found >= 1 - 1e-9) & clears_goal(result, goal, at_own_gamma=False)

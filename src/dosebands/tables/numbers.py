@@ -169,5 +169,5 @@ def _settle(column: _Column, marks: set[str], separator: str) -> str:
             return "."
     raise InputError(
         f"in column {column.name!r}, {column.unclear[0]} could have a decimal mark or a thousands "
-        "mark. Say which is the decimal mark, with --decimal . or --decimal ,"
+        'mark. Say which is the decimal mark, with decimal="." or decimal=",".'
     )

@@ -31,8 +31,9 @@ def say(message: Any) -> None:
 def worded(message: str) -> str:
     """A message of the library's, with its settings spelt as the command's options."""
     message = re.sub(r"\b(dose_scale)=None", r"no --dose-scale", message)
+    message = message.replace("competing=[]", '--competing ""')
     message = re.sub(r"\b(gps|assignment|outcome_model)=\w+\.(\w+)\(\)", _as_option, message)
-    message = re.sub(rf"\b({_SETTINGS})=(?:[\"']([\w.]+)[\"']|(?=([\w'(]?)))", _as_option, message)
+    message = re.sub(rf"\b({_SETTINGS})=(?:[\"']([\w.,]+)[\"']|(?=([\w'(]?)))", _as_option, message)
     spelt = {"trim=True": "--trim", "`categorical`": "--categorical", "n_jobs": "--n-jobs"}
     for setting, option in {**spelt, "confidence_level": "--confidence"}.items():
         message = message.replace(setting, option)
@@ -41,6 +42,7 @@ def worded(message: str) -> str:
 
 def _as_option(found: re.Match[str]) -> str:
     name, value, *follows = found.groups()
+    value = f'"{value}"' if value in (".", ",") else value
     return f"--{name.replace('_', '-')}{' ' * bool(value or any(follows))}{value or ''}"
 
 
