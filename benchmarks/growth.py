@@ -3,19 +3,26 @@
 Run by itself with a task, and a file or a number of rows, it prints the seconds and memory.
 """
 
+import pickle
 import resource
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import dosebands as db
 from benchmarks.timing import Row, peak_megabytes, ratio, run, seconds
+from dosebands._utils import parallel
 from dosebands.fit import workers
+from dosebands.rbridge import remote
 
 
 def resampled(data: pd.DataFrame, count: int) -> pd.DataFrame:
@@ -45,9 +52,48 @@ def large() -> Iterator[Row]:
 
 
 def huge(folder: Path) -> Iterator[Row]:
-    small, big = (_apart("fit", _written(folder, rows)) for rows in (500_000, 5_000_000))
-    yield ratio("read and fit, 5,000,000 rows over 500,000", big[0], small[0], most=12)
-    yield ratio("its megabytes, with its helper's, over 8 GB", big[1], 8000.0, most=1)
+    return _from_file("CSV", partial(_written, folder))
+
+
+def parquet(folder: Path) -> Iterator[Row]:
+    def written(rows: int) -> Path:
+        _wide(rows).to_parquet(folder / f"{rows}.parquet")
+        return folder / f"{rows}.parquet"
+
+    if find_spec("pyarrow") is None:
+        print("Parquet was not measured: pyarrow is not installed.", file=sys.stderr)
+        return iter(())
+    return _from_file("Parquet", written)
+
+
+def _from_file(kind: str, written: Callable[[int], Path]) -> Iterator[Row]:
+    small, big = (_apart("fit", written(rows)) for rows in (500_000, 5_000_000))
+    yield ratio(f"read {kind} and fit, 5,000,000 rows over 500,000", big[0], small[0], most=12)
+    yield ratio(f"from {kind}: megabytes, with its helper's, over 8 GB", big[1], 8000.0, most=1)
+
+
+def sent() -> Iterator[Row]:
+    """What each kind of task would carry to a cluster and back, against the time that it takes."""
+    tasks: dict[str, list[tuple[float, float]]] = {}
+
+    def measured(work: Any, threads: int, label: str) -> Iterator[Any]:
+        for task in work:
+            size, start = len(pickle.dumps(task)), time.perf_counter()
+            result = task()
+            took = time.perf_counter() - start
+            tasks.setdefault(label, []).append(((size + len(pickle.dumps(result))) / 1e6, took))
+            yield result
+
+    data, model = _wide(500_000), db.ConformalDoseResponse("Y", "T", n_jobs=1)
+    with patch.object(parallel, "on_cluster", lambda: True), patch.object(remote, "run", measured):
+        whole = seconds(lambda: model.fit(data), 1)
+    for label, found in tasks.items():
+        size, took = np.mean(found, axis=0)
+        yield ratio(
+            f"{label.lower()}, {len(found)} tasks: megabytes each, over seconds", size, took
+        )
+    shared = sum(took for found in tasks.values() for _, took in found)
+    yield ratio("the fit's seconds on one core, over those that stay here", whole, whole - shared)
 
 
 def reading(folder: Path) -> Iterator[Row]:

@@ -31,7 +31,7 @@ _EARLIER: dict[str, Any] = {
 }
 ROWS = (
     *("fit", "grid", "paper", "own", "intervals", "command", "one", "curve"),
-    *("tenfold", "large", "huge", "csv"),
+    *("tenfold", "large", "huge", "parquet", "sent", "csv"),
 )
 
 
@@ -155,6 +155,12 @@ class Race:
 
     def huge(self) -> Iterator[Row]:
         return growth.huge(self.folder)
+
+    def parquet(self) -> Iterator[Row]:
+        return growth.parquet(self.folder)
+
+    def sent(self) -> Iterator[Row]:
+        return growth.sent()
 
     def csv(self) -> Iterator[Row]:
         return growth.reading(self.folder)

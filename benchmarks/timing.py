@@ -15,8 +15,8 @@ def ratio(words: str, top: float, bottom: float, least: float = 0, most: float =
         "work": words,
         "figures": f"{top:,.4g} / {bottom:,.4g}",
         "ratio": found,
-        "target": f"at least {least:,g}" if least else f"at most {most:g}",
-        "met": "yes" if (found >= least if least else found <= most) else "NO",
+        "target": f"at least {least:,g}" if least else f"at most {most:g}" if most else "",
+        "met": "" if not (least or most) else "yes" if least <= found <= (most or found) else "NO",
     }
 
 

@@ -62,8 +62,8 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
         "Crossed": f"{fit.calibration.crossed:,} calibration rows have crossed quantiles",
         "Seed": str(settings.random_state),
     }
-    if sampled := _sampled(fit):
-        lines["Rows"] += f". {sampled}"
+    if used := rows_used(fit):
+        lines["Rows"] += f". {' '.join(used)}"
     if fit.calibration.capped:
         lines["Weights"] += f"; {fit.calibration.capped:,} capped, far out in the GPS's tails"
     if settings.groups:
@@ -86,32 +86,29 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
     return lines
 
 
-def _sampled(fit: Fit) -> str:
-    """What each stage used, in a study too large for all of them to use every row."""
-    spec, data, folds = fit.settings.outcome_model, fit.counts["training"], len(fit.learners)
-    if data <= MOST_ROWS:
-        return ""
-    used, model = {True: list[str](), False: list[str]()}, fit.learners[0].model
-    if isinstance(spec, WithTrees) and data * (1 - (folds > 1) / folds) > MOST_ROWS:
-        used[isinstance(model, Hurdle)].append("the outcome's smooth model")
+def rows_used(fit: Fit) -> list[str]:
+    """What each smooth stage used, in a study too large to choose terms on every row."""
+    rows, folds, model = fit.counts["training"], len(fit.learners), fit.learners[0].model
+    trees, stepped = isinstance(fit.settings.outcome_model, WithTrees), isinstance(model, Hurdle)
+    by_fold, whole = rows * (1 - (folds > 1) / folds) > MOST_ROWS, dict[str, bool]()
+    if by_fold and trees:
+        whole["the outcome's smooth model"] = stepped
         if isinstance(model, Hurdle) and not model.mostly_smooth:
-            used[False].append("its spread")
-    if fit.schema.outcome_type.event is not None and fit.settings.entry is None:
-        used[isinstance(model, Hurdle)].append("the model of censoring")
-    if any(isinstance(each, ResponseWeights) for each in fit.weighting.factors):
-        used[isinstance(model, Hurdle)].append("the model of lost outcomes")
-    gps = getattr(fit.settings.gps, "rest", fit.settings.gps)
-    used[getattr(gps, "all_rows", True) or not fit.weighting.gps[0].continuous].append("the GPS")
-    said = [
-        f"Terms are chosen on {MOST_ROWS:,} rows"
-        + f", and trees use at most {MOST_TREE_ROWS:,}" * isinstance(spec, WithTrees),
-        *(
-            f"Coefficients come from {rows} for {listed(used[whole])}"
-            for whole, rows in ((True, "all the training rows"), (False, f"{MOST_ROWS:,} rows"))
-            if used[whole]
-        ),
+            whole["the outcome's spread"] = False
+    if by_fold and fit.settings.event is not None and fit.settings.entry is None:
+        whole["the model of censoring"] = stepped
+    if rows > MOST_ROWS:
+        if any(isinstance(each, ResponseWeights) for each in fit.weighting.factors):
+            whole["the model of lost outcomes"] = stepped
+        gps = getattr(fit.settings.gps, "rest", fit.settings.gps)
+        if isinstance(gps, Ranked) and fit.weighting.gps[0].continuous:
+            whole["the GPS"] = gps.all_rows
+    limit = f", and trees used at most {MOST_TREE_ROWS:,}" * (by_fold and trees)
+    return [f"Terms were chosen on {MOST_ROWS:,} rows{limit}."] * bool(whole) + [
+        f"Coefficients came from {words} for {listed(stages)}."
+        for every, words in ((True, "all the training rows"), (False, f"{MOST_ROWS:,} rows"))
+        if (stages := [stage for stage, used in whole.items() if used == every])
     ]
-    return ". ".join(said[not (isinstance(spec, WithTrees) or isinstance(gps, Ranked)) :])
 
 
 def assignment_words(fit: Fit) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from dosebands._utils.wording import listed
 from dosebands.data.design import takes_weights
 from dosebands.data.schema import Schema
-from dosebands.diagnose.describe import assignment_words, bounds_in_words, outcome_scales
+from dosebands.diagnose.describe import assignment_words, bounds_in_words, outcome_scales, rows_used
 from dosebands.fit.fitted import Fit
 from dosebands.outcome.residual_trees import WithTrees
 from dosebands.predict.confidence import has_draws, has_interval
@@ -73,6 +73,7 @@ def models(fit: Fit, schema: Schema) -> list[str]:
         f"{f', in {count} of the folds; the others chose other terms' * (len(kinds) > 1)}.",
         f"The generalized propensity score{f', on the {scale} scale,' * bool(scale)} came from a "
         f"model of the dose ({gps}{'; Leisch 2004' * ('flexmix' in gps)}).",
+        *rows_used(fit),
     ]
 
 

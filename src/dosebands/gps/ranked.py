@@ -60,7 +60,7 @@ class Ranked(WithOffset):
 
     Attributes:
         components: The most normal components in the shape.
-        all_rows: Past 30,000 rows, fit the centre and spread on them all, as the default does.
+        all_rows: Past 30,000 rows, fit the centre and spread on them all. A model's default does.
         offset: As for `Normal`.
     """
 

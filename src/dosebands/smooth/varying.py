@@ -92,7 +92,9 @@ class VaryingCoefficients:
             terms.setdefault((owners[i], owners[j]), []).append((beta * tables[i], tables[j]))
         intercept, slopes, curves, pairs = self.coefficients[0, 0], np.zeros(len(low)), [], []
         for (i, j), products in terms.items():
-            one, (left, right) = self.splines[i], map(np.column_stack, zip(*products))
+            one = self.splines[i]
+            left: Array = np.column_stack([each for each, _ in products])
+            right: Array = np.column_stack([each for _, each in products])
             if j >= 0:
                 # Summed over the second spline's own basis, which is shorter than the products.
                 table = np.einsum("ak,bk->ab", left, right)
