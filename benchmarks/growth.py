@@ -6,9 +6,11 @@ Run by itself with a task, and a file or a number of rows, it prints the seconds
 import pickle
 import resource
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,11 +19,11 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import psutil
 
 import dosebands as db
 from benchmarks.timing import Row, peak_megabytes, ratio, run, seconds
 from dosebands._utils import parallel
-from dosebands.fit import workers
 from dosebands.rbridge import remote
 
 
@@ -151,21 +153,25 @@ def _measure(work: str, source: str) -> None:
         "nothing": lambda: db.read_table,
     }
     warnings.simplefilter("ignore", db.DoseBandsWarning)
-    took = seconds(works[work], 1)
-    for helper in workers._idle:  # a child's peak is known only once it has ended
-        helper.shutdown()
-    # With no helper, the children's peak is only this process's own, at the time of a fork.
-    print(took, _own_peak() + bool(workers._idle) * _peak(resource.RUSAGE_CHILDREN))
+    helpers = [0.0]
+    threading.Thread(target=_watch_helpers, args=[helpers], daemon=True).start()
+    print(seconds(works[work], 1), _own_peak() + max(helpers))
 
 
-def _peak(who: int) -> float:
-    return resource.getrusage(who).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+def _watch_helpers(megabytes: list[float]) -> None:
+    """By looking often: a child's own record of its peak starts from its parent's size."""
+    own = psutil.Process()
+    while True:
+        with suppress(psutil.Error):
+            started = [each for each in own.children(True) if each.cmdline() != own.cmdline()]
+            megabytes.append(sum(each.memory_info().rss for each in started) / 1e6)
+        time.sleep(0.2)
 
 
 def _own_peak() -> float:
     """In megabytes. On Linux, getrusage would start from the peak of the process's parent."""
     if sys.platform != "linux":
-        return _peak(resource.RUSAGE_SELF)
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     return float(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
 
 

@@ -2,8 +2,8 @@
 
 # The rows as a cumulative link model sees them, in an environment that its fit updates. `layout` is
 # "ordered", "grouped", or "entry" for late entry. `cuts` count from the `origin`.
-baseline_state <- function(y, layout, link, thresholds = NULL, cuts = NULL, origin = 0, event = NULL,
-                           entry = NULL) {
+baseline_state <- function(y, layout, link, thresholds = NULL, cuts = NULL, origin = 0,
+                           event = NULL, entry = NULL) {
   state <- list2env(list(
     layout = layout, link_name = link, link = cumulative_links[[link]], thresholds = thresholds,
     cuts = cuts, origin = origin, event = event, lower = y, upper = y + 1
