@@ -108,16 +108,17 @@ def diagnose(fit: Fit) -> DiagnosticTables:
     if fit.weighting.assignment.restricts:
         counted = np.isfinite(calibration.log_weight[order])
     weights = relative_weights(np.where(counted, log_marginal - log_gps + log_design, -np.inf))
+    # Those that weigh every calibration row stay together, so that their memory is needed once.
     checks: list[Callable[[], Any]] = [
-        lambda: p_values(fit),
-        lambda: _along_dose(fit, rows[:_PEOPLE].at(fit.doses), design[:_PEOPLE]),
-        lambda: in_study.sharpness(fit, sample, design, order),
-        lambda: in_study.coverage(fit, sample, design, order),
-        lambda: outputs.table(fit, sample, fold, design, order),
+        lambda: (p_values(fit), outputs.table(fit, sample, fold, design, order)),
+        lambda: (
+            _along_dose(fit, rows[:_PEOPLE].at(fit.doses), design[:_PEOPLE]),
+            in_study.sharpness(fit, sample, design, order),
+            in_study.coverage(fit, sample, design, order),
+        ),
     ]
-    # In a small study the checks share cached weights, which threads would work out twice.
     threads = parallel.local_cores(fit.settings.n_jobs) if len(data) > _MOST_ROWS else 1
-    tests, along_dose, sharpness, coverage, checked = parallel.in_threads(
+    (tests, checked), (along_dose, sharpness, coverage) = parallel.in_threads(
         lambda check: check(), checks, threads
     )
     largest = np.argsort(-weights, kind="stable")[:_LARGEST]

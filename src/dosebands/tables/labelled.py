@@ -51,7 +51,7 @@ class Labelled:
 
     def shown(self) -> pd.DataFrame:
         """Columns whose every value has a label become categories, in the order of their codes."""
-        frame, codes = self.frame.copy(), {}
+        frame, codes = self.frame.copy(deep=False), {}
         for j in _text_columns(frame):
             frame.isetitem(j, frame.iloc[:, j].astype(object).map(_tidied).astype(object))
         for name, values in self.values.items():

@@ -167,10 +167,11 @@ def _typed(raw: bytes, name: str, choices: Choices) -> Labelled | None:
 
 def _parquet(raw: bytes, choices: Choices) -> Labelled:
     choices.only("a Parquet file")
-    require("pyarrow", "a Parquet file")
+    pyarrow = require("pyarrow", "a Parquet file")
     shape = require("pyarrow.parquet", "a Parquet file").read_metadata(io.BytesIO(raw))
     limits.check_cells(shape.num_rows, shape.num_columns)
     frame = pd.read_parquet(io.BytesIO(raw), engine="pyarrow")
+    pyarrow.default_memory_pool().release_unused()  # it would keep as much again as the table
     # A named index is data, which the rows' numbers must not replace.
     named = frame.reset_index() if any(frame.index.names) else frame
     return Labelled(named, frame.attrs.get("labels", {}), title=frame.attrs.get("title"))
