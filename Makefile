@@ -1,7 +1,7 @@
 BIN := .venv/bin
 CODE := src tests benchmarks scripts
 
-.PHONY: setup demo test test-quick lint format bench dist check-dist test-newer test-newest docs examples
+.PHONY: setup demo test test-quick coverage lint format bench dist check-dist test-newer test-newest docs examples
 
 setup: .venv/.ready-base
 
@@ -17,6 +17,9 @@ demo: setup
 	$(BIN)/dosebands demo
 
 test: setup .venv/.ready-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+coverage: setup .venv/.ready-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --cov --cov-branch --cov-config "$(CURDIR)/pyproject.toml"
 
 test-quick: setup .venv/.ready-test

@@ -126,8 +126,10 @@ def test_risks_average_to_the_aalen_johansen_estimate(name, tmp_path):
         "time", "t", event="cause", event_value=1, competing=2, horizon=by, n_jobs=1
     ).fit(study)
     study["t"] = study["t"].round(1)
-    ours = fitted.predict_survival(study, np.unique(study["t"]), [by]).to_frame()
-    ours = ours[ours["dose"].to_numpy() == study["t"][ours["id"]].to_numpy()]
+    ours = pd.concat(
+        fitted.predict_survival(people, [dose], [by]).to_frame()
+        for dose, people in study.groupby("t")
+    )
     found = ours[["survival", "risk", "competing"]].mean().to_numpy()
     assert (np.abs(found - theirs["p"]) < 1.5 * theirs["se"]).all()
 

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,9 @@ def test_the_five_peoples_paths_are_the_papers():
 
 
 @pytest.mark.slow
-def test_the_application_runs(tmp_path, capsys):
+def test_the_application_runs(tmp_path, capsys, monkeypatch):
+    # The curve's 200 resamples would take a minute.
+    monkeypatch.setattr(db, "average_curve", partial(db.average_curve, bootstrap=20))
     assert main(f"reproduce nmes --replications 1 --n-jobs 1 --out {tmp_path}".split()) == 0
     assert "keeps 7,764 of 9,708" in capsys.readouterr().out
     bands, seeds = (pd.read_csv(tmp_path / name) for name in ("nmes.csv", "nmes-seeds.csv"))
