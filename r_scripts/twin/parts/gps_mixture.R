@@ -40,6 +40,11 @@ fit_mixture <- function(rows, spec, s, seed) {
   }
   bic <- function(fit) -2 * fit@logLik + fit@df * log(nrow(rows))
   best <- fits[[which.min(vapply(fits, bic, 0))]]
-  density <- function(new) rowSums(flexmix::posterior(best, design$frame(new), unscaled = TRUE))
+  # flexmix::posterior gives the same, in time that grows with the square of the rows.
+  found <- as.matrix(flexmix::parameters(best))
+  density <- function(new) {
+    centres <- model.matrix(terms(single), design$frame(new)) %*% head(found, -1)
+    drop(best@prior %*% dnorm(t(new$t - centres), sd = found["sigma", ]))
+  }
   list(density = density, sd = sigma(single))
 }
