@@ -5,6 +5,8 @@ import pytest
 from tests.helpers import confounded, default, quick
 
 os.environ["MPLBACKEND"] = "Agg"
+# Each run of the twin would spend half of its time compiling.
+os.environ["R_ENABLE_JIT"] = "0"
 
 
 @pytest.fixture

@@ -4,7 +4,10 @@
 guarded_call <- function(.name, ...) {
   restore_stream <- borrow_stream()
   old_options <- options(warn = 0, OutDec = ".", na.action = "na.fail", matprod = "blas")
+  # This code works on whole vectors, so compiling it takes seconds and saves none.
+  compiling <- compiler::enableJIT(0)
   on.exit({
+    compiler::enableJIT(compiling)
     options(old_options)
     restore_stream()
   })

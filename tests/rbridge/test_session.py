@@ -47,7 +47,9 @@ def test_the_hosts_signal_handler_seed_and_globals_are_untouched():
         def mine(*_): pass
         signal.signal(signal.SIGINT, mine)
         robjects.r('RNGkind("Wichmann-Hill"); set.seed(5); options(warn = 2); c <- function(...) 1')
-        look = 'toString(base::c(.Random.seed, ls(), search(), getOption("warn")))'
+        robjects.r("compiler::enableJIT(2)")
+        look = 'toString(base::c(.Random.seed, ls(), search(), getOption("warn"), %s))'
+        look %= "compiler::enableJIT(-1)"
         before, state = robjects.r(look)[0], numpy.random.get_state()[1].copy()
         {FIT}
         assert robjects.r(look)[0] == before
