@@ -195,7 +195,9 @@ def test_a_faulty_density_is_named(density, words, data):
     "assignment, people", [(db.assignment.Marginal(), 150_000), (db.assignment.Local(), 250)]
 )
 @pytest.mark.slow
-def test_memory_is_linear_in_questions_and_calibration_rows(assignment, people):
+def test_memory_is_linear_in_questions_and_calibration_rows(assignment, people, monkeypatch):
+    # Under Local, the fit's own checks would take half a minute.
+    monkeypatch.setattr("dosebands.diagnose.diagnostics._MOST_ROWS", 200)
     model = linear(assignment=assignment).fit(confounded(1000), confounded(150_000, seed=1))
     questions = confounded(people, seed=2)
     tracemalloc.start()
