@@ -107,4 +107,4 @@ def _write_xlsx(frames: Iterable[pd.DataFrame], path: Path) -> None:
         if str(error).startswith("IO_"):  # all that lxml says of a full disk
             raise OSError(errno.ENOSPC, "a temporary file could not be written") from error
         raise
-    path.write_bytes(packed.getbuffer())
+    path.write_bytes(packed.getvalue())
