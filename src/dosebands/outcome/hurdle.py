@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
 from dosebands._utils.arrays import Array
 from dosebands.data.schema import DoseRows
@@ -37,13 +37,9 @@ class HurdleDistribution:
         self.segments, self.shares, left = segments, [], np.ones((1, *rows.shape))
         self.bodies: list[Any] = [each.body and each.body.at(rows, draws) for each in segments]
         for each in segments:
-            if each.stop is None:
-                self.shares.append(left)
-                left = np.zeros((1, *rows.shape))
-                continue
-            odds_against = np.exp(np.minimum(-each.stop.at(rows, draws), 700))
-            self.shares.append(left / (1 + odds_against))
-            left = self.shares[-1] * odds_against
+            logit = np.full((1, 1, 1), np.inf) if each.stop is None else each.stop.at(rows, draws)
+            self.shares.append(left * expit(logit))
+            left = left * expit(-logit)
 
     def mean(self) -> Array:
         parts = zip(self.segments, self.shares, self.bodies)

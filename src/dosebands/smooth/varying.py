@@ -65,16 +65,15 @@ class VaryingCoefficients:
             column
             for spline in plan.moving
             for column in np.ascontiguousarray(
-                spline.at(rows.x, (rows.dose, *more)).transpose(2, 1, 0)
+                spline.at(rows.x, (rows.dose, *more)).transpose(2, 0, 1)
             )
         ]
-        slopes = (plan.sums[draws] @ products).reshape(len(plan.factors), -1, 1, len(rows))
-        # People come last, so that NumPy's inner loops are long.
-        total, term = np.empty((2, slopes.shape[1], *rows.shape[::-1]))
+        slopes = (plan.sums[draws] @ products).reshape(len(plan.factors), -1, len(rows), 1)
+        total = np.empty((slopes.shape[1], *rows.shape))
         total[:] = slopes[0]
         for slope, factor in zip(slopes[1:], plan.factors[1:]):
-            total += np.multiply(slope, reduce(np.multiply, (moving[j] for j in factor)), out=term)
-        return total.transpose(0, 2, 1).copy()
+            total += slope * reduce(np.multiply, (moving[j] for j in factor))
+        return total
 
     def columns(self, x: Array, *more: Array) -> Array:
         """Those that `first` and `second` count, by rows. `more` has each later source's column."""
