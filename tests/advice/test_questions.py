@@ -1,7 +1,5 @@
 """Advice on what is asked of a fitted model, or of an average curve."""
 
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,11 +26,11 @@ from tests.advice.following import (
     saying,
     shared,
 )
+from tests.helpers import rscript
 
 pytestmark = pytest.mark.slow
 DOSES = [4, 5, 6]
 _PATH = pd.DataFrame({"x": 0.5, "t": [5.0, 6.0], "arm": "up", "year": [0, 1]}, index=["p", "p"])
-_SITES = DATA.assign(site=ROW % 3)
 
 
 def ask(name, question, *given, **how):
@@ -66,8 +64,7 @@ def cutoff(scores=(1, 2, 3), weights=(1, 1, 1), test=1):
 def exported(model, *given, **how):
     """The gap that the plain-R script finds between its table and ours."""
     model.export_r("twin", PERSON.assign(t=5), *given, **how)
-    done = subprocess.run(["Rscript", "reference.R"], cwd="twin", capture_output=True, check=True)
-    return {"gap": float(done.stdout.split()[-1])}
+    return {"gap": float(rscript("twin/reference.R").split()[-1])}
 
 
 RISK, AGREES, MEDIAN = gives("risk", 0.27, 0.06), gives("gap", 0, 1e-8), gives("cutoff", 2, 1e-9)
@@ -252,7 +249,7 @@ CASES = {
         lambda: fit(DATA[:700]).evaluate(DATA[700:]),
     ),
     "Ask about doses that such people really get": (
-        lambda found: is_right_band(found.to_frame()),
+        band,
         lambda: fit(DATA.assign(z=DATA["t"] + NOISE / 3 - 5), covariates=["x", "z"]),
         lambda: fit(
             DATA.assign(z=DATA["t"] + DATA["z"] / 3 - 5), covariates=["x", "z"]

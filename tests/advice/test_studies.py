@@ -298,11 +298,7 @@ CASES = {
         {"gps": db.gps.Ranked(), **using("z")},
     ),
     "Try the default outcome model": (
-        {
-            **data(y=2 * DATA["t"] + DATA["x"] + 0.5 * NOISE),
-            "outcome_model": db.outcome.LinearMean(["z"]),
-            **using("z"),
-        },
+        {"outcome_model": db.outcome.LinearMean(["z"]), **using("z")},
         {**SMOOTH, **using("z")},
     ),
     "Fill in those values, in the study": (
