@@ -11,12 +11,17 @@ Row = dict[str, Any]
 
 def ratio(words: str, top: float, bottom: float, least: float = 0, most: float = 0) -> Row:
     found = top / bottom
+    target, met = "", ""
+    if least:
+        target, met = f"at least {least:,g}", "yes" if found >= least else "NO"
+    elif most:
+        target, met = f"at most {most:g}", "yes" if found <= most else "NO"
     return {
         "work": words,
         "figures": f"{top:,.4g} / {bottom:,.4g}",
         "ratio": found,
-        "target": f"at least {least:,g}" if least else f"at most {most:g}" if most else "",
-        "met": "" if not (least or most) else "yes" if least <= found <= (most or found) else "NO",
+        "target": target,
+        "met": met,
     }
 
 
