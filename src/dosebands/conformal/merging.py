@@ -51,8 +51,8 @@ class SortedScores:
         """For lists by questions, the first place whose score is over `score`."""
         found = np.empty(score.shape, dtype=np.intp)
         for k, scores in enumerate(self._each):
-            found[k] = scores.searchsorted(score[k], "right")
-        return found + self.starts[:-1, None]
+            np.add(scores.searchsorted(score[k], "right"), self.starts[k], out=found[k])
+        return found
 
     def weight(self, which: Array, places: Array) -> Array:
         """The weight before these places, in each question's own set."""
@@ -65,6 +65,14 @@ def _in_turn(values: Array) -> Array:
     for row in values[1:]:
         total += row
     return total
+
+
+def _first_largest(counts: Array) -> Array:
+    """`argmax` down the rows, which NumPy would do by transposing them."""
+    bits = len(counts).bit_length()
+    keys = counts << bits
+    keys -= np.arange(len(counts))[:, None]
+    return -np.maximum.reduce(keys) & (1 << bits) - 1
 
 
 def select(
@@ -92,22 +100,22 @@ def select(
                 v[kept] for v in (asked, which, target_mass, under, over)
             )
         left = high - low
-        longest = left.argmax(axis=0)
+        longest = _first_largest(left)
         flat_index = longest * len(asked) + np.arange(len(asked))
         share = (target_mass - under) / np.maximum(over - under, 1e-300)
         share = np.minimum(np.maximum(share, _MARGIN), 1 - _MARGIN)
         guess = low.take(flat_index) + (share * left.take(flat_index)).astype(np.intp)
         score = sorted_scores.scores[guess]
-        places = np.minimum(
-            np.maximum(sorted_scores.places(equivalent_scores(asked, longest, score)), low), high
-        )
-        places.put(flat_index, guess + 1)
+        places = sorted_scores.places(equivalent_scores(asked, longest, score))
+        np.minimum(np.maximum(places, low, out=places), high, out=places)
+        places.ravel()[flat_index] = guess + 1
         weight = sorted_scores.weight(which, places)
         enough = weight >= target_mass
         best_list[asked[enough]], best[asked[enough]] = longest[enough], score[enough]
-        low = np.where(enough, low, places)
-        places.put(flat_index, guess)
-        high = np.where(enough, places, high)
+        # By arithmetic, as `where` is slow on a mask with no pattern.
+        np.maximum(low, places * ~enough, out=low)
+        places.ravel()[flat_index] = guess
+        high -= (high - places) * enough
         under, over = np.where(enough, under, weight), np.where(enough, weight, over)
         going = (high > low).any(axis=0)
     return best_list, best

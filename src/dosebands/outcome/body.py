@@ -65,11 +65,7 @@ class Body:
         if self.spread is None:
             return BodyAt(self, centre, np.zeros((1, 1, 1)))
         log_spread = self.spread.at(rows, draws, centre[0])
-        return BodyAt(
-            self,
-            centre,
-            np.minimum(np.maximum(log_spread, self.log_spreads[0]), self.log_spreads[1]),
-        )
+        return BodyAt(self, centre, log_spread.clip(*self.log_spreads, out=log_spread))
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +103,12 @@ class BodyAt:
         i, down = _place(self.centre, self.body.centres, _CENTRES)
         j, across = _place(self.log_spread, self.body.log_spreads, _SPREADS)
         at, steps = i + _CENTRES * j, np.diff(means)
-        near = means.take(at) + down * steps.take(at)
-        at += _CENTRES
-        return near + across * (means.take(at) + down * steps.take(at) - near)
+        near, far = (steps[k:].take(at) * down + means[k:].take(at) for k in (0, _CENTRES))
+        return (far - near) * across + near
 
 
 def _place(values: Array, ends: Array, count: int) -> tuple[Array, Array]:
-    place = np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1) * (count - 1)
-    whole = np.minimum(place.astype(np.intp), count - 2)
-    return whole, place - whole
+    place = (values - ends[0]) * ((count - 1) / (ends[1] - ends[0]))
+    whole = np.clip(place, 0, count - 1, out=place).astype(np.intp)
+    place -= np.minimum(whole, count - 2, out=whole)
+    return whole, place

@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 
 from dosebands._utils.arrays import Array
 from dosebands.data.schema import DoseRows
@@ -14,6 +14,8 @@ from dosebands.outcome.base import FittedOutcome
 from dosebands.outcome.body import Body, LinearPredictor
 from dosebands.outcome.competing import CompetingRisks
 from dosebands.stored import stored
+
+_LOGIT_CERTAIN = 700.0
 
 
 @stored("outcome.segment")
@@ -36,10 +38,12 @@ class HurdleDistribution:
     def __init__(self, segments: Sequence[Segment], rows: DoseRows, draws: bool) -> None:
         self.segments, self.shares, left = segments, [], np.ones((1, *rows.shape))
         self.bodies: list[Any] = [each.body and each.body.at(rows, draws) for each in segments]
-        for each in segments:
-            logit = np.full((1, 1, 1), np.inf) if each.stop is None else each.stop.at(rows, draws)
-            self.shares.append(left * expit(logit))
-            left = left * expit(-logit)
+        for stop in (each.stop for each in segments if each.stop):
+            # One exponential serves both sides, and neither loses digits when it is small.
+            odds = np.exp(np.minimum(stop.at(rows, draws), _LOGIT_CERTAIN))
+            left = left / (1 + odds)
+            self.shares.append(np.multiply(odds, left, out=odds))
+        self.shares.append(left)
 
     def mean(self) -> Array:
         parts = zip(self.segments, self.shares, self.bodies)

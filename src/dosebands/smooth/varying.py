@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import reduce
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -53,25 +54,22 @@ class VaryingCoefficients:
     def at(self, rows: DoseRows, draws: bool, *more: Array) -> Array:
         """The estimate, and if wanted each draw, by people by doses.
 
-        Each person's coefficients are summed first, so a dose costs a few products. No BLAS, whose
-        rounding depends on the batch.
+        Each person's coefficients are summed first, so a dose costs a few products, and on a grid
+        the curve that all share is summed once. No BLAS, whose rounding depends on the batch.
         """
         plan = self._plan
         fixed = plan.fixed_columns(rows.x)
         products = fixed[plan.left] * fixed[plan.right]
         if len(self.shift):
             more = (rows.dose - (plan.shift @ products).T,)
-        moving = [
-            column
-            for spline in plan.moving
-            for column in np.ascontiguousarray(
-                spline.at(rows.x, (rows.dose, *more)).transpose(2, 0, 1)
-            )
-        ]
-        slopes = (plan.sums[draws] @ products).reshape(len(plan.factors), -1, len(rows), 1)
-        total = np.empty((slopes.shape[1], *rows.shape))
-        total[:] = slopes[0]
-        for slope, factor in zip(slopes[1:], plan.factors[1:]):
+        moving = plan.moving_columns(rows.x, (rows.dose, *more))
+        own = (plan.sums[draws] @ products).reshape(len(plan.factors), -1, len(rows), 1)
+        count = own.shape[1]
+        curve = np.zeros((count, 1, rows.shape[1]))
+        for slope, factor in plan.shared:
+            curve = curve + reduce(np.multiply, (moving[j] for j in factor), slope[:count])
+        total = curve + own[0]
+        for slope, factor in zip(own[1:], plan.factors[1:]):
             total += slope * reduce(np.multiply, (moving[j] for j in factor))
         return total
 
@@ -81,7 +79,7 @@ class VaryingCoefficients:
         fixed = plan.fixed_columns(x)
         if len(self.shift):
             more = (more[0], more[0] - (plan.shift @ (fixed[plan.left] * fixed[plan.right])).T)
-        return np.concatenate([fixed, *(each.at(x, more)[:, 0].T for each in plan.moving)])
+        return np.concatenate([fixed, *(each.T for each in plan.moving_columns(x, more))])
 
     def additive(self, low: Array, high: Array) -> AdditiveModel:
         """Its estimate, if it has no shift. Each source ranges from `low` to `high`."""
@@ -118,7 +116,10 @@ class VaryingCoefficients:
 
 
 class _Plan:
-    """Each term, parted into a product of covariates' columns and one of columns that move."""
+    """Each term, parted into a product of covariates' columns and one of columns that move.
+
+    Each of `factors` has a slope for each person, and each of `shared` has one slope for all.
+    """
 
     def __init__(self, model: VaryingCoefficients) -> None:
         own = [each for each in model.splines if each.source < model.count]
@@ -135,8 +136,14 @@ class _Plan:
         pairs = np.stack([model.first, model.second])
         self.left, self.right = np.where(pairs < size, pairs, 0)
         keys = [tuple(j - size for j in pair if j >= size) for pair in pairs.T.tolist()]
-        self.factors = sorted(set(keys))
-        owner = np.equal.outer(range(len(self.factors)), [self.factors.index(k) for k in keys])
+        personal = (self.left > 0) | (self.right > 0)
+        self.factors = sorted({(), *compress(keys, personal)})
+        self.shared = [
+            (slope[:, None, None], key)
+            for slope, key in zip(model.coefficients, keys)
+            if key not in self.factors
+        ]
+        owner = np.array([[key == factor for key in keys] for factor in self.factors])
         self.sums = [
             sparse.csr_array((owner[:, None] * each.T).reshape(-1, len(keys)))
             for each in (model.coefficients[:, :1], model.coefficients)
@@ -149,4 +156,15 @@ class _Plan:
         found[self.lines[0]] = self.start + (within - self.low) * self.slope
         for start, spline in self.curves:
             found[start : start + spline.table.shape[1]] = spline.at(x, ())[:, 0].T
+        return found
+
+    def moving_columns(self, x: Array, more: tuple[Array, ...]) -> list[Array]:
+        """Each is people (or 1) by doses."""
+        found: list[Array] = []
+        for spline in self.moving:
+            if spline.table.shape[1] == 1:
+                line = spline.knots[[0, -1]], spline.table[[0, -1], 0]
+                found.append(np.interp(more[spline.source - x.shape[1]], *line))
+            else:
+                found.extend(np.ascontiguousarray(spline.at(x, more).transpose(2, 0, 1)))
         return found
