@@ -36,6 +36,18 @@ def test_an_interval_depends_on_its_own_question_alone(quantiles, data):
     same(np.vstack(pieces), whole.reshape(-1, 3))
 
 
+def test_quantiles_on_a_fine_grid_are_those_of_each_dose_alone(data):
+    bart = db.outcome.Bart("predictive", **{**SMALL_BART, "draws": 300})
+    fitted = quick(outcome_model=bart).fit(data)._state()[0].learners[0].model
+    forest, doses = fitted.forest, np.linspace(data["t"].min(), data["t"].max(), 150)[None, ::-1]
+    x = np.random.default_rng(0).normal(size=(60, forest.regions.variable.max() + 1))
+    along = forest.quantiles(x, doses, fitted.levels, fitted.noise)
+    alone = [forest.quantiles(x, each[None], fitted.levels, fitted.noise) for each in doses.T]
+    np.testing.assert_array_equal(along, np.concatenate(alone, axis=2))
+    lengths = [len(run.turnover.present) for run in forest._grid(doses[0])._runs]
+    assert len(lengths) > 2 and max(lengths) > 2
+
+
 def reads_wrongly(read, fault):
     def wrong(key):
         variable, value = read(key)

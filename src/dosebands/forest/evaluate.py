@@ -1,6 +1,6 @@
 """A forest's draws at people and doses."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dosebands._utils.arrays import Array, pieces
+from dosebands.forest.grid import Grid
 from dosebands.forest.quantiles import Draws
 from dosebands.forest.regions import Regions, find_regions
 from dosebands.stored import stored
@@ -15,7 +16,6 @@ from dosebands.stored import stored
 # People per pass, so that the arrays of one pass stay in the processor's cache.
 _PEOPLE = 32
 _PEOPLE_FOR_MEAN = 64
-_PEOPLE_AT_START = 128
 _PEOPLE_AS_BITS = 256
 # Larger, as threads take turns between NumPy's calls and so want few and long ones.
 _PEOPLE_ON_GRID = 512
@@ -91,13 +91,8 @@ class Forest:
             return self.centre + self.spread * found[:, :, None]
         grid, found = self._grid(dose[0]), np.empty((len(levels), len(x), dose.shape[1]))
         for people in pieces(len(x), _PEOPLE_ON_GRID):
-            parts = self._in_boxes(x[people], _PEOPLE_AT_START)
-            sums, moving = grid.start(inside for _, inside in parts)
-            draws = Draws(sums + noise)
-            for columns, (moved, step) in zip(grid.columns, grid.cell_steps):
-                sums[moved] = stepped = sums[moved] + step @ moving
-                draws.put(moved, stepped + noise[moved])
-                found[:, people, columns] = draws.quantiles(levels)[:, :, None]
+            insides = (inside for _, inside in self._in_boxes(x[people], _PEOPLE_AS_BITS))
+            found[:, people] = grid.quantiles(insides, levels, noise)
         return self.centre + self.spread * found
 
     def predict(self, x: Array, dose: Array) -> Array:
@@ -146,54 +141,16 @@ class Forest:
         for people in pieces(len(x), _PEOPLE_AS_BITS):
             yield from _unpacked(people, self.regions.in_boxes(x[people]), size)
 
-    def _grid(self, doses: Array) -> "_Grid":
+    def _grid(self, doses: Array) -> Grid:
         # The last grid is kept, as chunk after chunk asks for the same one.
         grid = self.__dict__.get("_last_grid")
         if grid is None or not np.array_equal(grid.doses, doses):
-            grid = self.__dict__["_last_grid"] = _Grid(self.regions, *self._parts, doses)
+            grid = self.__dict__["_last_grid"] = Grid(self.regions, *self._parts, doses)
         return grid
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # Caches stay behind when a forest is sent to a worker.
         return Forest, tuple(getattr(self, name) for name in self.__dataclass_fields__)
-
-
-class _Grid:
-    """A forest along sorted doses: for one person, a start and then a step at each dose."""
-
-    def __init__(
-        self, regions: Regions, fixed: sparse.csr_array, moving: sparse.coo_array, doses: Array
-    ) -> None:
-        self.doses, self.fixed, self.draws = doses.copy(), fixed, fixed.shape[0]
-        # Doses between the same two cuts are one cell to the forest.
-        cuts = regions.dose_cuts[0]
-        cells, self.cell = np.unique(np.searchsorted(cuts, doses), return_inverse=True)
-        self.columns = [np.flatnonzero(self.cell == each) for each in range(len(cells))]
-        enter, leave = (
-            np.searchsorted(cuts[cells], end, side="right")[moving.col]
-            for end in (regions.above, regions.up_to)
-        )
-        self.boxes, box = np.unique(regions.box[moving.col], return_inverse=True)
-        row = np.concatenate([enter, leave]) * self.draws + np.tile(moving.row, 2)
-        entries = (np.concatenate([moving.data, -moving.data]), (row, np.tile(box, 2)))
-        shape = ((len(cells) + 1) * self.draws, len(self.boxes))
-        self.steps = sparse.csr_array(entries, shape=shape)
-
-    @cached_property
-    def cell_steps(self) -> list[tuple[Array, sparse.csr_array]]:
-        """For each cell, the draws that step there, and their steps."""
-        cells = [self.steps[rows] for rows in pieces(len(self.columns) * self.draws, self.draws)]
-        stepping = [np.flatnonzero(np.diff(cell.indptr)) for cell in cells]
-        return [(draws, cell[draws]) for draws, cell in zip(stepping, cells)]
-
-    def start(self, insides: Iterable[Array]) -> tuple[Array, Array]:
-        """The leaf sums before any step, draws by people, and what the steps multiply."""
-        parts = [(self.fixed @ inside, inside[self.boxes]) for inside in insides]
-        return np.hstack([sums for sums, _ in parts]), np.hstack([moving for _, moving in parts])
-
-    def single_draw(self, inside: Array) -> Array:
-        sums = self.fixed @ inside + np.cumsum(self.steps @ inside[self.boxes], axis=0)
-        return sums[self.cell].T
 
 
 def _unpacked(people: slice, packed: Array, size: int) -> Iterator[tuple[slice, Array]]:
