@@ -64,8 +64,8 @@ class Body:
         centre = self.centre.at(rows, draws)
         if self.spread is None:
             return BodyAt(self, centre, np.zeros((1, 1, 1)))
-        log_spread = self.spread.at(rows, draws, centre[0])
-        return BodyAt(self, centre, log_spread.clip(*self.log_spreads, out=log_spread))
+        log_spread, (low, high) = self.spread.at(rows, draws, centre[0]), self.log_spreads
+        return BodyAt(self, centre, log_spread.clip(low, high, out=log_spread))
 
 
 @dataclass(frozen=True, eq=False)
