@@ -19,8 +19,8 @@ from dosebands.outcome.base import Prediction
 from dosebands.outcome.hurdle import Hurdle, HurdleDistribution
 from dosebands.predict.weights import WeightBlock
 
-# Questions searched at once. Few enough to stay in the processor's cache.
-_SEARCHED = 8192
+# Questions searched at once. A search's last steps have few left, and cost the same however many began.
+_SEARCHED = 25_000
 _FEW = 500
 
 
