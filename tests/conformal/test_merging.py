@@ -12,6 +12,7 @@ from tests.helpers import rscript
 def test_the_search_finds_what_sorting_every_proposal_does(seed, folds, rows):
     random = np.random.default_rng(seed)
     score, fold = random.integers(9, size=rows) / 2, random.integers(folds, size=rows)
+    score[score == 4] = np.inf
     weight, shift = random.integers(4, size=(1, rows)) * 1.0, random.integers(5, size=(folds, 9))
     needed = random.uniform(0.1, weight.sum() + 2, 9)
     chosen, found = select(
@@ -24,6 +25,22 @@ def test_the_search_finds_what_sorting_every_proposal_does(seed, folds, rows):
         proposals = score + shift[fold, j]
         enough = [each for each in proposals if weight[0, proposals <= each].sum() >= needed[j]]
         assert found[j] + shift[chosen[j], j] == min(enough, default=np.inf)
+
+
+def test_a_heap_of_tied_scores_is_passed_in_a_few_steps():
+    random, steps = np.random.default_rng(0), []
+    score, fold = random.normal(size=10_000), random.integers(5, size=10_000)
+    score[np.abs(score) < 0.5] = 0
+    shift = random.normal(0, 0.01, (5, 1000))
+
+    def equivalent(asked, own, value):
+        steps.append(len(asked))
+        return value + shift[own, asked] - shift[:, asked]
+
+    lists = SortedScores.of(score, fold, 5, np.ones((1, 10_000)))
+    _, found = select(lists, np.zeros(1000, int), random.uniform(4000, 6000, 1000), equivalent)
+    assert (found == 0).all()
+    assert sum(steps) < 1000 * np.log2(10_000) / 2
 
 
 def test_the_bracket_is_isotonic_regression_with_the_question_added():

@@ -47,6 +47,14 @@ class SortedScores:
     def _each(self) -> list[Array]:
         return [scores[:-1] for scores in np.split(self.scores, self.starts[1:-1])]
 
+    @cached
+    def ties(self) -> Array:
+        """For each place, where the scores of its list that equal its own start, and stop."""
+        is_edge = np.concatenate([[True], self.scores[1:] != self.scores[:-1], [True]])
+        is_edge[self.starts] = is_edge[self.starts[1:] - 1] = True
+        edges = np.flatnonzero(is_edge)
+        return np.repeat([edges[:-1], edges[1:]], np.diff(edges), axis=1)
+
     def places(self, score: Array) -> Array:
         """For lists by questions, the first place whose score is over `score`."""
         found = np.empty(score.shape, dtype=np.intp)
@@ -102,20 +110,22 @@ def select(
         left = high - low
         longest = _first_largest(left)
         flat_index = longest * len(asked) + np.arange(len(asked))
-        share = (target_mass - under) / np.maximum(over - under, 1e-300)
+        share = (target_mass - under) / np.maximum(np.maximum(over, target_mass) - under, 1e-300)
         share = np.minimum(np.maximum(share, _MARGIN), 1 - _MARGIN)
         guess = low.take(flat_index) + (share * left.take(flat_index)).astype(np.intp)
-        score = sorted_scores.scores[guess]
+        score, (first, after) = sorted_scores.scores[guess], sorted_scores.ties.take(guess, axis=1)
         places = sorted_scores.places(equivalent_scores(asked, longest, score))
         np.minimum(np.maximum(places, low, out=places), high, out=places)
-        places.ravel()[flat_index] = guess + 1
+        places.ravel()[flat_index] = after
         weight = sorted_scores.weight(which, places)
         enough = weight >= target_mass
         best_list[asked[enough]], best[asked[enough]] = longest[enough], score[enough]
         # By arithmetic, as `where` is slow on a mask with no pattern.
         np.maximum(low, places * ~enough, out=low)
-        places.ravel()[flat_index] = guess
+        places.ravel()[flat_index] = first
         high -= (high - places) * enough
-        under, over = np.where(enough, under, weight), np.where(enough, weight, over)
+        # The guess leaves with its weight, which for a heap of ties would mislead the next one.
+        own = sorted_scores.weight(which, after[None]) - sorted_scores.weight(which, first[None])
+        under, over = np.where(enough, under, weight), np.where(enough, weight - own, over)
         going = (high > low).any(axis=0)
     return best_list, best
