@@ -6,7 +6,7 @@ half of what it has over the draws is added. A model with no draws has the jackk
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ def has_interval(fit: Fit) -> bool:
 
 def replicates(points: TestPoints, event: Event | None) -> Array:
     """Folds, by the estimate and then each draw, by test points."""
-    found = (estimand(points.fit, each, event) for each in points.with_draws)
+    found = map(partial(estimand, points.fit, event=event), points.with_draws())
     return np.stack([each.reshape(len(each), -1) for each in found])
 
 
@@ -60,16 +60,22 @@ def in_turn(values: Array | list[Array]) -> Array:
     return reduce(np.add, values) / len(values)
 
 
-def variance(fit: Fit, values: Array) -> Array:
-    """Of anything that has been worked out from `replicates`."""
+def variance(fit: Fit, values: Array, link: str = "identity") -> Array:
+    """Of anything that has been worked out from `replicates`, on the `link`'s scale."""
     if not has_interval(fit):
         return np.full(values.shape[2:], np.nan)
-    folds = values[:, 0]
+    forward = _LINKS[link][0]
+    folds = forward(values[:, 0])
     jackknife = (len(folds) - 1) * in_turn((folds - in_turn(folds)) ** 2)
     if values.shape[1] == 1:
         return jackknife
+    drawn = in_turn(
+        [
+            in_turn([(forward(draw) - estimate) ** 2 for draw in each[1:]])
+            for each, estimate in zip(values, folds)
+        ]
+    )
     # A fold's own error is that of fewer rows than the study has.
-    drawn = in_turn([in_turn((each[1:] - each[0]) ** 2) for each in values])
     drawn *= 1 - 1 / len(folds) if len(folds) > 1 else 1
     return drawn + np.maximum(jackknife - drawn, 0) / 2
 
@@ -104,7 +110,7 @@ def interval(
     """
     forward, back, slope = _LINKS[link]
     steepness = slope(back(forward(tilted).mean(axis=0) if link == "logit" else forward(estimate)))
-    error = np.sqrt(variance(fit, forward(values)) + added / np.maximum(steepness**2, 1e-300))
+    error = np.sqrt(variance(fit, values, link) + added / np.maximum(steepness**2, 1e-300))
     low, high = back(forward(tilted) + np.array([[-1], [1]]) * critical_value(fit, level) * error)
     return {
         "se": error * steepness,

@@ -1,6 +1,6 @@
 """Test points, each a person at a dose: which of them the data support, and why not the others."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,10 +35,18 @@ class TestPoints:
     def fold_predictions(self) -> FoldPredictions:
         return FoldPredictions.of(self.fit, self.rows)
 
+    def with_draws(self) -> Iterable[FoldDistribution]:
+        """Each fold's distribution, with any draws of its error. They are large, so one by one."""
+        learners = self.fit.learners
+        return self._kept or (distribution(self.fit, each, self.rows, True) for each in learners)
+
+    def keep_draws(self) -> None:
+        """For a query that asks several things of them."""
+        self._kept[:] = self.with_draws()
+
     @cached
-    def with_draws(self) -> list[FoldDistribution]:
-        """Each fold's distribution, with any draws of its error."""
-        return [distribution(self.fit, each, self.rows, True) for each in self.fit.learners]
+    def _kept(self) -> list[FoldDistribution]:
+        return []
 
     @cached
     def bands(self) -> dict[float, Any]:

@@ -55,7 +55,7 @@ class Comparison(Mean):
         )
         person = np.repeat(np.arange(len(rows)), rows.shape[1])
         same, base = rows.spread(rows.given == self.start).ravel(), base.take(person)
-        base_values, base_tilt = base_values[:, :, person], base_tilt[::-1, person]
+        base_values, base_tilt = base_values.repeat(rows.shape[1], axis=2), base_tilt[::-1, person]
         base_added = np.broadcast_to(base_added, len(rows))[person]
         lacking = {Flag.NO_REFERENCE: base.unbounded & ~found.unbounded}
         pairs = (found.estimate, base.estimate), (values, base_values), (tilt, base_tilt)

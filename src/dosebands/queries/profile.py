@@ -27,6 +27,7 @@ class RiskProfile(Risk):
 
     def __call__(self, points: TestPoints) -> Predictions:
         how: dict[str, Any] = {"gamma": self.gamma, "confidence_level": self.confidence_level}
+        points.keep_draws()
         found = [Risk(event=each, **how)(points) for each in self.events]
         extra = {
             f"each_{name}": np.column_stack(
