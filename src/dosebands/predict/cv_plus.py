@@ -19,7 +19,7 @@ from dosebands.outcome.base import Prediction
 from dosebands.outcome.hurdle import Hurdle, HurdleDistribution
 from dosebands.predict.weights import WeightBlock
 
-# Questions searched at once. A search's last steps have few left, and cost the same however many began.
+# Questions searched at once. They are many, as a search's last steps cost the same for any number.
 _SEARCHED = 25_000
 _FEW = 500
 
