@@ -34,6 +34,16 @@ class Spline:
 
         return BSpline(self.knots.copy(), self.table.copy(), self.order - 1)
 
+    @cached_property
+    def is_line(self) -> bool:
+        """Whether it is one straight column: its coefficients are so at the Greville points."""
+        if self.table.shape[1] > 1:
+            return False
+        column, degree = self.table[:, 0], self.order - 1
+        points = np.convolve(self.knots[1:-1], np.full(degree, 1 / degree), "valid")
+        line = np.interp(points, self.knots[[0, -1]], column[[0, -1]])
+        return bool(np.abs(column - line).max() <= 1e-13 * np.abs(column).max())
+
     def at(self, x: Array, more: Sequence[Array]) -> Array:
         """People (or 1) by doses (or 1) by the table's columns."""
         count = x.shape[1]

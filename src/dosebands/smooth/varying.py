@@ -162,7 +162,7 @@ class _Plan:
         """Each is people (or 1) by doses."""
         found: list[Array] = []
         for spline in self.moving:
-            if spline.table.shape[1] == 1:
+            if spline.is_line:
                 line = spline.knots[[0, -1]], spline.table[[0, -1], 0]
                 found.append(np.interp(more[spline.source - x.shape[1]], *line))
             else:
