@@ -138,7 +138,7 @@ class ConformalDoseResponse(Settings):
             n_jobs=self.n_jobs,
             recipe=None,
         )
-        return _unfitted(settings)._adopt(fitting.reweighted(old, settings))
+        return _unfitted(settings)._adopt(fitting.reweighted(old, settings, gps is None))
 
     def predict_bands(
         self, people: pd.DataFrame, doses: Any = None, *, gamma: float = 1.0, adjust: bool = True

@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 
 import dosebands as db
 from dosebands import assignment as h
-from dosebands import gps, outcome
+from dosebands import gps, outcome, rbridge
 from tests.helpers import confounded, ends, linear, quick, table, with_doses
 from tests.parity import cases as parity
 
@@ -38,13 +38,11 @@ def test_every_gps_with_every_assignment(kind, least):
     data, worked = with_doses(confounded(200), kind), 0
     base = linear(gps=gps.Mixture(1)).fit(data)
     for density in GPSS:
+        model, unfitted = base, density
         for assignment in ASSIGNMENTS:
             try:
-                frame = (
-                    base.reweight(gps=density, assignment=assignment)
-                    .predict_bands(data[:5])
-                    .to_frame()
-                )
+                model, unfitted = model.reweight(gps=unfitted, assignment=assignment), None
+                frame = model.predict_bands(data[:5]).to_frame()
             except db.InputError as error:
                 assert str(error).count(". ") >= 1, "a refusal gives a cause and a remedy"
                 continue
@@ -117,6 +115,21 @@ def test_the_default_gps_finds_a_curved_dose_and_leaves_a_straight_one(data, fit
 def test_reweighting_equals_fitting_anew(fitted, data):
     changes = {"gps": gps.Normal(), "assignment": h.Deciles(0.5)}
     assert table(fitted.reweight(**changes), data).equals(table(quick(**changes).fit(data), data))
+
+
+def test_another_assignment_repeats_no_fit_and_is_checked_as_a_new_fit_is(data, monkeypatch):
+    first, anew = quick().fit(data), quick(assignment=h.Marginal()).fit(data)
+    called, call = [], rbridge.call
+    monkeypatch.setattr(
+        rbridge, "call", lambda name, **how: called.append(name) or call(name, **how)
+    )
+    other = first.reweight(assignment=h.Marginal())
+    assert table(other, data).equals(table(anew, data))
+    assert repr(other.diagnostics()) == repr(anew.diagnostics())
+    assert other.dose_tests().equals(anew.dose_tests())
+    assert called == []
+    first.reweight(gps=first.gps)
+    assert "mixture_fit" in called
 
 
 def test_the_seed_sets_the_split_and_a_drawn_one_is_recorded(data):

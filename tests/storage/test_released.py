@@ -32,8 +32,9 @@ def test_its_pickles_and_files_open_whole_in_a_new_process():
                 np.testing.assert_allclose(ends(found), ends(bands), rtol=1e-9, err_msg=name)
                 assert found["unbounded"].tolist() == bands["unbounded"].tolist()
             assert "Seed" in model.summary() and "Largest weights" in repr(model.diagnostics())
-        again = table(first.reweight(assignment=first.assignment), PEOPLE)
-        np.testing.assert_allclose(ends(again), ends(table(first, PEOPLE)), rtol=1e-7)
+        for gps in (None, first.gps):
+            again = table(first.reweight(gps=gps, assignment=first.assignment), PEOPLE)
+            np.testing.assert_allclose(ends(again), ends(table(first, PEOPLE)), rtol=1e-7)
         """,
         FOLDER,
     )

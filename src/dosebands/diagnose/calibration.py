@@ -15,7 +15,7 @@ from dosebands.finding import Finding
 from dosebands.fit.calibrating import require_residuals
 from dosebands.fit.fitted import Fit
 from dosebands.predict.confidence import has_draws
-from dosebands.predict.estimands import estimand, held_out, observed_value
+from dosebands.predict.estimands import estimand, held_out, observed_value, remembered
 
 FAILED_CHECK = "failed the check on held-out rows"
 COLUMNS = ["output", "of", "by", "level", "predicted", "observed", "se", "failed"]
@@ -40,6 +40,7 @@ def table(fit: Fit, sample: Sample, fold: Array, weight: Array, order: Array) ->
         rows,
         fold,
         lambda at, _: np.column_stack([estimand(fit, at, each)[0] for each in wanted]),
+        remembered,
     )
     # Where each dose has its own calibration, that mends what the model alone gets wrong there.
     by_dose = (
@@ -152,7 +153,9 @@ def findings(fit: Fit, checked: pd.DataFrame) -> Iterator[Finding]:
 def discrimination(fit: Fit, sample: Sample, fold: Array, weight: Array) -> dict[str, float]:
     """Harrell's concordance of held-out risks, and its standard error if they told nothing."""
     event = None if sample.event is None else fit.schema.outcome_type.usual_event()
-    risk = held_out(fit, sample.rows, fold, lambda at, _: estimand(fit, at, event)[0, :, 0])
+    risk = held_out(
+        fit, sample.rows, fold, lambda at, _: estimand(fit, at, event)[0, :, 0], remembered
+    )
     events = observed_value(sample, event) == 1
     if events.all() or not events.any():
         return {}

@@ -129,10 +129,11 @@ def design_factors(
     return (*factors, CensoringWeights(censoring)) if censoring else factors
 
 
-def reweighted(old: Fit, settings: Settings) -> Fit:
+def reweighted(old: Fit, settings: Settings, same_gps: bool) -> Fit:
     """The same outcome fit and scores under another GPS or assignment."""
     data = old.require_data("a change of weights")
-    weighting = replace(fit_weighting(settings, data), factors=old.weighting.factors)
+    gps = old.weighting.gps if same_gps else ()
+    weighting = replace(fit_weighting(settings, data, gps), factors=old.weighting.factors)
     weights = calibration_weights(settings, data, weighting, old.calibration.row)
     calibration = pooled_if_borne_out(replace(old.calibration, **weights), weighting, settings)
     doses = default_doses(data.design_rows(), weighting)
@@ -146,9 +147,11 @@ def reweighted(old: Fit, settings: Settings) -> Fit:
     )
 
 
-def fit_weighting(settings: Settings, data: FoldedSample) -> Weighting:
+def fit_weighting(
+    settings: Settings, data: FoldedSample, gps: tuple[FittedGps, ...] = ()
+) -> Weighting:
     rows = data.design_rows()
-    gps = fit_gps(settings, data)
+    gps = gps or fit_gps(settings, data)
     return Weighting(gps, settings.assignment.fit(fair_rows(settings.assignment, rows)[0], gps[0]))
 
 

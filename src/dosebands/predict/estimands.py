@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
+import joblib
 import numpy as np
 
 from dosebands._utils.arrays import Array, pieces
@@ -19,6 +21,9 @@ from dosebands.predict.chunks import people_at_once
 
 # Quantiles at these levels stand for a distribution when hidden confounding tilts it.
 _TILTED = (np.arange(40) + 0.5) / 40
+
+# Kept beside each model rather than in it, so that they are never saved or sent to a worker.
+_predicted: WeakKeyDictionary[Learner, dict[str, Array]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +65,11 @@ def distribution(
     """Its answers are the estimate, and then any `draws`, by people by doses."""
     if isinstance(learner.model, Hurdle):
         return learner.model.distribution(rows, draws)
-    at = Prediction(*learner.model.with_units(rows)[:, None])
+    return _filled_out(fit, learner, learner.model.with_units(rows))
+
+
+def _filled_out(fit: Fit, learner: Learner, predicted: Array) -> ResidualDistribution:
+    at = Prediction(*predicted[:, None])
     return ResidualDistribution(at, learner.scale, require_residuals(fit))
 
 
@@ -118,8 +127,22 @@ def tilted(
     return np.clip(value + moved, low, high)
 
 
+def remembered(fit: Fit, learner: Learner, rows: DoseRows) -> FoldDistribution:
+    """`distribution`, for the study rows that several checks ask about, and every `reweight`."""
+    if isinstance(learner.model, Hurdle):
+        return distribution(fit, learner, rows)  # quick to work out, and large to keep
+    known, key = _predicted.setdefault(learner, {}), joblib.hash((rows.values, rows.given), "sha1")
+    if key not in known:
+        known[key] = learner.model.with_units(rows)
+    return _filled_out(fit, learner, known[key])
+
+
 def held_out(
-    fit: Fit, rows: DoseRows, fold: Array, work: Callable[[FoldDistribution, Array], Array]
+    fit: Fit,
+    rows: DoseRows,
+    fold: Array,
+    work: Callable[[FoldDistribution, Array], Array],
+    by: Callable[[Fit, Learner, DoseRows], FoldDistribution] = distribution,
 ) -> Array:
     """`work(distribution, positions)` for study rows, each by the fold that has not seen it."""
     parts = [
@@ -128,7 +151,5 @@ def held_out(
         for own in [np.flatnonzero(fold == number)]
         for some in pieces(len(own), people_at_once(rows))
     ]
-    found = np.concatenate(
-        [work(distribution(fit, learner, rows[own]), own) for own, learner in parts]
-    )
+    found = np.concatenate([work(by(fit, learner, rows[own]), own) for own, learner in parts])
     return found[np.argsort(np.concatenate([own for own, _ in parts]))]

@@ -17,7 +17,7 @@ from dosebands.errors import warn
 from dosebands.fit.calibrating import calibration_sample
 from dosebands.fit.fitted import Fit
 from dosebands.predict.confidence import has_draws
-from dosebands.predict.estimands import estimand, held_out
+from dosebands.predict.estimands import estimand, held_out, remembered
 
 TESTS = ("any effect", "differs between people")
 SIGNIFICANT = 0.05
@@ -80,7 +80,7 @@ def _tested(fit: Fit) -> tuple[float, ...]:
     # A forest's quantiles are costly at each dose, and these means only sharpen the tests.
     few = grid if has_draws(fit) else grid[1::6]
     means, own = (
-        held_out(fit, each, fold, lambda at, _: estimand(fit, at, None)[0])
+        held_out(fit, each, fold, lambda at, _: estimand(fit, at, None)[0], remembered)
         for each in (rows.at(few), rows)
     )
     # What each person would have at the usual mix of doses, and what their dose adds on average.
