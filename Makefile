@@ -16,7 +16,9 @@ setup: .venv/.ready-base
 demo: setup
 	$(BIN)/dosebands demo
 
+# Compiled first, as the tests start many processes, and Python may be told not to keep bytecode.
 test: setup .venv/.ready-test
+	$(BIN)/python -m compileall -q src
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 coverage: setup .venv/.ready-test
