@@ -1,4 +1,6 @@
 import os
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -24,6 +26,15 @@ def fitted():
 def usual():
     """The defaults, on 1,500 rows. Shared too."""
     return default(n_jobs=1).fit(confounded(1500))
+
+
+@pytest.fixture
+def undiagnosed(monkeypatch):
+    """For replications that read only the answers. Asking such a fit for its diagnostics fails."""
+    nothing = SimpleNamespace(findings=())
+    monkeypatch.setattr(
+        "dosebands.model._diagnosed", lambda fit: (replace(fit, failed=()), nothing)
+    )
 
 
 @pytest.fixture

@@ -20,6 +20,7 @@ def coverage(fitted, world, random):
 
 @pytest.mark.parametrize("name", ["survey", "clustered", "incomplete"])
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_a_declared_design_is_covered(name):
     """False-alarm rate 0.001."""
     declared = []

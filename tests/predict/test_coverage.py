@@ -48,6 +48,7 @@ def from_h(frame, random):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_weights_restore_the_coverage_that_confounding_takes_away():
     weighted = quick(assignment=H, outcome_model=db.outcome.Bart("predictive", **SMALL_BART))
     assert_covers(coverages(weighted, from_h, n=2000), at_most=0.93)
@@ -57,16 +58,19 @@ def test_weights_restore_the_coverage_that_confounding_takes_away():
 
 @pytest.mark.parametrize("side", ["both", "upper", "lower"])
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_a_right_gps_saves_a_wrong_outcome_model(side):
     model = linear(assignment=H, side=side, outcome_model=db.outcome.LinearQuantile())
     assert_covers(coverages(model, from_h), at_most=0.93)
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_a_right_outcome_model_saves_a_wrong_gps():
     model = linear(assignment=H, gps=IGNORES_X, outcome_model=db.outcome.KnownQuantiles(truth))
     assert_covers(coverages(model, from_h), at_most=0.93)
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_nothing_saves_both_being_wrong():
     model = linear(assignment=H, gps=IGNORES_X, outcome_model=db.outcome.LinearQuantile())
     assert_misses(coverages(model, from_h), below=0.85)
@@ -86,6 +90,7 @@ def test_nothing_saves_both_being_wrong():
     ],
 )
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_each_assignment_covers_its_own_doses(assignment, doses):
     assert_covers(coverages(linear(assignment=assignment), doses), at_most=0.94)
 
@@ -97,6 +102,7 @@ def test_the_guard_keeps_coverage_where_the_rows_that_it_caps_are_the_noisiest()
     assert "capped" in model.summary()
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_a_log_dose_takes_its_assignment_in_the_doses_own_units():
     def logged(n, random, doses=None):
         frame = world(n, random, doses)
@@ -108,6 +114,7 @@ def test_a_log_dose_takes_its_assignment_in_the_doses_own_units():
 
 @pytest.mark.parametrize("dose", [0, 2])
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_coverage_at_a_point_mass_and_off_it(dose):
     def with_zeros(n, random, doses=None):
         x = random.uniform(-2, 2, n)
@@ -142,17 +149,20 @@ def noisy_groups_coverage(model, replications):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_groups_get_the_guarantee_each():
     assert_covers(noisy_groups_coverage(linear(groups="g"), 20), at_most=0.94)
     assert_misses(noisy_groups_coverage(linear(), 20), below=0.85)
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_the_spread_forest_all_but_covers_a_noisy_group_that_nobody_named():
     """No guarantee applies, so the bar is 0.87, against under 0.8 for a constant spread."""
     assert_covers(noisy_groups_coverage(quick(gps=db.gps.Normal()), 12), level=0.87)
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_cv_plus_covers_in_a_small_study_with_fewer_unbounded_intervals():
     model = linear(assignment=db.assignment.Shift(by=0.7))
     found = coverages(model, lambda x, r: r.normal(x["x"] + 0.7), replications=30, n=80, folds=5)
@@ -164,6 +174,7 @@ def test_cv_plus_covers_in_a_small_study_with_fewer_unbounded_intervals():
     assert crossed < split
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_gamma_covers_under_a_real_hidden_confounder():
     # u shifts the dose's odds so that true weights are within a factor 2 of the fitted ones.
     def hidden(n, random, dose=None):
@@ -184,6 +195,7 @@ def test_gamma_covers_under_a_real_hidden_confounder():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_effects_are_covered_for_people_in_the_data_and_for_new_ones():
     observed, new = [], []
     for seed in range(12):

@@ -41,6 +41,7 @@ def test_a_risk_never_contradicts_the_band(usual, data):
     "world, above", [(designs.EVENTS, None), (designs.COUNTS, 2), (WORLDS["linear"], 1)]
 )
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_risks_are_calibrated_for_people_set_to_a_dose(world, above):
     """Were a fifth's risk off by no more than 0.01, this would fail under once in 1,000."""
     gaps = []
@@ -88,6 +89,7 @@ def test_a_count_gets_whole_ends_that_are_not_negative():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_true_times_are_covered_though_half_are_censored():
     """False-alarm rate 0.001."""
     declared, ignored, ratios = [], [], []

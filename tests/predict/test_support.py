@@ -13,6 +13,7 @@ def model(**settings):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_the_low_end_of_a_skewed_dose_is_covered_even_by_a_poor_model():
     """False-alarm rate 0.001."""
     world, found = WORLDS["saturating"], []
@@ -79,6 +80,7 @@ def test_the_estimate_is_the_median_and_the_mean_is_the_mean():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_the_seed_hardly_moves_a_bound():
     data = db.datasets.nmes()[::6]
     columns = ("TOTALEXP", "packyears", db.datasets.NMES_COVARIATES)

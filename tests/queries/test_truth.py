@@ -94,6 +94,7 @@ def test_a_covariate_that_only_modifies_the_effect_is_found():
 @pytest.mark.parametrize(
     "name, plan", [("sites and weights", {"folds": 4}), ("0/1", {"folds": None})]
 )
+@pytest.mark.usefixtures("undiagnosed")
 def test_confidence_intervals_hold_the_truth(name, plan):
     """False-alarm rate 0.001."""
     held = []

@@ -37,6 +37,7 @@ def test_a_simulation_draws_from_its_stated_truth(world):
     "study, count", [("table1", 6), ("table2", 6), ("table3", 10), ("uniform", 10)]
 )
 @pytest.mark.slow
+@pytest.mark.usefixtures("undiagnosed")
 def test_a_short_run_is_near_the_paper(study, count, tmp_path, capsys):
     """Each coverage check has a false-alarm rate of about 0.001. Lengths get 30% of room."""
     assert (
