@@ -114,15 +114,19 @@ def refuse_changing_doses(study: Study) -> None:
         ended = own[~sample.known].drop_duplicates(["who", "stop"])
         joined = own.merge(ended, left_on=["who", "start"], right_on=["who", "stop"])
         changes = int((joined["dose_x"] != joined["dose_y"]).sum())
-        enough = 0.5 * (table["start"] > table["start"].min()).sum()
-        if own["who"].nunique() > len(own) / 5:  # people, whose few rows seldom meet by chance
-            meeting = own["start"].map(ended["stop"].value_counts()).sum() / len(own)
-            enough = min(
-                enough, 5 + 5 * meeting * own.groupby("who")["who"].transform("size").mean()
-            )
-        if changes >= max(3, enough):
+        if changes >= _beyond_chance(own, ended):
             raise InputError(
                 f"{changes:,} rows start where an earlier row of the same person stops, with "
                 "another dose. A dose that changes over time is not handled. Keep one row for "
                 "each person, with the dose at the start and the last stop."
             )
+
+
+def _beyond_chance(rows: pd.DataFrame, ended: pd.DataFrame) -> float:
+    """How many rows must start where one of the same `who` has `ended`, to be no accident."""
+    enough = 0.5 * (rows["start"] > rows["start"].min()).sum()
+    if rows["who"].nunique() > len(rows) / 5:  # people, whose few rows seldom meet by chance
+        meeting = rows["start"].map(ended["stop"].value_counts()).sum() / len(rows)
+        by_chance = meeting * rows.groupby("who")["who"].transform("size").mean()
+        enough = min(enough, 5 + 5 * by_chance)
+    return max(3, enough)
