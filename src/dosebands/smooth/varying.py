@@ -126,9 +126,9 @@ class _Plan:
         self.moving = model.splines[len(own) :]
         starts = np.cumsum([1, *(each.table.shape[1] for each in own)])
         self.size = size = starts[-1]
-        # A spline with one column is a straight line, and all those are worked out at once.
-        lines = [(j, each) for j, each in zip(starts, own) if each.table.shape[1] == 1]
-        self.curves = [(j, each) for j, each in zip(starts, own) if each.table.shape[1] > 1]
+        # The straight lines are all worked out at once.
+        lines = [(j, each) for j, each in zip(starts, own) if each.is_line]
+        self.curves = [(j, each) for j, each in zip(starts, own) if not each.is_line]
         self.lines = np.array([(j, each.source) for j, each in lines], int).reshape(-1, 2).T
         ends = [(*each.knots[[0, -1]], *each.table[[0, -1], 0]) for _, each in lines]
         self.low, self.high, self.start, stop = np.reshape(ends, (-1, 4)).T[:, :, None]
