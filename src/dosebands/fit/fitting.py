@@ -57,7 +57,7 @@ def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) ->
     rows, everybody = data.design_rows(), (data.untrimmed or data).sample.rows
     with fit_folds(settings, data) as finish:
         # The weights go first, as their refusals should not wait for a long fit.
-        weighting = fit_weighting(settings, data)
+        weighting = fit_weighting(settings, data, fit_gps(settings, data))
         overlap = overlap or _overlap(rows[thinned(len(rows), _MOST_OVERLAP_ROWS)])
         folds = finish()
     weighting = replace(weighting, factors=design_factors(settings, data, folds))
@@ -132,7 +132,7 @@ def design_factors(
 def reweighted(old: Fit, settings: Settings, same_gps: bool) -> Fit:
     """The same outcome fit and scores under another GPS or assignment."""
     data = old.require_data("a change of weights")
-    gps = old.weighting.gps if same_gps else ()
+    gps = old.weighting.gps if same_gps else fit_gps(settings, data)
     weighting = replace(fit_weighting(settings, data, gps), factors=old.weighting.factors)
     weights = calibration_weights(settings, data, weighting, old.calibration.row)
     calibration = pooled_if_borne_out(replace(old.calibration, **weights), weighting, settings)
@@ -147,11 +147,8 @@ def reweighted(old: Fit, settings: Settings, same_gps: bool) -> Fit:
     )
 
 
-def fit_weighting(
-    settings: Settings, data: FoldedSample, gps: tuple[FittedGps, ...] = ()
-) -> Weighting:
+def fit_weighting(settings: Settings, data: FoldedSample, gps: tuple[FittedGps, ...]) -> Weighting:
     rows = data.design_rows()
-    gps = gps or fit_gps(settings, data)
     return Weighting(gps, settings.assignment.fit(fair_rows(settings.assignment, rows)[0], gps[0]))
 
 
