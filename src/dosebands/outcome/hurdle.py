@@ -55,12 +55,10 @@ class HurdleDistribution:
         """P(Y <= value), for one value or one for each person and dose."""
         value, total = np.asarray(value), 0 * self.shares[-1]
         for each, share, body in zip(self.segments, self.shares, self.bodies):
-            inside, under = (each.low <= value) & (value < each.high), value >= each.high
-            if body and inside.any():
-                under = (
-                    body.cdf(value) if inside.all() else np.where(inside, body.cdf(value), under)
-                )
-            total = total + share * under
+            inside = (each.low <= value) & (value < each.high)
+            total = total + share * np.where(
+                inside, body.cdf(value) if body and inside.any() else 0, value >= each.high
+            )
         return total
 
     def quantile(self, level: Array | float) -> Array:
