@@ -1,0 +1,1 @@
+"""Estimates with their influence functions, on plain arrays: intervals, ratios and tests."""
