@@ -1,9 +1,32 @@
-# A penalised regression on lines, curves and a few interactions. Each term's penalty is set by
-# restricted likelihood, through Wood and Fasiolo's (2017) update. It is a small special case of
-# what mgcv does. Loading mgcv takes 1 s in each process, twice a fit of 8,000 rows here, and it
-# has no search for terms. tests/smooth sets the two side by side.
+# The smoother: a penalised regression on lines, curves and a few interactions. The method page of
+# the manual specifies it. With Z the columns, and beta_j the coefficients of term j, it minimises
+#
+#   deviance(y, Z beta) + sum over j of lambda_j |beta_j|^2
+#
+# by penalised iteratively reweighted least squares (Wood 2017). Restricted likelihood sets each
+# lambda_j, and score tests add terms one round at a time (smooth_search.R).
 
-# Breslow's estimate of the cumulative hazard, at each distinct time.
+# Numerical guards: the largest log hazard ratio, the least variance of a working response, the most
+# leverage, and the ridge that keeps an unpenalised column solvable.
+most_log_ratio <- 8
+least_variance <- 1e-4
+most_leverage <- 0.9
+no_penalty <- 1e-9
+# In the model of the spread, a residual counts for at most this many of its expected sizes. A
+# normal residual passes it twice in a million.
+most_relative_size <- 6
+# These were fixed on benchmarks/sharpness.py in release 0.2.0, whose models keep their numbers.
+# The prior degrees of freedom of a grouped term's variance, and the most that count as data:
+group_prior_df <- 0.5
+most_prior_df <- 4
+# The most columns, the fewest rows for each, and how many variables may enter a pair:
+most_columns <- 500
+rows_per_column <- 4
+leading_count <- 12
+# Family "mean" downweights a residual past twice this quantile of the residuals' sizes.
+outlier_level <- 0.97
+
+# Breslow's cumulative hazard at each distinct time s: the sum up to s of events over risk at risk.
 cumulative_hazard <- function(time, event, risk, weights) {
   sums <- rowsum(cbind(weights * event, weights * risk), match(time, sort(unique(time))))
   unname(cumsum(sums[, 1] / pmax(rev(cumsum(rev(sums[, 2]))), 1e-300)))
@@ -11,11 +34,11 @@ cumulative_hazard <- function(time, event, risk, weights) {
 
 # Only gross outliers count for less, so that a skewed outcome keeps its mean.
 outlier_limit <- function(y, eta) {
-  limit <- 2 * stats::quantile(abs(y - eta), 0.97, names = FALSE)
+  limit <- 2 * stats::quantile(abs(y - eta), outlier_level, names = FALSE)
   if (limit > 1e-6 * stats::sd(y)) limit else Inf
 }
 
-# One step of iterated least squares: the working residual, and its weight.
+# The working residual (y - mu) / mu'(eta), and its weight mu'(eta)^2 / variance(mu).
 working <- function(family, eta, y, weights, time) {
   if (family == "plain") {
     return(list(residual = y - eta, weights = weights))
@@ -25,31 +48,36 @@ working <- function(family, eta, y, weights, time) {
     return(list(residual = y - eta, weights = weights * trust))
   }
   if (family == "spread") {
-    return(list(residual = pmin(y / exp(eta), 6) - 1, weights = weights))
+    return(list(residual = pmin(y / exp(eta), most_relative_size) - 1, weights = weights))
   }
   if (family == "cumulative") {
     return(cumulative_working(eta, weights, time))
   }
   if (family == "binomial") {
     expected <- stats::plogis(eta)
-    variance <- pmax(expected * (1 - expected), 1e-4)
+    variance <- pmax(expected * (1 - expected), least_variance)
   } else {
-    risk <- exp(pmin(pmax(eta, -8), 8))
+    risk <- exp(pmin(pmax(eta, -most_log_ratio), most_log_ratio))
     expected <- risk * cumulative_hazard(time, y, risk, weights)[match(time, sort(unique(time)))]
-    variance <- pmax(expected, 1e-4)
+    variance <- pmax(expected, least_variance)
   }
   list(residual = (y - expected) / variance, weights = weights * variance)
 }
 
-# Each term's variance leans on that of its group, as on `lean` degrees of freedom. That steadies a
-# small study, and keeps one term among many from fitting noise. Past four, `lean` pulls toward 0.
+# The Fellner-Schall update of restricted likelihood (Wood and Fasiolo 2017), with a prior:
+#
+#   variance_j = (|beta_j|^2 + nu_j pooled) / (df_j + nu_j),   lambda_j = noise / variance_j
+#
+# `pooled` is the variance of term j's group, and nu_j its `prior_df`. That keeps one term among
+# many from fitting noise. Degrees of freedom past `most_prior_df` shrink the variance toward 0.
 next_penalties <- function(fit, beta, df, noise) {
   size <- drop(rowsum(beta[-1]^2, fit$term))
   df <- pmax(drop(rowsum(df[-1], fit$term)), 1e-12)
   pooled <- vapply(0:3, function(group) {
     sum(size[fit$group == group]) / max(sum(df[fit$group == group]), 1e-12)
   }, 0)
-  variance <- (size + pmin(fit$lean, 4) * pooled[fit$group + 1]) / (df + fit$lean)
+  variance <- (size + pmin(fit$prior_df, most_prior_df) * pooled[fit$group + 1]) /
+    (df + fit$prior_df)
   pmin(pmax(noise / (variance + 1e-300), fit$least), 1e4 * length(fit$eta))
 }
 
@@ -57,7 +85,7 @@ next_penalties <- function(fit, beta, df, noise) {
 damped <- function(eta, before, y, weights) {
   deviance <- function(v) -sum(weights * stats::plogis((2 * y - 1) * v, log.p = TRUE))
   limit <- 1.02 * deviance(before) + 2
-  for (again in 1:8) {
+  for (iteration in 1:8) {
     if (deviance(eta) <= limit) break
     eta <- (eta + before) / 2
   }
@@ -82,22 +110,24 @@ updated_gram <- function(fit, weights) {
   cbind(rbind(gram, t(side[known, , drop = FALSE])), side)
 }
 
+# One step of penalised least squares, beta = (Z'WZ + Lambda)^-1 Z'Wz, with four updates of Lambda.
+# `gram` is Z'WZ, `moment` is Z'Wz, and `df` each coefficient's effective degrees of freedom.
 smooth_step <- function(fit, family, y, weights, time) {
   if (!is.null(fit$before)) fit$before <- fit$eta <- damped(fit$eta, fit$before, y, weights)
   work <- working(family, fit$eta, y, weights, time)
   target <- fit$eta + work$residual
   if (can_update(fit, work$weights)) {
     gram <- updated_gram(fit, work$weights)
-    pull <- crossprod(fit$design, (target - fit$offset) * work$weights)
+    moment <- crossprod(fit$design, (target - fit$offset) * work$weights)
   } else {
     scaled <- fit$design * sqrt(work$weights)
     gram <- crossprod(scaled)
-    pull <- crossprod(scaled, (target - fit$offset) * sqrt(work$weights))
+    moment <- crossprod(scaled, (target - fit$offset) * sqrt(work$weights))
   }
-  for (again in 1:4) {
-    ridge <- c(1e-9, fit$penalties[fit$term])
+  for (iteration in 1:4) {
+    ridge <- c(no_penalty, fit$penalties[fit$term])
     root <- chol(gram + diag(ridge, length(ridge)))
-    beta <- drop(backsolve(root, backsolve(root, pull, transpose = TRUE)))
+    beta <- drop(backsolve(root, backsolve(root, moment, transpose = TRUE)))
     df <- 1 - ridge * diag(chol2inv(root))
     fit$eta <- drop(fit$design %*% beta) + fit$offset
     left <- sum(work$weights * (target - fit$eta)^2) / max(sum(weights) - sum(df), 1)
@@ -105,7 +135,7 @@ smooth_step <- function(fit, family, y, weights, time) {
     fit$penalties <- next_penalties(fit, beta, df, noise)
   }
   fit[c("beta", "root", "target", "weights")] <- list(beta, root, target, work$weights)
-  fit[c("gram", "pull", "ridge", "df", "noise")] <- list(gram, pull, ridge, df, noise)
+  fit[c("gram", "moment", "ridge", "df", "noise")] <- list(gram, moment, ridge, df, noise)
   fit
 }
 
@@ -116,11 +146,13 @@ with_terms <- function(fit, terms, variables) {
   fit$penalties <- c(fit$penalties, rep(fit$first, length(terms)))
   group <- vapply(terms, function(term) sum(term$group), 0)
   fit$group <- c(fit$group, group)
-  fit$lean <- c(fit$lean, pmax(0.5 * (group > 0), vapply(terms, function(term) sum(term$lean), 0)))
+  stated_df <- vapply(terms, function(term) sum(term$prior_df), 0)
+  fit$prior_df <- c(fit$prior_df, pmax(ifelse(group > 0, group_prior_df, 0), stated_df))
   fit$terms <- c(fit$terms, terms)
   fit
 }
 
+# A line in every variable, and the dose's curve. The covariates' lines form group 1.
 first_terms <- function(variables, dose) {
   do.call(c, lapply(seq_along(variables), function(i) {
     each <- variables[[i]]
@@ -131,6 +163,7 @@ first_terms <- function(variables, dose) {
   }))
 }
 
+# The dose, and the variables whose terms vary most.
 leading_variables <- function(fit, variables, dose, count) {
   owner <- vapply(fit$terms, function(term) term$i, 0)
   effect <- drop(rowsum((fit$beta^2 * colMeans(fit$design^2))[-1], owner[fit$term]))
@@ -143,11 +176,11 @@ more_terms <- function(fit, variables, probes, residual, dose, pairs) {
   single <- vapply(fit$terms, function(term) is.null(term$j), NA)
   searched <- !single & fit$group == 0
   curves <- wanted_curves(variables, probes, residual, tabulate(owner[single]) > 1)
-  spare_df <- min(500, length(residual) %/% 4) - ncol(fit$design)
+  spare_df <- min(most_columns, length(residual) %/% rows_per_column) - ncol(fit$design)
   if (sum(searched) >= pairs || spare_df < 4 || length(variables) < 2) {
     return(curves)
   }
-  leading <- leading_variables(fit, variables, dose, 12)
+  leading <- leading_variables(fit, variables, dose, leading_count)
   if (isTRUE(fit$screens)) leading <- with_hidden_pair(leading, probes, residual)
   c(curves, wanted_pair(variables, probes, residual, leading, fit$terms[searched], spare_df))
 }
@@ -171,25 +204,26 @@ forward_selection <- function(fit, terms, variables, probes, family, y, weights,
                               pairs) {
   for (round in 0:(pairs + 1)) {
     fit <- with_terms(fit, terms, variables)
-    for (again in seq_len(if (family %in% c("mean", "plain")) 1 else 2)) {
+    for (iteration in seq_len(if (family %in% c("mean", "plain")) 1 else 2)) {
       fit <- smooth_step(fit, family, y, weights, time)
     }
     work <- working(family, fit$eta, y, weights, time)
     terms <- more_terms(fit, variables, probes, work$residual * work$weights, dose, pairs)
     if (length(terms) == 0) break
   }
-  for (again in 1:2) fit <- smooth_step(fit, family, y, weights, time)
+  for (iteration in 1:2) fit <- smooth_step(fit, family, y, weights, time)
   fit
 }
 
-# About each row's linear predictor without that row. Among very many rows, `evenly` will do.
+# Each row's linear predictor without that row: z - (z - eta) / (1 - h), with h its leverage. Among
+# very many rows, the leverages may be taken as spread `evenly`.
 left_out_predictor <- function(fit, evenly = FALSE) {
   leverage <- fit$weights * if (evenly) {
     sum(fit$df) / sum(fit$weights)
   } else {
     colSums(backsolve(fit$root, t(fit$design), transpose = TRUE)^2)
   }
-  fit$target - (fit$target - fit$eta) / (1 - pmin(leverage, 0.9))
+  fit$target - (fit$target - fit$eta) / (1 - pmin(leverage, most_leverage))
 }
 
 # `family` is "mean", "plain" (the same, trusting every row), "spread" (the log of a mean size),

@@ -5,11 +5,11 @@
 sampled_rows <- 30000
 
 # What the step needs of `fit`: `family` goes to `row_scores`, and `normal` to `all_rows_step`.
-# `effect` is the design effect that its weights were divided by. `bar` is `unless_dose_shows`'s.
-as_pilot <- function(fit, family, y, weights, time, effect, roles = "other", bar = -Inf) {
-  normal <- c(fit[c("gram", "term", "group", "lean", "least", "penalties", "noise")], list(
+# `effect` is the design effect that its weights were divided by.
+as_pilot <- function(fit, family, y, weights, time, effect, roles = "other", critical = -Inf) {
+  normal <- c(fit[c("gram", "term", "group", "prior_df", "least", "penalties", "noise")], list(
     roles = match(rep_len(roles, length(fit$terms)), role_names), effect = effect,
-    bar = if (is.null(fit$shift)) bar else -Inf,
+    critical = if (is.null(fit$shift)) critical else -Inf,
     shift = if (is.null(fit$shift)) 0 else fit$shift,
     pilot_meat = sum((fit$weights * (fit$target - fit$eta))^2)
   ))
@@ -33,14 +33,15 @@ row_scores <- function(family, eta, y, weights, limit = Inf, exposure = NULL, ..
     totals$baseline_score <- colSums(joint$score * weights)
   }
   expected <- switch(family,
-    binomial = stats::plogis(eta), hazard = exposure * exp(pmin(pmax(eta, -8), 8))
+    binomial = stats::plogis(eta),
+    hazard = exposure * exp(pmin(pmax(eta, -most_log_ratio), most_log_ratio))
   )
   information <- switch(family,
     mean = pmin(1, limit / abs(y - eta))^1.5, spread = 1, binomial = expected * (1 - expected),
     hazard = expected, cumulative = -rowSums(joint$cross)
   )
   scores <- weights * switch(family,
-    mean = (y - eta) * information, spread = pmin(y / exp(eta), 6) - 1,
+    mean = (y - eta) * information, spread = pmin(y / exp(eta), most_relative_size) - 1,
     cumulative = -rowSums(joint$score), y - expected
   )
   totals[c("information", "meat")] <- list(sum(weights * information), sum(scores^2))
@@ -48,21 +49,21 @@ row_scores <- function(family, eta, y, weights, limit = Inf, exposure = NULL, ..
 }
 
 # The penalised solution of some normal equations, with penalties set again for so many rows.
-repenalised <- function(fit, gram, pull, rows, roles, bar) {
+repenalised <- function(fit, gram, moment, rows, roles, critical) {
   fit$eta <- seq_len(max(1, rows))
   solved <- function(penalties) {
-    fit$ridge <- c(1e-9, penalties[fit$term])
-    fit$root <- chol(gram + diag(fit$ridge, length(pull)))
-    fit$beta <- drop(backsolve(fit$root, backsolve(fit$root, pull, transpose = TRUE)))
+    fit$ridge <- c(no_penalty, penalties[fit$term])
+    fit$root <- chol(gram + diag(fit$ridge, length(moment)))
+    fit$beta <- drop(backsolve(fit$root, backsolve(fit$root, moment, transpose = TRUE)))
     fit
   }
   penalties <- fit$penalties
-  for (again in 1:12) {
+  for (iteration in 1:12) {
     fit <- solved(penalties)
     penalties <- next_penalties(fit, fit$beta, 1 - fit$ridge * diag(chol2inv(fit$root)), fit$noise)
   }
   fit <- solved(penalties)
-  if (any(dose_evidence(fit, roles) > bar)) {
+  if (any(dose_evidence(fit, roles) > critical)) {
     return(fit$beta)
   }
   solved(ifelse(roles == "other", penalties, 1e9 * rows))$beta
@@ -73,7 +74,7 @@ repenalised <- function(fit, gram, pull, rows, roles, bar) {
 # At least the share `lasting` of the error's variance stays, as it does if clusters cause it.
 # A cumulative link model's thresholds move too. `...` is the rest of `normal`.
 all_rows_step <- function(coefficients, score, weight, squares, information, meat, lasting, gram,
-                          roles, bar, effect, shift, pilot_meat, baseline_score = NULL,
+                          roles, critical, effect, shift, pilot_meat, baseline_score = NULL,
                           baseline = NULL, cross = NULL, ...) {
   coefficients <- matrix(coefficients, length(score))
   # Every fit scales its weights to their effective number.
@@ -90,15 +91,15 @@ all_rows_step <- function(coefficients, score, weight, squares, information, mea
     gram <- gram - cross %*% inverse %*% t(cross)
     score <- score - drop(cross %*% inverse %*% baseline_score)
   }
-  pull <- ratio * gram %*% (coefficients[, 1] + shift) + scale * score
-  beta <- repenalised(list(...), ratio * gram, pull, rows, role_names[roles], bar) - shift
+  moment <- ratio * gram %*% (coefficients[, 1] + shift) + scale * score
+  beta <- repenalised(list(...), ratio * gram, moment, rows, role_names[roles], critical) - shift
   left <- min(1, max(lasting, scale^2 * meat / ratio^2 / (pilot_meat + 1e-300)))
-  found <- list(coefficients = c(beta + (coefficients - coefficients[, 1]) * sqrt(left)))
+  step <- list(coefficients = c(beta + (coefficients - coefficients[, 1]) * sqrt(left)))
   if (is.null(baseline)) {
-    return(found)
+    return(step)
   }
   moved <- scale / ratio * baseline_score - crossprod(cross, beta - coefficients[, 1])
-  c(found, list(baseline_step = drop(inverse %*% moved), baseline = ratio * baseline))
+  c(step, list(baseline_step = drop(inverse %*% moved), baseline = ratio * baseline))
 }
 
 # A cumulative link model's tables, after that step.

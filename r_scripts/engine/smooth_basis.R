@@ -3,25 +3,37 @@
 # A column's size carries its prior variance: a line comes first, then ever smaller wiggles. So one
 # ridge penalty for each term smooths it, and products of two variables' columns need no other.
 
+# The most interior knots for the dose and for a covariate, and the rows that each knot needs.
+dose_knots <- 10
+covariate_knots <- 7
+rows_per_knot <- 25
+# The least dose gets a step of its own if this share of the rows has it.
+least_mass <- 0.05
+# Roughness is the squared second differences, and this much of the first, which levels the ends.
+first_difference_share <- 0.02
+
 spline_at <- function(spline, values) {
   inside <- pmin(pmax(values, min(spline$knots)), max(spline$knots))
   splines::splineDesign(spline$knots, inside, spline$order)
 }
 
-# `turn` takes the B-splines to the columns, of which the first `straight` enter unasked.
-as_variable <- function(source, knots, order, turn, basis, straight = 1) {
+# `rotation` takes the B-splines to the columns, of which the first `straight` enter unasked.
+as_variable <- function(source, knots, order, rotation, basis, straight = 1) {
   spline <- list(source = source, knots = knots, order = order)
-  turn <- sweep(cbind(turn), 2, drop(colMeans(basis) %*% turn))
-  list(spline = spline, turn = turn, columns = basis %*% turn, straight = straight)
+  rotation <- sweep(cbind(rotation), 2, drop(colMeans(basis) %*% rotation))
+  list(spline = spline, rotation = rotation, columns = basis %*% rotation, straight = straight)
 }
 
 # Straight between `at`: two values, a few classes, or the step up from a dose of nothing.
 stepped_variable <- function(source, at, values) {
-  turn <- if (length(at) == 2) c(0, 2) else 2 * diag(length(at))
+  rotation <- if (length(at) == 2) c(0, 2) else 2 * diag(length(at))
   knots <- c(at[1], at, at[length(at)])
-  as_variable(source, knots, 2, turn, spline_at(list(knots = knots, order = 2), values), NCOL(turn))
+  basis <- spline_at(list(knots = knots, order = 2), values)
+  as_variable(source, knots, 2, rotation, basis, NCOL(rotation))
 }
 
+# Cubic B-splines in Demmler and Reinsch's form: a line, and then the eigenvectors of the roughness
+# penalty, each scaled by its prior standard deviation. Knots lie at even normal scores.
 curved_variable <- function(source, values, count) {
   ends <- range(values)
   shares <- stats::pnorm(seq(-1, 1, length.out = count) * min(2.2, 0.25 * count))
@@ -33,17 +45,17 @@ curved_variable <- function(source, values, count) {
   line <- (line - mean(values)) / stats::sd(values)
   gram <- crossprod(basis) / length(values)
   free <- qr.Q(qr(gram %*% cbind(1, line)), complete = TRUE)[, -(1:2)]
-  rough <- crossprod(diff(free, differences = 2)) + 0.02 * crossprod(diff(free))
+  rough <- crossprod(diff(free, differences = 2)) + first_difference_share * crossprod(diff(free))
   even <- free %*% backsolve(chol(rough), diag(size - 2))
-  found <- eigen(crossprod(even, gram %*% even), symmetric = TRUE)
-  kept <- found$values > max(1e-7 * found$values[1], 1e-12)
-  wiggles <- even %*% found$vectors[, kept, drop = FALSE] / sqrt(max(found$values[1], 1e-12))
+  spectrum <- eigen(crossprod(even, gram %*% even), symmetric = TRUE)
+  kept <- spectrum$values > max(1e-7 * spectrum$values[1], 1e-12)
+  wiggles <- even %*% spectrum$vectors[, kept, drop = FALSE] / sqrt(max(spectrum$values[1], 1e-12))
   as_variable(source, knots, 4, cbind(line, wiggles), basis)
 }
 
 # `dose` is the dose's column, or 0. Its curve always enters, so that nothing crowds it out.
 smooth_variables <- function(x, dose, classes) {
-  found <- lapply(seq_len(ncol(x)), function(j) {
+  by_column <- lapply(seq_len(ncol(x)), function(j) {
     values <- x[, j]
     seen <- unique(values)
     if (length(seen) < 2) {
@@ -52,14 +64,15 @@ smooth_variables <- function(x, dose, classes) {
     if (length(seen) == 2 || (j == dose && classes)) {
       return(list(stepped_variable(j, sort(seen), values)))
     }
-    count <- min(if (j == dose) 10 else 7, max(2, length(values) %/% 25))
+    most <- if (j == dose) dose_knots else covariate_knots
+    count <- min(most, max(2, length(values) %/% rows_per_knot))
     curved <- list(curved_variable(j, values, count))
-    if (j != dose || mean(values == min(seen)) < 0.05 || length(seen) <= 10) {
+    if (j != dose || mean(values == min(seen)) < least_mass || length(seen) <= 10) {
       return(curved)
     }
     c(curved, list(stepped_variable(j, sort(seen)[1:2], values)))
   })
-  do.call(c, c(list(list()), found))
+  do.call(c, c(list(list()), by_column))
 }
 
 # A term is one variable's columns `a`, or those times a second variable's columns `b`.
@@ -85,13 +98,13 @@ as_surface <- function(intercept, coefficients, terms, variables, x) {
   for (k in seq_along(terms)) {
     term <- terms[[k]]
     one <- variables[[term$i]]
-    turned <- t(t(one$turn[, term$a, drop = FALSE]) * coefficients[[k]])
+    turned <- t(t(one$rotation[, term$a, drop = FALSE]) * coefficients[[k]])
     name <- paste0("term", k)
     source <- one$spline$source
     ends <- range(one$spline$knots)
     if (!is.null(term$j)) {
       two <- variables[[term$j]]
-      table <- turned %*% t(two$turn[, term$b, drop = FALSE])
+      table <- turned %*% t(two$rotation[, term$b, drop = FALSE])
       surface$pairs[[name]] <- list(one = one$spline, two = two$spline, table = c(table))
     } else if (identical(term$a, 1L) && ends[2] == surface$high[source]) {
       slope <- (turned[length(turned)] - turned[1]) / diff(ends)
@@ -108,10 +121,10 @@ surface_at <- function(surface, x) {
   within <- pmin(pmax(t(x), surface$low), surface$high) - surface$low
   total <- surface$intercept + colSums(within * surface$slopes)
   for (term in c(surface$curves, surface$pairs)) {
-    found <- spline_at(term$one, x[, term$one$source]) %*%
+    values <- spline_at(term$one, x[, term$one$source]) %*%
       matrix(term$table, length(term$one$knots) - term$one$order)
-    if (!is.null(term$two)) found <- found * spline_at(term$two, x[, term$two$source])
-    total <- total + rowSums(found)
+    if (!is.null(term$two)) values <- values * spline_at(term$two, x[, term$two$source])
+    total <- total + rowSums(values)
   }
   unname(total)
 }

@@ -16,12 +16,12 @@ residual_law <- function(residual, event, weights) {
 residual_past <- function(law, residual, uniform = NULL) {
   first <- pmin(findInterval(residual, law$at) + 1, length(law$at))
   beyond <- rev(cumsum(rev(law$mass)))
-  found <- if (is.null(uniform)) {
+  beyond_value <- if (is.null(uniform)) {
     (rev(cumsum(rev(law$mass * law$at))) / beyond)[first]
   } else {
     law$at[findInterval(-beyond[first] * uniform, -beyond)]
   }
-  pmax(found, residual + 1e-6)
+  pmax(beyond_value, residual + 1e-6)
 }
 
 # Learns from the first rows, and draws a time after each of `new_time`.
@@ -33,16 +33,16 @@ buckley_james_times <- function(x, time, event, weights, dose, classes, horizon,
   unit <- horizon / 50
   seen <- completed <- asinh(time / unit)
   variables <- smooth_variables(x, dose, classes)
-  for (again in 1:12) {
+  for (iteration in 1:12) {
     fit <- smooth_fit(
       x, completed, weights, "plain", dose,
-      pairs = if (again > 9) 2 else 0, variables = variables, cluster = cluster
+      pairs = if (iteration > 9) 2 else 0, variables = variables, cluster = cluster
     )
     residual <- round(seen - fit$fitted, 9)
     law <- residual_law(residual, event, weights)
     target <- ifelse(event == 1, seen, fit$fitted + residual_past(law, residual))
     # Overshooting the early steps saves many, where most rows are censored.
-    completed <- completed + (target - completed) * if (again %in% 2:8) 1.6 else 1
+    completed <- completed + (target - completed) * if (iteration %in% 2:8) 1.6 else 1
   }
   centre <- surface_at(fit$surface, new_x)
   past <- residual_past(law, round(asinh(new_time / unit) - centre, 9), uniform)

@@ -81,8 +81,8 @@ baseline_terms <- function(state, eta, weights) {
   )
 }
 
-# Few rows are left near the horizon, so the thresholds lean toward a line in `at`, which is a
-# Weibull, log-logistic or lognormal model. Restricted likelihood says how far.
+# Few rows are left near the horizon, so the thresholds are shrunk toward a line in `at`, which is
+# a Weibull, log-logistic or lognormal model. Restricted likelihood says how far.
 smoothed_thresholds <- function(h, information, at) {
   if (length(h) < 4 || is.null(information)) {
     return(h)

@@ -1,5 +1,9 @@
 # Cumulative link models of censored times and of ordered levels, from the rows to a body's tables.
 
+# Times are grouped into at most so many intervals, each with the usual ten events for a parameter.
+most_intervals <- 20
+events_per_interval <- 10
+
 # The rows as a cumulative link model sees them, in an environment that its fit updates. `layout` is
 # "ordered", "grouped", or "entry" for late entry. `cuts` count from the `origin`.
 baseline_state <- function(y, layout, link, thresholds = NULL, cuts = NULL, origin = 0,
@@ -31,6 +35,7 @@ baseline_of <- function(state) {
   )
 }
 
+# Starting values: the link of the life table's distribution function, with a continuity correction.
 life_table_thresholds <- function(state, sampling) {
   events <- by_threshold(list(thresholds = state$cuts), sampling * state$event, state$upper)
   steps <- seq_along(state$cuts)
@@ -44,27 +49,27 @@ likeliest_link <- function(states, weights, sampling, variables, dose) {
   likelihood <- vapply(states, function(state) {
     state$thresholds <- life_table_thresholds(state, sampling)
     fit <- with_terms(null_fit(length(even), 0, FALSE), first_terms(variables, dose), variables)
-    for (again in seq_len(6 * any(state$event == 1))) {
+    for (iteration in seq_len(6 * any(state$event == 1))) {
       fit <- smooth_step(fit, "cumulative", state$event, even, state)
     }
     sum(even * log(interval_terms(state, fit$eta)$probability))
   }, 0)
   # Cox's model stays unless another is clearly likelier.
-  states[[which.max(likelihood + c(1, 0, 0))]]
+  states[[which.max(likelihood + (seq_along(states) == 1))]]
 }
 
 # A body with no spread, whose scale is bent from `warp` to `warped`. Levels are counted from 0,
 # and each is spread over its own unit. A time is on the scale asinh(time / unit), and its mean
 # stops at the horizon.
 baseline_tables <- function(layout, thresholds, information, link, cuts, origin, centres) {
-  found <- list(transformation = "none", unit = 1, origin = origin, centres = centres)
+  tables <- list(transformation = "none", unit = 1, origin = origin, centres = centres)
   warp <- seq_along(thresholds) - 0.5
   warped <- thresholds
   back <- round
   limits <- c(0, length(thresholds))
   if (layout != "ordered") {
     unit <- max(cuts) / 500
-    found[c("transformation", "unit")] <- list("asinh", unit)
+    tables[c("transformation", "unit")] <- list("asinh", unit)
     back <- function(v) origin + unit * sinh(v)
     limits <- origin + c(0, max(cuts))
     at <- cuts
@@ -81,9 +86,9 @@ baseline_tables <- function(layout, thresholds, information, link, cuts, origin,
   warped <- c(warped[1] - 10 * slope, warped, max(warped) + 3 * slope)
   residuals <- cumulative_links[[link]]$quantile(law_scores)
   outcome <- function(v) back(stats::approx(warped, warp, v, rule = 2, ties = "ordered")$y)
-  c(found, list(
+  c(tables, list(
     warp = warp, warped = warped, residuals = residuals, log_spreads = c(-1, 1),
-    means = rep(mean_table(outcome, residuals, centres, 0, limits, 1, 0.02), 13)
+    means = rep(mean_table(outcome, residuals, centres, 0, limits, 1, 0.02), table_spreads)
   ))
 }
 
@@ -96,10 +101,10 @@ cumulative_body <- function(fit, state, draws) {
 }
 
 censored_fit <- function(x, y, event, entry, origin, horizon, weights, dose, classes, cluster,
-                         draws, pairs, seed, sampling = 1) {
+                         draws, pairs, seed, links, sampling = 1) {
   set.seed(seed)
   time <- y - origin
-  count <- min(20, sum(event) %/% 10)
+  count <- min(most_intervals, sum(event) %/% events_per_interval)
   cuts <- stats::quantile(time[event == 1], seq_len(count) / count, names = FALSE, type = 1)
   cuts <- c(unique(cuts[cuts < max(cuts, -Inf)]), horizon - origin)
   variables <- smooth_variables(x, dose, classes)
@@ -107,7 +112,7 @@ censored_fit <- function(x, y, event, entry, origin, horizon, weights, dose, cla
     baseline_state(y, layout, link, NULL, cuts, origin, event, entry)
   }
   state <- if (is.null(entry)) {
-    states <- lapply(names(cumulative_links), with_link, "grouped")
+    states <- lapply(strsplit(links, ",", fixed = TRUE)[[1]], with_link, "grouped")
     likeliest_link(states, weights, sampling, variables, dose)
   } else {
     with_link("cloglog", "entry")
@@ -120,10 +125,10 @@ censored_fit <- function(x, y, event, entry, origin, horizon, weights, dose, cla
   cumulative_body(fit, state, draws)
 }
 
-ordered_fit <- function(x, y, count, weights, dose, classes, cluster, draws, pairs, seed) {
+ordered_fit <- function(x, y, count, weights, dose, classes, cluster, draws, pairs, seed, links) {
   set.seed(seed)
   shares <- cumsum(tabulate(y + 1, count) + 0.1) / (length(y) + 0.1 * count)
-  state <- baseline_state(y, "ordered", "logit", stats::qlogis(shares[-count]))
+  state <- baseline_state(y, "ordered", links, stats::qlogis(shares[-count]))
   fit <- varying_fit(x, y, weights, "cumulative", dose, classes, cluster, draws, pairs, state)
   cumulative_body(fit, state, draws)
 }

@@ -1,8 +1,20 @@
-# An outcome's whole distribution, as a hurdle model (Cragg 1971) with any number of parts. Its
-# range is cut into segments. Each is one value, or a body with a location-scale model. A logit for
-# each gives the probability of stopping there, having got so far.
+# An outcome's whole distribution, as a hurdle model (Cragg 1971) with any number of components. Its
+# range is cut into segments. Each is a point mass, or a continuous component (a "body") with the
+# location-scale model g(Y) = m(x, t) + s(x, t) R. A continuation-ratio logit for each gives the
+# probability of lying there, given that the outcome is no lower.
 
 law_scores <- c(-9, seq(-3.5, 3.5, by = 0.125), 9)
+# What gets a component of its own, fixed on benchmarks/outputs.py. A point mass has this many rows,
+# and this share of those at or above it. The first may instead have the smaller share, and so many
+# times the rows of the next value.
+least_mass_rows <- 10
+mass_share <- c(any = 0.15, first = 0.02)
+mass_over_next <- 3
+# A valley lies where the density falls under this share of the lower of the peaks beside it.
+valley_depth <- 0.35
+# The size of the table of means, which outcome/body.py shares.
+table_centres <- 161
+table_spreads <- 13
 
 transformation <- function(name, unit) {
   switch(name,
@@ -12,12 +24,14 @@ transformation <- function(name, unit) {
   )
 }
 
-# How many of the first values are heaps: common among what is left, or far more so than the next.
-leading_heaps <- function(counts, most) {
+# How many of the first values are masses: common among what is left, or far more so than the next.
+leading_masses <- function(counts, most) {
   left <- rev(cumsum(rev(counts)))
-  towers <- counts >= 0.02 * left[1] & counts >= 3 * c(counts[-1], 0) & seq_along(counts) == 1
-  heap <- counts >= 10 & (counts >= 0.15 * left | towers) & counts < left
-  min(most, which(!heap)[1] - 1)
+  towers <- counts >= mass_share[["first"]] * left[1] &
+    counts >= mass_over_next * c(counts[-1], 0) & seq_along(counts) == 1
+  mass <- counts >= least_mass_rows & (counts >= mass_share[["any"]] * left | towers) &
+    counts < left
+  min(most, which(!mass)[1] - 1)
 }
 
 # The value, if any, in a deep valley of the density that has enough rows on each side.
@@ -27,11 +41,12 @@ valley <- function(y) {
   }
   unit <- stats::median(y[y > 0]) / 6
   scaled <- asinh(y / unit)
-  found <- stats::density(scaled, max(stats::bw.nrd0(scaled), 0.15), n = 256)
-  depth <- found$y / pmin(cummax(found$y), rev(cummax(rev(found$y))))
-  side <- pmin(findInterval(found$x, sort(scaled)), length(y) - findInterval(found$x, sort(scaled)))
+  kernel <- stats::density(scaled, max(stats::bw.nrd0(scaled), 0.15), n = 256)
+  depth <- kernel$y / pmin(cummax(kernel$y), rev(cummax(rev(kernel$y))))
+  below <- findInterval(kernel$x, sort(scaled))
+  side <- pmin(below, length(y) - below)
   depth[side < max(20, 0.01 * length(y))] <- 1
-  if (min(depth) < 0.35) unit * sinh(stats::median(found$x[depth < min(depth) + 0.02]))
+  if (min(depth) < valley_depth) unit * sinh(stats::median(kernel$x[depth < min(depth) + 0.02]))
 }
 
 # The top of each segment. Up to five values are each a segment.
@@ -41,8 +56,8 @@ segment_tops <- function(y, is_lump) {
   if (count <= 5) {
     return(runs$values)
   }
-  low <- leading_heaps(runs$lengths, 4)
-  high <- leading_heaps(rev(runs$lengths), 1)
+  low <- leading_masses(runs$lengths, 4)
+  high <- leading_masses(rev(runs$lengths), 1)
   top <- runs$values[count - high]
   cut <- valley(y[y >= runs$values[low + 1] & y <= top])
   unique(c(runs$values[seq_len(low)], if (!is.null(cut) && is_lump(cut)) cut, top, max(y)))
@@ -78,22 +93,22 @@ segments_fit <- function(x, y, weights, dose, classes, cluster, whole, name, uni
   segment <- findInterval(y, tops, left.open = TRUE) + 1
   segments <- lapply(seq_along(tops), function(k) {
     own <- segment == k
-    found <- list(low = min(y[own]), high = tops[k], rows = which(own))
+    part <- list(low = min(y[own]), high = tops[k], rows = which(own))
     if (k < length(tops)) {
       so_far <- segment >= k
-      found$stop <- on_some(
+      part$logit <- on_some(
         varying_fit, so_far, 1 * own[so_far], "binomial", draws = draws, pairs = pairs
       )
     }
-    if (all(y[own] == found$low)) {
-      return(found)
+    if (all(y[own] == part$low)) {
+      return(part)
     }
     value <- y[own] + whole * ((seq_len(sum(own)) * (sqrt(5) - 1) / 2) %% 1 - 0.5)
     if (name == "steady") unit <- on_some(body_unit, own, value)
     if (name == "steady") name <- if (unit > 0) "asinh" else "none"
     scaled <- transformation(name, unit)$to(value)
     centre <- on_some(varying_fit, own, scaled, "mean", draws = draws, pairs = pairs)
-    c(found, list(transformation = name, unit = unit, scaled = scaled, centre = centre))
+    c(part, list(transformation = name, unit = unit, scaled = scaled, centre = centre))
   })
   stats::setNames(segments, sprintf("s%d", seq_along(tops)))
 }
@@ -105,7 +120,7 @@ residual_quantiles <- function(standard, weights) {
   at <- weighted_quantile(standard, weights, stats::pnorm(inside))
   # Each is averaged with its neighbours, which steadies the density and keeps a straight line.
   inner <- seq_along(at)[-c(1, length(at))]
-  for (again in 1:2) at[inner] <- (at[inner - 1] + at[inner] + at[inner + 1]) / 3
+  for (iteration in 1:2) at[inner] <- (at[inner - 1] + at[inner] + at[inner + 1]) / 3
   steps <- min(8, length(at) - 1)
   slopes <- c(at[1 + steps] - at[1], at[length(at)] - at[length(at) - steps]) / (steps / 8)
   beyond <- pmin(law_scores - inside[1], 0) * slopes[1] +
@@ -113,12 +128,14 @@ residual_quantiles <- function(standard, weights) {
   stats::approx(inside, at, law_scores, rule = 2)$y + beyond + 1e-9 * law_scores
 }
 
-# The body's mean on a grid of centres by log spreads, with each value kept within `limits`.
-mean_table <- function(back, residuals, centres, log_spreads, limits, count = 13, step = 0.1) {
+# Duan's (1983) smearing estimate, E[back(m + s R)], by the midpoint rule on R's normal score.
+# It is on a grid of centres by log spreads, with each value kept within `limits`.
+mean_table <- function(back, residuals, centres, log_spreads, limits, count = table_spreads,
+                       step = 0.1) {
   scores <- seq(-4.5, 4.5, by = step)
   nodes <- stats::approx(law_scores, residuals, scores)$y
   shares <- stats::dnorm(scores) / sum(stats::dnorm(scores))
-  centres <- seq(centres[1], centres[2], length.out = 161)
+  centres <- seq(centres[1], centres[2], length.out = table_centres)
   vapply(seq(min(log_spreads), max(log_spreads), length.out = count), function(log_spread) {
     values <- back(outer(centres, exp(log_spread) * nodes, "+"))
     drop(matrix(pmin(pmax(values, limits[1]), limits[2]), length(centres)) %*% shares)
@@ -170,11 +187,11 @@ body_fit <- function(x, scaled, centre, left_out, weights, dose, classes, cluste
 # Bilinear interpolation in a `mean_table`.
 table_at <- function(means, centres, log_spreads, centre, log_spread) {
   place <- function(v, ends, count) pmin(pmax((v - ends[1]) / diff(ends), 0), 1) * (count - 1)
-  i <- place(centre, centres, 161)
-  j <- place(log_spread, log_spreads, 13)
-  i0 <- pmin(floor(i), 159)
-  j0 <- pmin(floor(j), 11)
+  i <- place(centre, centres, table_centres)
+  j <- place(log_spread, log_spreads, table_spreads)
+  i0 <- pmin(floor(i), table_centres - 2)
+  j0 <- pmin(floor(j), table_spreads - 2)
   down <- function(at) means[at] + (i - i0) * (means[at + 1] - means[at])
-  near <- down(1 + i0 + 161 * j0)
-  near + (j - j0) * (down(1 + i0 + 161 * (j0 + 1)) - near)
+  near <- down(1 + i0 + table_centres * j0)
+  near + (j - j0) * (down(1 + i0 + table_centres * (j0 + 1)) - near)
 }

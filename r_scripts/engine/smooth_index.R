@@ -2,13 +2,18 @@
 # additive. It finds an optimum that moves, which pairs of variables cannot. Compare the
 # single-index model of Park, Petkova, Tarpey and Ogden (2021). It is fitted by Gauss-Newton steps.
 
+# The index model is tried only with this many rows and distinct doses, and Wald statistics past
+# this for both the dose and a modifier. Fixed on benchmarks/choices.py, as is the most knots of g.
+index_least <- c(rows = 150, doses = 10, wald = 8)
+index_knots <- 14
+
 # Minus the slope of `curve` times `beta`, as a variable of the index.
 slope_variable <- function(curve, beta, index) {
   at <- unique(stats::quantile(index, seq(0, 1, length.out = 41), names = FALSE))
-  slopes <- splines::splineDesign(curve$spline$knots, at, 4, derivs = 1) %*% curve$turn %*% beta
+  slopes <- splines::splineDesign(curve$spline$knots, at, 4, derivs = 1) %*% curve$rotation %*% beta
   knots <- at[c(1, seq_along(at), length(at))]
   spline <- list(source = curve$spline$source, knots = knots, order = 2)
-  list(spline = spline, turn = -slopes, columns = spline_at(spline, index) %*% -slopes)
+  list(spline = spline, rotation = -slopes, columns = spline_at(spline, index) %*% -slopes)
 }
 
 # `terms` refitted from the linear predictor and the penalties of `old`, where it has such a term.
@@ -36,15 +41,17 @@ index_fit <- function(fit, t, dose, probes, step) {
   }
   shift <- 0
   latest <- NULL
-  for (again in 1:8) {
+  for (iteration in 1:8) {
     index <- t - shift
-    own <- curved_variable(dose + 1, index, min(14, max(2, length(t) %/% 25)))
+    own <- curved_variable(dose + 1, index, min(index_knots, max(2, length(t) %/% rows_per_knot)))
     shape <- list(list(i = curve, a = 1), list(i = curve, a = seq_len(ncol(own$columns))[-1]))
     plain <- refit(fit, c(terms, shape), c(variables, list(own)), 0, step)
     residual <- plain$weights * (plain$target - plain$eta)
     slope <- slope_variable(own, utils::tail(plain$beta, ncol(own$columns)), index)
     turns <- wanted_curves(variables, probes, residual * drop(slope$columns), bent(moves))
-    moves <- c(moves, lapply(turns, function(each) c(each, list(j = curve + 1, b = each$a^0))))
+    moves <- c(moves, lapply(turns, function(each) {
+      c(each, list(j = curve + 1, b = rep(1, length(each$a))))
+    }))
     terms <- c(terms, wanted_curves(variables, probes, residual, bent(terms)))
     plain$terms <- c(plain$terms, fit$terms)
     plain$penalties <- c(plain$penalties, fit$penalties)
@@ -65,9 +72,10 @@ index_fit <- function(fit, t, dose, probes, step) {
 # that are left out.
 better_with_index <- function(fit, t, dose, probes, step, loss) {
   roles <- term_roles(fit$terms, fit$variables, dose)
-  clear <- roles[roles != "other"][dose_evidence(fit, roles) > 8]
+  clear <- roles[roles != "other"][dose_evidence(fit, roles) > index_least[["wald"]]]
   bends <- sum(fit$df[-1][roles[fit$term] == "dose"]) > 2
-  if (!all(bends, c("dose", "modifier") %in% clear, length(t) >= 150, length(unique(t)) >= 10)) {
+  enough <- c(length(t), length(unique(t))) >= index_least[c("rows", "doses")]
+  if (!all(bends, c("dose", "modifier") %in% clear, enough)) {
     return(fit)
   }
   other <- index_fit(fit, t, dose, probes, step)

@@ -1,14 +1,14 @@
 # The dose's normal score, and its location-scale model.
 
-# Doses at even steps of the normal score. Smoothing the quantile function irons out heaps.
+# Doses at even steps of the normal score. Smoothing the quantile function evens out rounding.
 ranks_fit <- function(dose) {
   runs <- rle(sort(dose))
   below <- (cumsum(runs$lengths) - runs$lengths / 2) / length(dose)
   score <- stats::qnorm(below)
   steps <- seq(score[1], score[length(score)], length.out = 241)
   quantiles <- stats::approx(score, runs$values, steps, rule = 2)$y
-  heaps <- (runs$lengths / length(dose) / stats::dnorm(score))[abs(score) < 2]
-  width <- max(0.3, heaps / 2) / (steps[2] - steps[1])
+  masses <- (runs$lengths / length(dose) / stats::dnorm(score))[abs(score) < 2]
+  width <- max(0.3, masses / 2) / (steps[2] - steps[1])
   reach <- min(240, ceiling(3 * width))
   kernel <- stats::dnorm(-reach:reach, sd = width)
   mirrored <- c(

@@ -40,13 +40,13 @@ location_scale_fit <- function(x, centre, residual, weights, dose, classes, leve
   )
 }
 
-# The trees' share, by least squares on rows that they have not seen, less if it may be chance.
-trees_share <- function(residual, guess, weights, cluster, bar = 1) {
+# The trees' share: their slope b on held-out rows, with variance v, shrunk to b (1 - v / b^2).
+trees_share <- function(residual, guess, weights, cluster, critical = 1) {
   size <- sum(weights * guess^2)
   slope <- sum(weights * residual * guess) / size
   scores <- weights * guess * (residual - slope * guess)
   chance <- if (size > 0) sum(scores^2) * design_effect(scores, cluster) / size^2
-  share <- if (size > 0 && slope > 0 && slope^2 > bar * chance) {
+  share <- if (size > 0 && slope > 0 && slope^2 > critical * chance) {
     min(1, slope * max(0, 1 - chance / slope^2))
   } else {
     0

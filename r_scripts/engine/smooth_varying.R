@@ -29,10 +29,10 @@ with_bends_modified <- function(fit, dose, step) {
   others <- leading_variables(fit, variables, dose, min(12, length(fit$eta) %/% 25))
   bends <- 2:min(4, ncol(variables[[own]]$columns))
   terms <- lapply(others[sources_of(variables[others]) < dose], function(i) {
-    list(i = i, a = bends^0, j = own, b = bends, group = 3)
+    list(i = i, a = rep(1, length(bends)), j = own, b = bends, group = 3)
   })
   fit <- with_terms(fit, with_rare_shrunk(terms, variables), variables)
-  for (again in 1:3) fit <- step(fit)
+  for (iteration in 1:3) fit <- step(fit)
   fit
 }
 
@@ -56,7 +56,7 @@ with_rare_shrunk <- function(terms, variables) {
     line <- variables[[term$i]]$columns[, 1]
     rare <- variables[[term$i]]$spline$order == 2 && sum(term$group) > 0 &&
       min(sum(line > 0), sum(line < 0)) < least_in_category
-    c(term, if (rare) list(lean = 50))
+    c(term, if (rare) list(prior_df = 50))
   })
 }
 
@@ -81,14 +81,14 @@ dose_evidence <- function(fit, roles) {
 }
 
 # Unless one of the dose's terms is clearly there, all of them are shrunk to nothing. Otherwise a
-# dose that does nothing would keep whatever chance gave it. `bar` is for its line's Wald statistic.
-unless_dose_shows <- function(fit, roles, bar) {
-  if (!is.null(fit$shift) || any(dose_evidence(fit, roles) > bar)) {
+# dose that does nothing would keep whatever chance gave it.
+unless_dose_shows <- function(fit, roles, critical) {
+  if (!is.null(fit$shift) || any(dose_evidence(fit, roles) > critical)) {
     return(fit)
   }
   fit$ridge[c(FALSE, roles[fit$term] != "other")] <- 1e9 * sum(fit$weights)
   fit$root <- chol(fit$gram + diag(fit$ridge, length(fit$ridge)))
-  fit$beta <- drop(chol2inv(fit$root) %*% fit$pull)
+  fit$beta <- drop(chol2inv(fit$root) %*% fit$moment)
   fit$eta <- drop(fit$design %*% fit$beta)
   fit
 }
@@ -107,7 +107,7 @@ coefficient_draws <- function(fit, roles, cluster, count) {
   prior <- sqrt(fit$noise * ridge) * matrix(stats::rnorm(length(ridge) * count), length(ridge))
   # A column's sign can turn on rounding, and must not turn its draws.
   prior <- prior * sign(drop(crossprod(fit$design, signs[, 1])))
-  shrinkage <- drop(inverse %*% fit$pull) - fit$beta
+  shrinkage <- drop(inverse %*% fit$moment) - fit$beta
   inverse %*% (crossprod(fit$design, scores * signs) + prior) +
     outer(shrinkage, rep_len(c(1, -1), count))
 }
@@ -121,7 +121,7 @@ as_varying <- function(coefficients, terms, variables, shift = NULL) {
   }
   before <- cumsum(used) - used
   splines <- lapply(which(used > 0), function(i) {
-    c(variables[[i]]$spline, list(table = c(variables[[i]]$turn[, seq_len(used[i])])))
+    c(variables[[i]]$spline, list(table = c(variables[[i]]$rotation[, seq_len(used[i])])))
   })
   second <- function(term) if (is.null(term$j)) 0 * term$a else before[term$j] + term$b
   list(
@@ -164,15 +164,15 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
     fit, with_rare_shrunk(terms, variables), variables, probes, family, y, weights, time, dose,
     pairs
   )
-  for (again in seq_len(if (family == "mean") 1 else 3)) fit <- step(fit)
+  for (iteration in seq_len(if (family == "mean") 1 else 3)) fit <- step(fit)
   deeper <- deeper_evidence(probes, y - fit$eta, leading_variables(fit, variables, dose, 6))
   fit$variables <- variables
   if (modifiers && !classes) {
     fit <- with_shape_modified(fit, x, y, weights, family, dose, probes, step)
   }
   roles <- term_roles(fit$terms, fit$variables, dose, modifiers)
-  bar <- if (family == "spread") 8 else 4
-  fit <- unless_dose_shows(fit, roles, bar)
+  critical <- if (family == "spread") 8 else 4
+  fit <- unless_dose_shows(fit, roles, critical)
   fit$left_out <- left_out_predictor(fit, length(y) >= sampled_rows)
   beta <- fit$beta - if (is.null(fit$shift)) 0 else fit$shift
   beta[1] <- beta[1] + level
@@ -181,6 +181,6 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
     model = as_varying(beta + cbind(0, errors), fit$terms, fit$variables, fit$shift),
     fitted = fit$eta + level, left_out = fit$left_out + level,
     deeper = (family == "mean") * deeper / design_effect(y - fit$eta, cluster),
-    pilot = as_pilot(fit, family, y, weights, time, effect, roles, bar)
+    pilot = as_pilot(fit, family, y, weights, time, effect, roles, critical)
   )
 }

@@ -96,7 +96,7 @@ stepped_segments <- function(segments, rows, some, s) {
     part <- segments[[k]]
     reach <- rows[segment_of(rows) >= k, ]
     own <- segment_of(reach) == k
-    part$stop <- stepped(part$stop, bart_design(reach), lasting, y = own, weights = reach$design)
+    part$logit <- stepped(part$logit, bart_design(reach), lasting, y = own, weights = reach$design)
     if (!part$has_body) {
       return(part)
     }

@@ -96,7 +96,7 @@ doubly_robust <- function(model, study, s) {
   means <- t(sapply(grid, function(dose) {
     crossprod(study$share[some], study$by_fold(at_dose(rows[some, ], dose, s)))
   })) / sum(study$share[some])
-  ratio <- fit_marginal(fair_rows(rows), list(), gps, s)$density(rows) / study$density(rows)
+  ratio <- fit_marginal(weighted_resample(rows), list(), gps, s)$density(rows) / study$density(rows)
   weight <- pmin(ratio, study$cap) * study$design
   smoothed <- residual_smoother(study, weight / max(weight), means, masses, ranks, s$curve)
   deciles <- if (!is.null(ranks)) approx(ranks$scores, ranks$doses, qnorm(1:9 / 10), rule = 2)$y

@@ -8,7 +8,7 @@ thinned <- function(count, most = sampled_rows) {
 unit_of <- function(rows) if (is.null(rows$cluster)) seq_len(nrow(rows)) - 1 else rows$cluster
 
 # A part that cannot take weights is given rows drawn by their weights.
-fair_rows <- function(rows, spec = NULL) {
+weighted_resample <- function(rows, spec = NULL) {
   if (all(rows$design == rows$design[1]) || isTRUE(spec$takes_weights)) {
     return(rows)
   }

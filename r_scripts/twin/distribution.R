@@ -67,7 +67,7 @@ distributions <- function(model, new, s, draws = FALSE, folds = model$fits) {
 
 # Of the folds' quantiles. An average could fall between a heap and the other values.
 middle_of <- function(model, values) {
-  if (!any(vapply(model$fits, function(fit) isTRUE(attr(fit$outcome, "heaps")), NA))) {
+  if (!any(vapply(model$fits, function(fit) isTRUE(attr(fit$outcome, "mixed")), NA))) {
     return(average(values))
   }
   apply(do.call(cbind, values), 1, function(v) sort(v)[length(v) %/% 2 + 1])

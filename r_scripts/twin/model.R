@@ -59,11 +59,11 @@ fit_model <- function(data, s) {
   fits <- lapply(folds, fit_fold, data, s)
   gps <- lapply(if (s$one_gps) 1 else folds, function(k) {
     rows <- if (s$one_gps) shared(data) else data[data$calibrates != k, ]
-    fit_gps(fair_rows(rows, s$gps), s$gps, s, s$gps_seeds[k])
+    fit_gps(weighted_resample(rows, s$gps), s$gps, s, s$gps_seeds[k])
   })
-  h <- fit_assignment(fair_rows(shared(data), s$assignment), s$assignment, gps[[1]], s)
+  h <- fit_assignment(weighted_resample(shared(data), s$assignment), s$assignment, gps[[1]], s)
   count <- sum(data$calibrates > 0 & data$known)
-  least_gps <- gps_floor(fair_rows(shared(data)), count, h, gps[[1]], s)
+  least_gps <- gps_floor(weighted_resample(shared(data)), count, h, gps[[1]], s)
   factors <- design_factors(data, shared(data), fits, s)
 
   calibration <- do.call(rbind, lapply(folds, function(k) {

@@ -2,7 +2,7 @@
 # and then the units of a score below and above, which are 1 unless it has its own.
 
 fit_outcome <- function(rows, scale, spec, s, seed) {
-  rows <- fair_rows(rows, spec)
+  rows <- weighted_resample(rows, spec)
   y <- scale$to(rows$y)
   alpha <- 1 - s$level
   levels <- switch(s$side,

@@ -88,7 +88,7 @@ body_at <- function(body, new, draws) {
 hurdle_at <- function(segments, new, draws) {
   left <- 1
   parts <- lapply(segments, function(each) {
-    logit <- if (is.null(each$stop)) Inf else linear_predictor(each$stop, new, draws)
+    logit <- if (is.null(each$logit)) Inf else linear_predictor(each$logit, new, draws)
     share <- left * plogis(logit)
     left <<- left * plogis(-logit)
     c(
@@ -126,7 +126,7 @@ segment_trees <- function(part, rows, y, spec, s, seed) {
   if (s$kind != "binary" || min(sum(stops), sum(1 - stops)) < 200) {
     return(no_trees)
   }
-  risk <- plogis(part$stop$left_out)
+  risk <- plogis(part$logit$left_out)
   residual <- (stops - risk) / mean(risk * (1 - risk))
   residual_trees(rows, stops, residual, 0, c(spec, binary = TRUE), seed)
 }
@@ -162,10 +162,10 @@ fit_segments <- function(rows, others, spec, s, draws, seed) {
   lapply(seq_along(parts), function(k) {
     part <- c(parts[[k]], has_body = !is.null(parts[[k]][["centre"]]), main = k == main[[1]])
     part$top <- part$high
-    if (!is.null(part$stop)) {
-      intercepts <- seq_along(part$stop$model$first) == 1
-      part$stop$model$coefficients <- part$stop$model$coefficients + intercepts * log(others)
-      part$stop$trees <- segment_trees(part, rows, y, spec, s, seed)
+    if (!is.null(part$logit)) {
+      intercepts <- seq_along(part$logit$model$first) == 1
+      part$logit$model$coefficients <- part$logit$model$coefficients + intercepts * log(others)
+      part$logit$trees <- segment_trees(part, rows, y, spec, s, seed)
     }
     if (!part$has_body) {
       return(part)
@@ -177,7 +177,10 @@ fit_segments <- function(rows, others, spec, s, draws, seed) {
 }
 
 cumulative_segment <- function(rows, others, spec, s, draws, seed) {
-  fitted <- function(f, ...) on_rows(f, rows, s, draws = draws, pairs = spec$pairs, ...)
+  fitted <- function(f, ...) {
+    links <- paste(spec$links, collapse = ",")
+    on_rows(f, rows, s, draws = draws, pairs = spec$pairs, links = links, ...)
+  }
   if (s$kind == "ordered") {
     return(fitted(ordered_fit, y = rows$y, count = s$outcome_bounds[2] + 1, seed = seed))
   }
@@ -222,6 +225,6 @@ fit_distributional <- function(rows, y, spec, levels, s, seed) {
   structure(
     predict,
     distribution = function(new, draws = FALSE) hurdle_at(segments, new, draws),
-    heaps = length(segments) > 1, mostly_smooth = sum(segments[[main]][["centre"]]$trees$share) < 1
+    mixed = length(segments) > 1, mostly_smooth = sum(segments[[main]][["centre"]]$trees$share) < 1
   )
 }
