@@ -13,14 +13,16 @@ SOURCE = ROOT / "src" / "dosebands"
 LAYERS = """
     errors version stored
     _utils finding
-    conformal rbridge
+    conformal inference rbridge
     data
     forest smooth kinds
     outcome gps cautions
     assignment
     fit
     predict
+    population
     queries
+    presentation
     diagnose
     average
     tables
@@ -104,6 +106,21 @@ def test_every_folder_says_what_belongs_there():
 
 def test_few_modules_lie_loose():
     assert len(list(SOURCE.glob("*.py"))) <= 10
+
+
+def test_only_the_outcome_folder_knows_a_models_family():
+    asks = re.compile(r"isinstance\([^)]*\b(Hurdle|Distributional|FittedDistribution|WithTrees)\b")
+    others = [path for path in SOURCE.rglob("*.py") if path.parent.name != "outcome"]
+    assert [path.name for path in others if asks.search(path.read_text(encoding="utf-8"))] == []
+
+
+def test_no_two_modules_import_each_other():
+    graph = {}
+    for path in SOURCE.rglob("*.py"):
+        module = ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts)
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        graph[module] = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    assert [(a, b) for a in graph for b in graph[a] if a in graph.get(b, ())] == []
 
 
 def test_only_a_kinds_own_folder_knows_it():

@@ -21,6 +21,7 @@ from dosebands.fit.seeds import settled
 from dosebands.fit.settings import FOLDS, OF_BANDS_ALONE, Plan, Settings, as_names
 from dosebands.fit.study import read_observed, warn_of
 from dosebands.gps import Normal
+from dosebands.outcome.base import Traits
 from dosebands.queries.risk import stated_event
 from dosebands.results.curve import Curve
 
@@ -92,8 +93,9 @@ def average_curve(
         raise InputError(f"method={method!r} cannot be combined with {named}. Use the default one.")
     if features is not None and study.setdefault("gps", Normal(features)) != Normal(features):
         raise InputError("features= describes a normal GPS. Give it or gps=, not both.")
-    # A model that the user names is fitted to the outcome as it is.
-    study.update(outcome_scale=None if "outcome_model" in study else "steady")
+    # A model of the mean or of quantiles is fitted to the outcome as it is.
+    chooses_scale = Traits.of(study.get("outcome_model", Settings.outcome_model)).whole_distribution
+    study.update(outcome_scale="steady" if chooses_scale else None)
     checks.share("confidence_level", confidence_level)
     if len(as_names(by)) > 1:
         raise InputError("by= takes one column. For combinations, join them into one first.")
@@ -110,8 +112,10 @@ def average_curve(
         )
     event = None if above is None is below else stated_event(sample.rows.schema, above, below)
     plan = Plan(folds=FOLDS)
-    dealt = splitting.deal(sample, plan, settings.random_state, tuple(map(str, data.index)))
-    fit = replace(fitting.fit(settings, plan, dealt, notes), cautions=cautions)
+    folded = splitting.assign_folds(
+        sample, plan, settings.random_state, tuple(map(str, data.index))
+    )
+    fit = replace(fitting.fit(settings, plan, folded, notes), cautions=cautions)
     population = Population.of(fit, event, confidence_level, bandwidth, by is not None)
     return Curve(curves.doubly_robust(population, grid, draws), sample)
 

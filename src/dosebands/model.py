@@ -12,6 +12,8 @@ from dosebands._utils import checks
 from dosebands._utils.summary import Summary
 from dosebands.assignment import Assignment
 from dosebands.compat import old_layouts  # noqa: F401 (registers what older files hold)
+from dosebands.compat.old_calls import keeps_plain_ends
+from dosebands.compat.old_fits import with_residuals
 from dosebands.diagnose import describe, methods
 from dosebands.diagnose.diagnostics import diagnose, in_words
 from dosebands.diagnose.evaluation import evaluate
@@ -22,11 +24,11 @@ from dosebands.fit.settings import Plan, Settings, as_names
 from dosebands.gps import GpsModel
 from dosebands.parity import export
 from dosebands.parity.export import ParityTables
-from dosebands.predict.confidence import NO_INTERVAL
 from dosebands.predict.dose_range import dose_range
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
+from dosebands.presentation.registry import view_of
 from dosebands.queries.band import Band
 from dosebands.queries.choice import Choice
 from dosebands.queries.comparison import Comparison
@@ -76,7 +78,7 @@ class ConformalDoseResponse(Settings):
         outcome_bounds: What the outcome cannot pass, such as `(0, None)`.
         categorical: Columns whose numbers are codes. Text and `category` columns need no marking.
         groups: Columns within whose every group the guarantee should hold.
-        missing: "error"; "impute" to keep rows with gaps; or "drop" to leave them out.
+        missing: "error"; "impute" to keep rows with missing values; or "drop" to leave them out.
         random_state: The seed of the folds and of every fit. None draws one and records it.
         n_jobs: Cores to use, -1 for all. It never changes a result.
         recipe: "paper" for Sampson and Chan's parts and half split, wherever you name no other.
@@ -108,7 +110,7 @@ class ConformalDoseResponse(Settings):
     ) -> "ConformalDoseResponse":
         """Fit and calibrate. Returns the model.
 
-        By default the rows are dealt into five folds, or ten in a study of under 3,000, so that
+        By default the rows are assigned to five folds, or ten in a study of under 3,000, so that
         every row both trains and calibrates.
 
         Args:
@@ -120,22 +122,23 @@ class ConformalDoseResponse(Settings):
         settings = self._settings(random_state=seeds.settled(self.random_state))
         own, rows = calibration is not None, len(data) if isinstance(data, pd.DataFrame) else 0
         plan = Plan.asked(settings, rows, calibration_share, folds, trim, own)
-        # A call that leaves nothing to the defaults keeps the numbers that it has always had.
-        named = own or calibration_share is not None or folds != "auto"
-        plain_ends = named and not settings.has_default_part
-        dealt, notes, cautions = splitting.split(settings, plan, data, calibration, plain_ends)
-        return self._adopt(replace(fitting.fit(settings, plan, dealt, notes), cautions=cautions))
+        plain_ends = keeps_plain_ends(settings, plan, rows)
+        folded, notes, cautions = splitting.split(settings, plan, data, calibration, plain_ends)
+        return self._adopt(replace(fitting.fit(settings, plan, folded, notes), cautions=cautions))
 
     def reweight(
         self, *, gps: GpsModel | None = None, assignment: Assignment | None = None
     ) -> "ConformalDoseResponse":
         """A new model with this one's split and outcome fit, but another GPS or assignment."""
-        old = self._predictor().fit
+        predictor = self._predictor()
+        old = replace(predictor.fit, schema=predictor.schema)
         settings = replace(
             old.settings,
             gps=old.settings.gps if gps is None else gps,
             assignment=old.settings.assignment if assignment is None else assignment,
             n_jobs=self.n_jobs,
+            labels=self.labels,
+            title=self.title,
             recipe=None,
         )
         return _unfitted(settings)._adopt(fitting.reweighted(old, settings, gps is None))
@@ -371,12 +374,14 @@ class ConformalDoseResponse(Settings):
 
     def summary(self) -> Summary:
         """What was fitted, chosen and set aside, and what the diagnostics found."""
-        predictor, found = self._predictor(), self._state()[1]
+        predictor, diagnostics = self._predictor(), self._state()[1]
         fit = replace(predictor.fit, schema=predictor.schema)
         lists = {"Notes": describe.notes(fit)} if describe.notes(fit) else {}
-        lists[found.verdict] = [str(finding) for finding in found.findings]
+        lists[diagnostics.verdict] = [str(finding) for finding in diagnostics.findings]
         return Summary.of(
-            fit.schema.title or "Conformal dose-response model", describe.facts(fit, found), lists
+            fit.schema.title or "Conformal dose-response model",
+            describe.facts(fit, diagnostics),
+            lists,
         )
 
     def save(self, path: str | PathLike[str], *, keep_data: bool = True) -> None:
@@ -426,8 +431,18 @@ class ConformalDoseResponse(Settings):
         rows, ids = (
             predictor.at_own_doses(people) if own_doses else predictor.on_grid(people, doses)
         )
-        asked = levels, above, below, reference, scale, rule, confidence_level, times
-        queries = export.queries(predictor, Band.stated(gamma, adjust), *asked)
+        queries = export.queries(
+            predictor,
+            Band.stated(gamma, adjust),
+            levels=levels,
+            above=above,
+            below=below,
+            reference=reference,
+            scale=scale,
+            rule=rule,
+            confidence_level=confidence_level,
+            times=times,
+        )
         export.write(folder, ParityTables([predictor.run(each, rows, ids) for each in queries]))
 
     def __repr__(self) -> str:
@@ -452,7 +467,8 @@ class ConformalDoseResponse(Settings):
         if self._fitted is None:
             raise NotFittedError("This model is not fitted yet. Call model.fit(data) first.")
         if self._fitted[0].failed is None and self._fitted[0].data is not None:
-            self._fitted = _diagnosed(self._fitted[0])  # an earlier release checked only the band
+            # An earlier release checked only the band.
+            self._fitted = _diagnosed(with_residuals(self._fitted[0]))
         return self._fitted
 
     def _predictor(self) -> Predictor:
@@ -460,17 +476,12 @@ class ConformalDoseResponse(Settings):
         now, then = _arguments(self), self._as_fitted or _arguments(fit.settings)
         return Predictor(fit, self.n_jobs, *changes.since_fit(fit, now, then))
 
-    def _ask(self, result: type[R], query: Query, people: pd.DataFrame, doses: Any) -> R:
+    def _ask(self, result_class: type[R], query: Query, people: pd.DataFrame, doses: Any) -> R:
         predictor = self._predictor()
-        found = predictor.run(query, *predictor.on_grid(people, doses))
-        for note in found.notes:
-            if (
-                note == NO_INTERVAL
-                or note.startswith("Do not rely")
-                and not isinstance(query, Band)
-            ):
-                warn(note)
-        return result(found, self._state()[1])
+        result = predictor.run(query, *predictor.on_grid(people, doses))
+        for alert in view_of(result).alerts():
+            warn(alert)
+        return result_class(result, self._state()[1])
 
     def _bands(self, result: Result) -> Bands:
         return Bands(result, self._state()[1])
@@ -485,8 +496,8 @@ def load(path: str | PathLike[str]) -> ConformalDoseResponse:
 
 
 def _diagnosed(fit: Fit) -> tuple[Fit, Diagnostics]:
-    found = Diagnostics(**vars(diagnose(fit)))
-    return replace(fit, failed=found.failed, p_values=p_values(fit)), found
+    diagnostics = Diagnostics(**vars(diagnose(fit)))
+    return replace(fit, failed=diagnostics.failed, p_values=p_values(fit)), diagnostics
 
 
 def _arguments(settings: Settings) -> dict[str, Any]:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import dosebands as db
-from dosebands.fit import fitting
+from dosebands.fit import cross_fitting
 from tests.helpers import confounded, default, ends, table
 
 
@@ -54,7 +54,7 @@ def test_a_row_is_scored_by_a_fit_that_has_not_seen_its_outcome():
 
 
 def test_a_helper_process_changes_no_number(usual, data, monkeypatch):
-    monkeypatch.setattr(fitting, "_LEAST_SHARED_ROWS", 0)
+    monkeypatch.setattr(cross_fitting, "_LEAST_SHARED_ROWS", 0)
     for _ in range(2):  # the second fit finds the helper ready
         shared = default(n_jobs=2).fit(confounded(1500))
         np.testing.assert_array_equal(ends(table(shared, data)), ends(table(usual, data)))

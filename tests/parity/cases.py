@@ -264,7 +264,7 @@ def _python_side(settings, data, fit, ask, folder):
     if len(fitted.learners) == 1 and band.gamma:
         cutoffs = np.full(len(bands), np.inf)
         for block in TestPoints(fitted, rows).blocks():
-            cutoffs[block.questions] = np.append(calibration.score[block.span], np.inf)[
+            cutoffs[block.points] = np.append(calibration.score[block.span], np.inf)[
                 block.rank(band.level(fitted))
             ]
         bands["cutoff"] = cutoffs

@@ -1,6 +1,7 @@
 """Small array helpers that every layer shares."""
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+# A divisor's floor. It only keeps 0 / 0 from giving NaN.
+TINY = 1e-300
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
@@ -53,3 +56,13 @@ def weighted_quantile(values: Array, weights: Array, levels: Sequence[float]) ->
 def even_draws(position: Array) -> Array:
     """Numbers that fill 0 to 1 evenly, by the golden ratio. They stand in for random ones."""
     return (position + 1) * ((5**0.5 - 1) / 2) % 1
+
+
+def in_turn(values: Array | Sequence[Array]) -> Array:
+    """The mean over the first axis, added in an order that the batch cannot change."""
+    return reduce(np.add, values) / len(values)
+
+
+def by_fold(fold: Array, values: Sequence[Array] | Array) -> Array:
+    """Each row's value from the array of its own fold."""
+    return np.asarray(values)[fold, np.arange(len(fold))]

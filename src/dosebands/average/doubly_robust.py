@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from dosebands._utils.arrays import Array, relative_weights, safe_log
 from dosebands.assignment.pooled import find_gaps
 from dosebands.average import smoothing
-from dosebands.average.intervals import Estimates, by_design
+from dosebands.average.intervals import ShrunkEstimates, by_design
 from dosebands.average.study import Study
 from dosebands.data import balance
 from dosebands.data.schema import DoseRows
@@ -108,7 +108,7 @@ class DoublyRobust:
             self.weighting.weigh(self.rows[some].at(doses))[1], axis=0, weights=self._share[some]
         )
 
-    def at(self, doses: Array) -> Estimates:
+    def at(self, doses: Array) -> ShrunkEstimates:
         scaled, count = self.rows.schema.dose_scale.forward(doses), len(self._masses)
         gaps, share = find_gaps(self.rows.dose[~np.isin(self.rows.dose, self._masses)]), self._share
         regression, correction = np.full((2, len(doses)), np.nan)
@@ -128,7 +128,7 @@ class DoublyRobust:
             )
         # The interval is centred halfway to the whole correction, so that it allows for the
         # shrinking.
-        return Estimates(
+        return ShrunkEstimates(
             regression + self.kept * correction,
             regression + (1 + self.kept) / 2 * correction,
             *by_design(self.rows, errors),

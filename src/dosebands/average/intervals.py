@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from dosebands._utils.arrays import Array
 from dosebands.data.schema import DoseRows
-from dosebands.predict.confidence import student_quantile
+from dosebands.inference.estimates import student_quantile, sup_t_tail
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class ShrunkEstimates:
     """Estimates, their intervals' `centres`, and `errors`: independent parts by estimates.
 
     The design allows at most `degrees` of freedom.
@@ -23,30 +22,30 @@ class Estimates:
     errors: Array
     degrees: int
 
-    def __sub__(self, other: "Estimates") -> "Estimates":
-        return Estimates(
+    def __sub__(self, other: "ShrunkEstimates") -> "ShrunkEstimates":
+        return ShrunkEstimates(
             self.values - other.values,
             self.centres - other.centres,
             self.errors - other.errors,
             self.degrees,
         )
 
-    def __getitem__(self, which: Any) -> "Estimates":
-        return Estimates(
+    def __getitem__(self, which: Any) -> "ShrunkEstimates":
+        return ShrunkEstimates(
             self.values[which], self.centres[which], self.errors[:, which], self.degrees
         )
 
-    def within(self, low: float, high: float) -> "Estimates":
+    def within(self, low: float, high: float) -> "ShrunkEstimates":
         return replace(
             self, values=np.clip(self.values, low, high), centres=np.clip(self.centres, low, high)
         )
 
-    def log(self) -> "Estimates":
+    def log(self) -> "ShrunkEstimates":
         """By the delta method. It is NaN unless the estimate is above 0."""
         values, centres = np.where(
             (self.values > 0) & (self.centres > 0), [self.values, self.centres], np.nan
         )
-        return Estimates(np.log(values), np.log(centres), self.errors / centres, self.degrees)
+        return ShrunkEstimates(np.log(values), np.log(centres), self.errors / centres, self.degrees)
 
     @property
     def se(self) -> Array:
@@ -78,21 +77,14 @@ class Estimates:
 
 
 def by_design(rows: DoseRows, errors: Array) -> tuple[Array, int]:
-    """The clusters' errors, centred within their strata, and the degrees of freedom.
-
-    A stratum with one cluster is centred on the whole sample's mean, as by R's `survey.lonely.psu =
-    "adjust"`. Any rows of `errors` past the clusters stay as they are.
-    """
-    first = np.unique(rows.unit, return_index=True)[1]
+    """The clusters' totals centred within any strata, with later rows as they are, and the df."""
     if rows.schema.strata is None:
         return errors, max(1, len(errors) - 1)
-    _, stratum, sizes = np.unique(
-        rows.carrying("stratum", 0)[first], return_inverse=True, return_counts=True
+    design = rows.sampling_design
+    return (
+        np.vstack([design.centred(errors[: design.clusters]), errors[design.clusters :]]),
+        design.degrees,
     )
-    own, size = errors[: len(first)], sizes[stratum, None]
-    means = np.column_stack([np.bincount(stratum, each) for each in own.T])[stratum] / size
-    centred = np.where(size > 1, (own - means) * np.sqrt(size / np.maximum(size - 1, 1)), own)
-    return np.vstack([centred, errors[len(first) :]]), max(1, len(first) - len(sizes))
 
 
 def e_value(ratio: Array) -> Array:
@@ -102,14 +94,8 @@ def e_value(ratio: Array) -> Array:
 
 
 def whole_curve(
-    found: Estimates, level: float, limits: tuple[float, float], draws: int, seed: int
+    curve: ShrunkEstimates, level: float, limits: tuple[float, float], draws: int, seed: int
 ) -> dict[str, Array]:
-    """The band that holds at all these doses at once, by a multiplier bootstrap."""
-    se = found.se
-    standard = found.errors[:, se > 0] / se[se > 0]
-    # Normal multipliers need only the errors' covariance, however many units there are.
-    values, vectors = np.linalg.eigh(standard.T @ standard)
-    noise = np.random.RandomState(seed).normal(size=(draws, len(values)))
-    drawn = noise @ (vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
-    each = ndtr(np.quantile(np.abs(drawn).max(axis=1, initial=0), level))
-    return dict(zip(("band_lower", "band_upper"), found.ends(max(each, (1 + level) / 2), limits)))
+    """The band that holds at all these doses at once."""
+    lower, upper = curve.ends(sup_t_tail(curve.errors, level, draws, seed), limits)
+    return {"band_lower": lower, "band_upper": upper}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dosebands._utils.arrays import Array
 from dosebands.average.doubly_robust import DoublyRobust
-from dosebands.average.intervals import Estimates, whole_curve
+from dosebands.average.intervals import ShrunkEstimates, whole_curve
 from dosebands.average.shift import shifted
 from dosebands.average.study import Study
 from dosebands.data.outcome import Event
@@ -119,7 +119,7 @@ class Population:
             for (name, each), share in zip(found.items(), shares)
         }
 
-    def _with_pairs(self, each: list[Estimates], sign: str) -> dict[Any, Estimates]:
+    def _with_pairs(self, each: list[ShrunkEstimates], sign: str) -> dict[Any, ShrunkEstimates]:
         found = {name: own for (name, *_), own in zip(self.groups, each)}
         return {
             **found,

@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dosebands._utils.arrays import Array
-from dosebands.average.intervals import Estimates, by_design
+from dosebands._utils.arrays import Array, by_fold
+from dosebands.average.intervals import ShrunkEstimates, by_design
 from dosebands.average.study import Study
 from dosebands.data.schema import DoseRows
 from dosebands.fit.calibrating import own_log_gps
-from dosebands.fit.residuals import by_fold
 
 
-def shifted(study: Study, times: float, by: float) -> tuple[Estimates, float]:
+def shifted(study: Study, times: float, by: float) -> tuple[ShrunkEstimates, float]:
     """The change if each dose t became `times * t + by`, and the share of people whom that moves.
 
     Whoever could not get their new dose keeps their own.
@@ -54,6 +53,6 @@ def shifted(study: Study, times: float, by: float) -> tuple[Estimates, float]:
     errors = np.append(
         np.bincount(np.unique(rows.unit, return_inverse=True)[1], influence), jackknife
     )
-    return Estimates(
+    return ShrunkEstimates(
         np.array([estimate]), np.array([estimate]), *by_design(rows, errors[:, None])
     ), float(study.share @ moves)

@@ -4,17 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dosebands._utils.arrays import Array, pieces
+from dosebands._utils.arrays import Array, by_fold, pieces
 from dosebands._utils.caching import cached
 from dosebands.data.outcome import Event
 from dosebands.data.reading import Sample
 from dosebands.data.schema import DoseRows
 from dosebands.fit.calibrating import log_factors
 from dosebands.fit.fitted import Fit
-from dosebands.fit.residuals import by_fold
 from dosebands.gps.ranks import Ranks
 from dosebands.predict.chunks import people_at_once
-from dosebands.predict.estimands import distribution, estimand, held_out, observed_value
+from dosebands.predict.estimands import estimand, held_out, observed_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +71,7 @@ class Study:
 
     def held_out(self, rows: DoseRows) -> Array:
         """For the study's rows at other doses, each by the fold that has not seen it."""
-        return held_out(
-            self.fit, rows, self.fold, lambda at, _: estimand(self.fit, at, self.event)[0]
-        )
+        return held_out(self.fit, rows, self.fold, self.event)
 
     def by_every_fold(self, rows: DoseRows) -> Array:
         """Folds by people by doses."""
@@ -83,11 +80,11 @@ class Study:
             [
                 np.vstack(
                     [
-                        estimand(self.fit, distribution(self.fit, learner, each), self.event)[0]
+                        estimand(self.fit, self.fit.distribution(number, each), self.event)[0]
                         for each in parts
                     ]
                 )
-                for learner in self.fit.learners
+                for number in range(len(self.fit.learners))
             ]
         )
 

@@ -14,11 +14,11 @@ from dosebands.diagnose import methods as model_methods
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.diagnose.findings import NO_BETTER
 from dosebands.finding import Finding
-from dosebands.queries.mean import Mean
+from dosebands.presentation.means import estimand_words
 
 
 def quantity(population: Population) -> str:
-    return Mean(event=population.event).quantity(population.fit.schema)
+    return estimand_words(population.fit.schema, population.event)
 
 
 def paper_table(population: Population, doses: Array, reference: float) -> pd.DataFrame:

@@ -35,7 +35,8 @@ def undeclared_censoring(study: Study) -> Iterator[Finding]:
         if codes is not None:
             named = bool(_EVENT.search(str(name).lower()))
             marks_pile = piled and np.ptp(codes[at_top]) == 0 and np.ptp(codes[~at_top]) == 0
-            markers += [name] * bool(marks_pile or named and (timed or piled))
+            if marks_pile or named and (timed or piled):
+                markers.append(name)
     if markers or piled and (timed or at_top.mean() >= 0.2 and y.max() not in (1, 10, 100)):
         sign = f"{at_top.mean():.0%} of its values are {y.max():g}, the largest" if piled else ""
         sign = f"{markers[0]!r} may mark the event" if markers else sign

@@ -3,6 +3,7 @@
 from typing import Any
 
 from dosebands import kinds
+from dosebands.compat.old_fits import with_residuals
 from dosebands.data.outcome import Event
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
@@ -46,6 +47,7 @@ def _set_result(self: Result, state: dict[str, Any]) -> None:
                 Risk(gamma=gamma, event=event) if event else Quantile(gamma=gamma, levels=levels)
             )
         state.update(query=query, predictions=state.pop("answers"))
+        state["fit"] = with_residuals(state["fit"])
     vars(self).update(state)
 
 

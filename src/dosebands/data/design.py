@@ -23,7 +23,7 @@ def takes_weights(spec: Any) -> bool:
     return isinstance(spec, TakesWeights) and spec.takes_weights
 
 
-def fair_rows(spec: Any, rows: DoseRows) -> tuple[DoseRows, Any]:
+def weighted_resample(spec: Any, rows: DoseRows) -> tuple[DoseRows, Any]:
     """The rows for `spec` to fit so that it learns the population, and their positions."""
     if np.ptp(rows.weight) == 0 or takes_weights(spec):
         return rows, slice(None)

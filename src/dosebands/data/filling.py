@@ -42,10 +42,12 @@ def far_outside(rows: DoseRows) -> Array:
 def filled_note(rows: DoseRows) -> list[str]:
     gaps = np.isnan(rows.values)
     counts = [f"{name}: {n:,}" for name, n in zip(rows.schema.names, gaps.sum(axis=0)) if n]
+    if not counts:
+        return []
     return [
         f"Filled in and marked as missing: {gaps.sum():,} values in {gaps.any(axis=1).sum():,} "
         f"rows ({', '.join(counts)})."
-    ] * bool(counts)
+    ]
 
 
 def rare_patterns(rows: DoseRows) -> tuple[tuple[int, int], ...]:

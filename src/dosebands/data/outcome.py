@@ -46,7 +46,11 @@ class OutcomeKind:
     needs: ClassVar[str] = "numbers"
     mean_is_risk: ClassVar[bool] = False
     may_hide_censoring: ClassVar[bool] = True
-    cumulative_link: ClassVar[bool] = False
+    has_ordered_levels: ClassVar[bool] = False
+    # The default outcome model's likelihood: "hurdle", "ordinal" or "survival".
+    family: ClassVar[str] = "hurdle"
+    # The links that an ordinal or survival model may use. It prefers the first.
+    cumulative_links: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def recognise(cls, frame: pd.DataFrame, settings: Any) -> "OutcomeKind | None":
@@ -81,6 +85,10 @@ class OutcomeKind:
     def transformation(self, steady: bool) -> Scale | None:
         """The scale to fit on, if the kind decides it. `steady` if the user has left that open."""
         return None
+
+    def mean_link(self, never_negative: bool) -> str:
+        """The scale on which a mean's confidence interval is symmetric, and so stays possible."""
+        return "log" if never_negative else "identity"
 
     def round_band(self, estimate: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
         return estimate, lower, upper

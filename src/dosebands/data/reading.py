@@ -78,7 +78,8 @@ def read_people(
     schema: Schema, frame: pd.DataFrame, missing: str, doses: Array | None
 ) -> tuple[DoseRows, Array]:
     """Rows at `doses`, or at their own if that is None, and the positions that were kept."""
-    rows, _, kept = _read(schema, frame, missing, "the people", [schema.dose] * (doses is None))
+    own_dose = [schema.dose] if doses is None else []
+    rows, _, kept = _read(schema, frame, missing, "the people", own_dose)
     rows = design.with_own_weights(rows, frame, kept)
     return rows if doses is None else rows.at(doses), kept
 

@@ -204,7 +204,8 @@ def without_redundant(rows: DoseRows) -> tuple[Schema, list[str]]:
             notes.append(f"{schema.encoded_name(column)} (same as {schema.encoded_name(first)})")
         else:
             kept.append(schema.encoded[column])
-    return replace(schema, encoded=tuple(kept)), [f"Set aside: {', '.join(notes)}."] * bool(notes)
+    note = [f"Set aside: {', '.join(notes)}."] if notes else []
+    return replace(schema, encoded=tuple(kept)), note
 
 
 def under(schema: Schema, sample: Sample) -> Sample:

@@ -14,6 +14,7 @@ from dosebands.data.outcome import OutcomeKind
 from dosebands.data.scales import Scale
 from dosebands.data.variable import Variable
 from dosebands.errors import InputError
+from dosebands.inference.design import SamplingDesign
 from dosebands.stored import stored
 
 NUMBER, MISSING = -1, -2
@@ -152,6 +153,10 @@ class DoseRows:
     def unit(self) -> Array:
         """A number for each row's cluster, or for the row itself if there are none."""
         return self.carrying("cluster", np.arange(len(self)))
+
+    @property
+    def sampling_design(self) -> SamplingDesign:
+        return SamplingDesign.of(self.unit, (self.carried or {}).get("stratum"))
 
     @property
     def limits(self) -> tuple[Array, Array]:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from dosebands.finding import Finding
 from dosebands.fit.fitted import Fit
 from dosebands.gps import Classes, Known, Ranked
-from dosebands.outcome.distributional import Distributional
 
 
 @dataclass(frozen=True)
@@ -41,13 +40,13 @@ _DEFAULT_OUTCOME = Advice(
 
 
 def on_outputs(fit: Fit) -> Advice:
-    if not isinstance(fit.settings.outcome_model, Distributional):
+    if not fit.settings.has_default_outcome_model:
         return _DEFAULT_OUTCOME
     return Advice("No setting is left to try: use the bands, and the average curve.")
 
 
 def on_outcome(fit: Fit) -> Advice:
-    if not isinstance(fit.settings.outcome_model, Distributional):
+    if not fit.settings.has_default_outcome_model:
         return _DEFAULT_OUTCOME
     return Advice(
         "No setting will mend this, only covariates that predict the outcome. The average curve "

@@ -1,4 +1,8 @@
-"""The calibration of the mean, risks and quantiles, each row judged by the fit that left it out."""
+"""The calibration of the mean, risks and quantiles on held-out rows.
+
+In each cell, the mean prediction is set against the mean outcome. The gap's standard error is the
+design's, or the one that the predictions imply if that is larger.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,23 +10,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dosebands._utils.arrays import Array, effective_size, weighted_quantile
+from dosebands._utils.arrays import Array, effective_size
 from dosebands._utils.wording import percent, readable
 from dosebands.data.outcome import Event
 from dosebands.data.reading import Sample
 from dosebands.diagnose import advice
 from dosebands.finding import Finding
-from dosebands.fit.calibrating import require_residuals
 from dosebands.fit.fitted import Fit
-from dosebands.predict.confidence import has_draws
-from dosebands.predict.estimands import estimand, held_out, observed_value, remembered
+from dosebands.inference.design import SamplingDesign
+from dosebands.inference.estimates import Estimates
+from dosebands.outcome.learner import required
+from dosebands.predict.estimands import held_out, held_out_each, observed_value
+from dosebands.predict.points import TestPoints
+from dosebands.presentation.means import estimand_words
 
 FAILED_CHECK = "failed the check on held-out rows"
 COLUMNS = ["output", "of", "by", "level", "predicted", "observed", "se", "failed"]
 _LEVELS = (0.1, 0.5, 0.9)
-# Some sixty cells are tested, so each must be out by this many standard errors, and by enough to
-# matter.
-_Z, _POINTS, _RATIO, _SDS = 3.5, 0.04, 1.3, 0.15
+# Some sixty cells are tested. At this critical value, all of them pass by chance 97 times in 100.
+_CRITICAL = 3.5
+# A gap must also be large enough to matter: 4 percentage points, 30%, or 0.15 standard deviations.
+_POINTS, _RATIO, _SDS = 0.04, 1.3, 0.15
+# With fewer effective rows, a cell's mean is far from normal.
 _LEAST_ROWS = 30
 _PARTS: dict[int, tuple[str, ...]] = {
     5: ("lowest", "second", "middle", "fourth", "highest"),
@@ -33,64 +42,55 @@ _PARTS: dict[int, tuple[str, ...]] = {
 def table(fit: Fit, sample: Sample, fold: Array, weight: Array, order: Array) -> pd.DataFrame:
     """Predicted against observed: overall, by fifth of the prediction, and by third of the dose."""
     kind, rows = fit.schema.outcome_type, sample.rows
-    events = _events(fit, sample)
-    wanted: list[Event | None] = [*[None] * (not kind.mean_is_risk), *events]
-    predicted = held_out(
-        fit,
-        rows,
-        fold,
-        lambda at, _: np.column_stack([estimand(fit, at, each)[0] for each in wanted]),
-        remembered,
-    )
+    events: list[Event | None] = [*_events(fit, sample)]
+    if not kind.mean_is_risk:
+        events.insert(0, None)
+    predicted = held_out_each(fit, rows, fold, events)[:, :, 0]
+    route = TestPoints(fit, rows).fold_predictions
     # Where each dose has its own calibration, that mends what the model alone gets wrong there.
-    by_dose = (
-        has_draws(fit) or fit.calibration.pooled or not fit.weighting.assignment.follows_question
+    mended = (
+        route.risk_is_share
+        and fit.weighting.assignment.follows_question
+        and not fit.calibration.pooled
     )
-    doses = list(_parts(rows.given[:, 0], 3, "dose"))
-    unit, found = np.unique(rows.unit, return_inverse=True)[1], []
+    doses, design, lines = list(_parts(rows.given[:, 0], 3, "dose")), rows.sampling_design, []
 
     def check(output: str, of: str, value: Array, guess: Array, ranked_by: Array) -> None:
         cells = [("all", "all", weight >= 0), *_parts(ranked_by, 5, "prediction")]
+        if output == "mean" or not mended:
+            cells += doses
         variance, least = _expected_noise(output, value, guess, weight)
-        for by, level, own in cells + doses * (by_dose or output == "mean"):
-            if effective_size(weight[own]) >= _LEAST_ROWS:
-                share = weight * own / weight[own].sum()
-                found.append(
-                    [
-                        output,
-                        of,
-                        by,
-                        level,
-                        *_cell(share, unit, value, guess, variance, least, output),
-                    ]
-                )
+        for by, level, inside in cells:
+            if effective_size(weight[inside]) >= _LEAST_ROWS:
+                share = weight * inside / weight[inside].sum()
+                figures = _cell(share, design, value, guess, variance, least, output)
+                lines.append([output, of, by, level, *figures])
 
-    for event, guess in zip(wanted, predicted.T):
-        of = "mean" if event is None else f"chance of {kind.event_words(event, fit.schema)}"
+    for event, guess in zip(events, predicted):
+        of = "mean" if event is None else estimand_words(fit.schema, event)
         check("risks" if event else "mean", of, observed_value(sample, event), guess, guess)
-    signed = require_residuals(fit).signed[order]
+    signed = required(fit.residuals).signed[order]
     for level in () if kind.mean_is_risk else _LEVELS:
-        cut = level if has_draws(fit) else weighted_quantile(signed, weight, [level])[0]
-        under = 1.0 * (signed <= cut)
-        guess = np.full(len(under), level if has_draws(fit) else np.average(under, weights=weight))
-        check("quantiles", f"share under the {level:.0%} quantile", under, guess, predicted[:, 0])
-    return pd.DataFrame(found, columns=COLUMNS).astype({"failed": bool})
+        under, expected = route.under_quantile(signed, weight, level)
+        guess = np.full(len(under), expected)
+        check("quantiles", f"share under the {level:.0%} quantile", under, guess, predicted[0])
+    return pd.DataFrame(lines, columns=COLUMNS).astype({"failed": bool})
 
 
 def _events(fit: Fit, sample: Sample) -> list[Event]:
-    """The usual one, any heap at an end, and the outcome's passing its middle and its 90% point."""
+    """The usual one, any point mass at an end, and passing the median and the 90% point."""
     kind, y = fit.schema.outcome_type, np.sort(sample.y)
     if kind.mean_is_risk or sample.event is not None:
         halfway = [] if kind.mean_is_risk else [Event(below=(kind.origin + kind.horizon) / 2)]
         return [kind.usual_event() or Event(), *halfway]
     edge = max(10, len(y) // 50) % len(y)
-    heaps = [y[0]] * bool(y[edge] == y[0]) + [y[y < y[-1]].max(initial=y[0])] * bool(
-        y[-edge] == y[-1]
-    )
+    masses = [y[0]] if y[edge] == y[0] else []
+    if y[-edge] == y[-1]:
+        masses.append(y[y < y[-1]].max(initial=y[0]))
     # Short numbers, as they are printed.
     digits = 2 - int(np.floor(np.log10(y[9 * len(y) // 10] - y[len(y) // 10] or 1e-10)))
     usual = np.round(y[[len(y) // 2, 9 * len(y) // 10]], max(0, digits))
-    cuts = sorted(cut for cut in {*heaps, *usual} if y[0] <= cut < y[-1])
+    cuts = sorted(cut for cut in {*masses, *usual} if y[0] <= cut < y[-1])
     return [Event(above=float(cut)) for cut in cuts]
 
 
@@ -111,7 +111,7 @@ def _expected_noise(output: str, value: Array, guess: Array, weight: Array) -> t
 
 def _cell(
     share: Array,
-    unit: Array,
+    design: SamplingDesign,
     value: Array,
     guess: Array,
     variance: Array,
@@ -119,8 +119,8 @@ def _cell(
     output: str,
 ) -> list[Any]:
     predicted, observed = float(share @ guess), float(share @ value)
-    misses = np.bincount(unit, share * (value - guess - (observed - predicted)))
-    se, gap = np.sqrt(np.maximum(misses @ misses, share**2 @ variance)), abs(observed - predicted)
+    robust = Estimates.of_means((value - guess)[:, None], share, design).se[0]
+    se, gap = max(robust, np.sqrt(share**2 @ variance)), abs(observed - predicted)
     relative = (
         output != "quantiles"
         and value.min() >= 0
@@ -130,7 +130,7 @@ def _cell(
         predicted,
         observed,
         se,
-        gap > _Z * se + 1e-9 * abs(observed) and (gap > least or relative),
+        gap > _CRITICAL * se + 1e-9 * abs(observed) and (gap > least or relative),
     ]
 
 
@@ -153,9 +153,7 @@ def findings(fit: Fit, checked: pd.DataFrame) -> Iterator[Finding]:
 def discrimination(fit: Fit, sample: Sample, fold: Array, weight: Array) -> dict[str, float]:
     """Harrell's concordance of held-out risks, and its standard error if they told nothing."""
     event = None if sample.event is None else fit.schema.outcome_type.usual_event()
-    risk = held_out(
-        fit, sample.rows, fold, lambda at, _: estimand(fit, at, event)[0, :, 0], remembered
-    )
+    risk = held_out(fit, sample.rows, fold, event)[:, 0]
     events = observed_value(sample, event) == 1
     if events.all() or not events.any():
         return {}

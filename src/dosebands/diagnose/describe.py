@@ -9,21 +9,20 @@ from dosebands.data.scales import Scale
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import listing
 from dosebands.fit.factors import ResponseWeights
-from dosebands.fit.fitted import Fit, Learner
+from dosebands.fit.fitted import Fit
 from dosebands.fit.settings import Settings
 from dosebands.gps import Ranked
-from dosebands.outcome.hurdle import Hurdle
-from dosebands.outcome.residual_trees import MOST_TREE_ROWS, WithTrees
-from dosebands.queries.band import band_promise, kind_of_band
+from dosebands.outcome.learner import Learner
+from dosebands.outcome.residual_trees import MOST_TREE_ROWS
+from dosebands.presentation.bands import band_promise, kind_of_band
 from dosebands.queries.dose_tests import sentence
 from dosebands.smooth.fitting import MOST_ROWS
 
 
 def bounds_in_words(low: float, high: float) -> str:
-    ends = [f"at least {low:,g}"] * math.isfinite(low) + [f"at most {high:,g}"] * math.isfinite(
-        high
-    )
-    return " and ".join(ends) or "none"
+    ends = {"at least": low, "at most": high}
+    stated = [f"{words} {end:,g}" for words, end in ends.items() if math.isfinite(end)]
+    return " and ".join(stated) or "none"
 
 
 def analysed(fit: Fit) -> str:
@@ -88,47 +87,44 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
 
 def rows_used(fit: Fit) -> list[str]:
     """What each smooth stage used, in a study too large to choose terms on every row."""
-    rows, folds, model = fit.counts["training"], len(fit.learners), fit.learners[0].model
-    trees, stepped = isinstance(fit.settings.outcome_model, WithTrees), isinstance(model, Hurdle)
-    by_fold, whole = rows * (1 - (folds > 1) / folds) > MOST_ROWS, dict[str, bool]()
-    if by_fold and trees:
-        whole["the outcome's smooth model"] = stepped
-        if isinstance(model, Hurdle) and not model.mostly_smooth:
-            whole["the outcome's spread"] = False
-    if by_fold and fit.settings.event is not None and fit.settings.entry is None:
-        whole["the model of censoring"] = stepped
+    rows, folds, traits = (
+        fit.counts["training"],
+        len(fit.learners),
+        fit.settings.outcome_recipe.traits,
+    )
+    used_all: dict[str, bool] = {}
+    limit = ""
+    if (rows * (1 - 1 / folds) if folds > 1 else rows) > MOST_ROWS:
+        used_all.update(fit.outcome_model.stages_on_all_rows())
+        if used_all:
+            limit = f", and trees used at most {MOST_TREE_ROWS:,}"
+        if fit.settings.event is not None and fit.settings.entry is None:
+            used_all["the model of censoring"] = traits.starts_from_sample
     if rows > MOST_ROWS:
         if any(isinstance(each, ResponseWeights) for each in fit.weighting.factors):
-            whole["the model of lost outcomes"] = stepped
+            used_all["the model of missing outcomes"] = traits.starts_from_sample
         gps = getattr(fit.settings.gps, "rest", fit.settings.gps)
         if isinstance(gps, Ranked) and fit.weighting.gps[0].continuous:
-            whole["the GPS"] = gps.all_rows
-    limit = f", and trees used at most {MOST_TREE_ROWS:,}" * (by_fold and trees)
-    return [f"Terms were chosen on {MOST_ROWS:,} rows{limit}."] * bool(whole) + [
-        f"Coefficients came from {words} for {listed(stages)}."
-        for every, words in ((True, "all the training rows"), (False, f"{MOST_ROWS:,} rows"))
-        if (stages := [stage for stage, used in whole.items() if used == every])
-    ]
+            used_all["the GPS"] = gps.all_rows
+    sentences = [f"Terms were chosen on {MOST_ROWS:,} rows{limit}."] if used_all else []
+    for every, source in ((True, "all the training rows"), (False, f"{MOST_ROWS:,} rows")):
+        stages = [stage for stage, used in used_all.items() if used == every]
+        if stages:
+            sentences.append(f"Coefficients came from {source} for {listed(stages)}.")
+    return sentences
 
 
 def assignment_words(fit: Fit) -> str:
     assignment = fit.weighting.assignment
     if fit.calibration.pooled:
         return "all doses that the person could get, with one cutoff for them all"
-    tried = assignment.log_pooled(fit.calibration.dose[:1]) is not None
-    return assignment.description + ", as one cutoff for all doses missed too often at some" * tried
+    if assignment.log_pooled(fit.calibration.dose[:1]) is None:
+        return assignment.description
+    return f"{assignment.description}, as one cutoff for all doses missed too often at some"
 
 
 def outcome_scales(fit: Fit) -> list[Scale]:
-    """Each fold's, which a model of the whole distribution keeps in its main part."""
-    bodies = [
-        each.model.segments[each.model.main].body
-        for each in fit.learners
-        if isinstance(each.model, Hurdle)
-    ]
-    return [body.scale if body else Scale() for body in bodies] or [
-        each.scale for each in fit.learners
-    ]
+    return [each.model.own_scale or each.scale for each in fit.learners]
 
 
 def _scales(fit: Fit) -> str:

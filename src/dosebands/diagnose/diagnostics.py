@@ -21,6 +21,7 @@ from dosebands.predict.points import TestPoints
 from dosebands.queries.dose_tests import SIGNIFICANT, p_values
 
 T = TypeVar("T", bound="DiagnosticTables")
+# How many rows each check uses. More would cost time, and hardly change what it reports.
 _PEOPLE = 1000
 _LARGEST = 10
 _PAIRS = 20_000
@@ -167,8 +168,8 @@ def in_words(diagnostics: T, schema: Schema) -> T:
 
 
 def _along_dose(fit: Fit, rows: DoseRows, design: Array) -> pd.DataFrame:
-    found = TestPoints(fit, rows).answered(fit.settings.confidence_level)
-    answered, effective = (each.reshape(rows.shape) for each in found)
+    support = TestPoints(fit, rows).answered(fit.settings.confidence_level)
+    answered, effective = (each.reshape(rows.shape) for each in support)
     return pd.DataFrame(
         {
             "dose": fit.schema.dose.show(fit.doses),
@@ -184,9 +185,9 @@ def _balance(fit: Fit, rows: DoseRows, design: Array, weights: Array) -> pd.Data
         # Who cannot get a dose is not asked about it, so even true weights leave this much.
         some = np.arange(_PAIRS) % len(rows)
         other = np.random.RandomState(0).choice(len(rows), _PAIRS, p=design / design.sum())
-        dealt = replace(rows[some], given=rows.given[other])
-        supported = fit.weighting.weigh(dealt)[1] & dealt.allowed
-        table["expected"] = balance.correlations(dealt, design[some] * supported[:, 0])
+        permuted = replace(rows[some], given=rows.given[other])
+        supported = fit.weighting.weigh(permuted)[1] & permuted.allowed
+        table["expected"] = balance.correlations(permuted, design[some] * supported[:, 0])
     return table
 
 

@@ -16,6 +16,8 @@ from dosebands.errors import InputError, warn
 from dosebands.fit.calibrating import fit_marginal, log_factors
 from dosebands.fit.fitted import LOG_TINY, Fit
 from dosebands.fit.study import with_cluster
+from dosebands.inference.design import SamplingDesign
+from dosebands.inference.estimates import Estimates
 from dosebands.predict.predictions import predict_all
 from dosebands.queries.band import Band, width
 from dosebands.queries.risk import Risk
@@ -69,6 +71,7 @@ def _outcomes(fit: Fit, sample: Sample, n_jobs: int | None) -> pd.DataFrame:
     rows = pd.DataFrame(
         {
             "unit": sample.rows.unit,
+            "stratum": sample.rows.carrying("stratum", -1),
             "design": relative_weights(log_design),
             "log_weight": _log_weights(fit, sample.rows) + log_design,
             "covered": (predictions.lower <= y) & (y <= predictions.upper),
@@ -116,16 +119,14 @@ def _figures(rows: pd.DataFrame) -> dict[str, Any]:
     effective_n, answered = float(effective_size(weights)), design * given
     if effective_n < _LEAST_EFFECTIVE:
         weights = np.zeros(len(rows))
-    coverage = _mean(covered, weights)
-    unit = pd.factorize(rows["unit"])[0]
-    misses = np.bincount(unit, weights * (covered - coverage)) / (weights.sum() or 1.0)
-    found = {
+    coverage = Estimates.of_means(1.0 * covered[:, None], weights, _sampling_design(rows))
+    figures = {
         "coverage_answered": _mean(covered, answered),
         "answered": _mean(given, design),
         "rows": len(rows),
         "effective_n": effective_n,
-        "coverage": coverage,
-        "coverage_se": float(np.linalg.norm(misses)),
+        "coverage": float(coverage.values[0]),
+        "coverage_se": float(coverage.se[0]),
         "width": _median(
             rows["width"].to_numpy()[given], (weights if weights.any() else design)[given]
         ),
@@ -135,8 +136,15 @@ def _figures(rows: pd.DataFrame) -> dict[str, Any]:
     if "risk" in rows:
         risk, event = rows["risk"].fillna(0).to_numpy(), rows["event"].to_numpy()
         shown = {"predicted": risk, "observed": event, "brier": (risk - event) ** 2}
-        found.update({name: _mean(values, answered) for name, values in shown.items()})
-    return found
+        figures.update({name: _mean(values, answered) for name, values in shown.items()})
+    return figures
+
+
+def _sampling_design(rows: pd.DataFrame) -> SamplingDesign:
+    unit, stratum = rows["unit"].to_numpy(), rows["stratum"].to_numpy()
+    return (
+        SamplingDesign.of(unit, stratum) if stratum.max() >= 0 else SamplingDesign.uncentred(unit)
+    )
 
 
 def _mean(values: Array, weights: Array) -> float:

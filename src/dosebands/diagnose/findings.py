@@ -14,13 +14,23 @@ from dosebands.fit.fitted import Fit
 
 # Bands wider than this share of those that know nothing of the person have learnt next to nothing.
 _NO_BETTER = 0.9
+# Reporting limits. They decide what is said, and change no estimate. The shares of unbounded
+# intervals worth a remark, where the assignment refuses some doses by design and where it does not:
+_UNBOUNDED_BY_DESIGN, _UNBOUNDED = 0.25, 0.05
+# The usual limits for a covariate's correlation with the dose (Zhu, Coffman and Ghosh 2015), and
+# for R-hat (Gelman et al. 2013).
+_CORRELATION, _R_HAT = 0.1, 1.1
+# A tenth of the rows: as an effective size it is few, and outside the overlap it is many.
+_TENTH = 0.1
+# The loss in mean log density, against the dose's own distribution, that chance rarely gives.
+_WORSE_FIT, _LEAST_ROWS_FOR_FIT = 0.1, 50
 NO_BETTER = "no better than"
 
 
 def find(
     fit: Fit, along_dose: pd.DataFrame, balance: pd.DataFrame, figures: dict[str, float]
 ) -> list[Finding]:
-    found = [
+    findings = [
         *fit.cautions,
         *(list(_too_few(fit)) or _unbounded(fit, along_dose, figures)),
         *_no_better(fit, figures),
@@ -29,7 +39,7 @@ def find(
         *_imbalance(fit, balance, figures),
         *_overlap_and_sampler(fit, figures),
     ]
-    return sorted(found, key=lambda finding: not finding.serious)
+    return sorted(findings, key=lambda finding: not finding.serious)
 
 
 def _too_few(fit: Fit) -> Iterator[Finding]:
@@ -52,7 +62,7 @@ def _unbounded(fit: Fit, along_dose: pd.DataFrame, figures: dict[str, float]) ->
     share, worst = along_dose["unbounded"].mean(), along_dose["unbounded"].idxmax()
     # Where bands are meant to stop at each person's own range, some gaps are no fault.
     restricted = fit.weighting.assignment.restricts or fit.settings.dose_limits is not None
-    if share > (0.25 if restricted else 0.05):
+    if share > (_UNBOUNDED_BY_DESIGN if restricted else _UNBOUNDED):
         yield Finding(
             f"{share:.0%} of intervals across the usual doses are unbounded, and "
             f"{along_dose['unbounded'][worst]:.0%} at {along_dose['dose'][worst]}.",
@@ -79,7 +89,7 @@ def _no_better(fit: Fit, figures: dict[str, float]) -> Iterator[Finding]:
 
 def _rare(fit: Fit) -> Iterator[Finding]:
     names = [
-        fit.schema.encoded_name(j, True) + " = 0" * (not value) for j, value in fit.schema.rare
+        fit.schema.encoded_name(j, True) + ("" if value else " = 0") for j, value in fit.schema.rare
     ]
     if any("(missing)" in name for name in names):
         yield Finding(
@@ -99,13 +109,13 @@ def _weights(fit: Fit, figures: dict[str, float]) -> Iterator[Finding]:
             "those rows for errors.",
             serious=True,
         )
-    elif effective < 0.1 * rows:
+    elif effective < _TENTH * rows:
         yield advice.on_weights(fit).given(
             f"After weighting, {rows:,} calibration rows are worth about {effective:,.0f}.",
             "A few rows with unusual doses carry much of the weight, so bands are noisy there.",
             serious=bool(effective < 10),
         )
-    if figures["gps_gain"] < -0.1 and rows >= 50:
+    if figures["gps_gain"] < -_WORSE_FIT and rows >= _LEAST_ROWS_FOR_FIT:
         yield advice.on_weights(fit).given(
             "The model of the dose predicts it worse than the dose's own distribution does "
             f"(by {-figures['gps_gain']:.2f} in mean log density).",
@@ -115,7 +125,7 @@ def _weights(fit: Fit, figures: dict[str, float]) -> Iterator[Finding]:
 
 def balance_limit(figures: dict[str, float]) -> float:
     """0.1, the usual limit, or what chance gives at this effective size."""
-    return max(0.1, 3 / np.sqrt(max(1.0, figures["effective_rows"])))
+    return max(_CORRELATION, 3 / np.sqrt(max(1.0, figures["effective_rows"])))
 
 
 def _imbalance(fit: Fit, balance: pd.DataFrame, figures: dict[str, float]) -> Iterator[Finding]:
@@ -133,14 +143,14 @@ def _imbalance(fit: Fit, balance: pd.DataFrame, figures: dict[str, float]) -> It
 
 
 def _overlap_and_sampler(fit: Fit, figures: dict[str, float]) -> Iterator[Finding]:
-    if figures["outside_overlap"] > 0.1 and not fit.plan.trim:
+    if figures["outside_overlap"] > _TENTH and not fit.plan.trim:
         yield Finding(
             f"{figures['outside_overlap']:.0%} of people lie outside the overlap.",
             "People like them are not seen across the doses, so their bands are flagged.",
             "Read flagged bands with care, or speak of the others only.",
             setting="trim=True",
         )
-    if figures["r_hat"] > 1.1:
+    if figures["r_hat"] > _R_HAT:
         yield Finding(
             f"BART's chains disagree on sigma (R-hat {figures['r_hat']:.2f}).",
             "Coverage holds all the same, but bands may be wider than they need be.",

@@ -18,6 +18,7 @@ from dosebands.predict.points import TestPoints
 from dosebands.predict.predictions import predict_all
 from dosebands.queries.band import Band, width
 
+# How many rows and covariates each table uses, and the fewest rows that thirds of them can bear.
 _PEOPLE = 1000
 _MOST_ROWS = 10_000
 _MOST_COLUMNS = 3
@@ -29,17 +30,17 @@ def sharpness(fit: Fit, sample: Sample, design: Array, order: Array) -> dict[str
     settings = fit.settings
     predictions = predict_all(fit, sample.rows[:_PEOPLE], Band(), 1)
     given, some = ~predictions.unbounded, design[:_PEOPLE]
-    found = {"answered_at_own_dose": float(np.average(given, weights=some))}
+    figures = {"answered_at_own_dose": float(np.average(given, weights=some))}
     # A band that ends at a horizon, or spans 0 and 1, hides how well the risks are told apart.
     if fit.schema.outcome_type.mean_is_risk or sample.event is not None:
-        return {**found, **discrimination(fit, sample, fit.calibration.fold[order], design)}
+        return {**figures, **discrimination(fit, sample, fit.calibration.fold[order], design)}
     levels = [*quantile_levels(settings.confidence_level, settings.side), 0.5]
     low, high, middle = weighted_quantile(sample.y, design, levels)
     blind = {"both": high - low, "upper": high - middle, "lower": middle - low}[settings.side]
     if not given.any() or not blind > 0:
-        return found
+        return figures
     ours = weighted_quantile(width(predictions, settings.side)[given], some[given], [0.5])[0]
-    return {**found, "width": ours, "blind_width": float(blind)}
+    return {**figures, "width": ours, "blind_width": float(blind)}
 
 
 def coverage(fit: Fit, sample: Sample, design: Array, order: Array) -> pd.DataFrame:
@@ -48,7 +49,7 @@ def coverage(fit: Fit, sample: Sample, design: Array, order: Array) -> pd.DataFr
     cutoff = np.full(len(rows), np.inf)
     for block in TestPoints(fit, rows).blocks():
         scores = np.append(fit.calibration.score[block.span], np.inf)
-        cutoff[block.questions] = scores[block.rank(fit.settings.confidence_level)]
+        cutoff[block.points] = scores[block.rank(fit.settings.confidence_level)]
     covered, given = fit.calibration.score[order[:_MOST_ROWS]] <= cutoff, np.isfinite(cutoff)
     frame = rows.frame()
     names = [schema.names[j] for j in schema.groups] or schema.names[:_MOST_COLUMNS]
@@ -83,7 +84,7 @@ def doses_given(rows: DoseRows, design: Array) -> pd.DataFrame | None:
         "middle third",
         "highest third",
     ]
-    found = {
+    by_third = {
         names[each]
         if third.any()
         else "everybody": weighted_quantile(
@@ -91,5 +92,5 @@ def doses_given(rows: DoseRows, design: Array) -> pd.DataFrame | None:
         )
         for each in np.unique(third)
     }
-    table = pd.DataFrame.from_dict(found, orient="index", columns=[f"{q:g}" for q in levels])
+    table = pd.DataFrame.from_dict(by_third, orient="index", columns=[f"{q:g}" for q in levels])
     return table.rename_axis("expected").reset_index()

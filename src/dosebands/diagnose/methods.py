@@ -10,9 +10,9 @@ from dosebands.data.design import takes_weights
 from dosebands.data.schema import Schema
 from dosebands.diagnose.describe import assignment_words, bounds_in_words, outcome_scales, rows_used
 from dosebands.fit.fitted import Fit
-from dosebands.outcome.residual_trees import WithTrees
-from dosebands.predict.confidence import has_draws, has_interval
-from dosebands.queries.band import kind_of_band
+from dosebands.outcome.base import Traits
+from dosebands.predict.confidence import has_interval
+from dosebands.presentation.bands import kind_of_band
 from dosebands.queries.dose_tests import p_values
 
 _SOURCES = {
@@ -63,16 +63,20 @@ def with_sources(sentences: list[str]) -> str:
 
 
 def models(fit: Fit, schema: Schema) -> list[str]:
-    gps, scale = fit.weighting.gps[0].description, fit.settings.dose_scale
-    kinds = Counter(each.model.description for each in fit.learners)
-    model, count = kinds.most_common(1)[0]
+    gps, dose_scale = fit.weighting.gps[0].description, fit.settings.dose_scale
+    descriptions = Counter(each.model.description for each in fit.learners)
+    model, count = descriptions.most_common(1)[0]
+    if "BART" in model:
+        model += " (Chipman et al. 2010)"
+    if len(descriptions) > 1:
+        model += f", in {count} of the folds; the others chose other terms"
+    if "flexmix" in gps:
+        gps += "; Leisch 2004"
     scales = sorted({each.name or "original" for each in outcome_scales(fit)})
+    on_scale = f", on the {dose_scale} scale," if dose_scale else ""
     return [
-        f"The outcome was modelled on the {' or '.join(scales)} scale by {model}"
-        f"{' (Chipman et al. 2010)' * ('BART' in model)}"
-        f"{f', in {count} of the folds; the others chose other terms' * (len(kinds) > 1)}.",
-        f"The generalized propensity score{f', on the {scale} scale,' * bool(scale)} came from a "
-        f"model of the dose ({gps}{'; Leisch 2004' * ('flexmix' in gps)}).",
+        f"The outcome was modelled on the {' or '.join(scales)} scale by {model}.",
+        f"The generalized propensity score{on_scale} came from a model of the dose ({gps}).",
         *rows_used(fit),
     ]
 
@@ -82,18 +86,22 @@ def study(fit: Fit, schema: Schema) -> list[str]:
 
 
 def _inference(fit: Fit) -> list[str]:
-    sources = ["draws of the outcome model's coefficients (after Nychka 1988)"] * has_draws(fit)
-    sources += ["a delete-a-group jackknife over the folds"] * (len(fit.learners) > 1)
-    found = [
-        "Confidence intervals for conditional means, risks and their contrasts came from "
-        f"{listed(sources)}."
-    ] * has_interval(fit)
+    sources, sentences = [], []
+    if fit.outcome_model.draw_count:
+        sources.append("draws of the outcome model's estimation error (after Nychka 1988)")
+    if len(fit.learners) > 1:
+        sources.append("a delete-a-group jackknife over the folds")
+    if has_interval(fit):
+        sentences.append(
+            "Confidence intervals for conditional means, risks and their contrasts came from "
+            f"{listed(sources)}."
+        )
     if np.isfinite(p_values(fit)[0]):
-        found.append(
+        sentences.append(
             "We tested for any effect of the dose, and for effect modification on the additive "
             "scale, by score tests of held-out residuals (compare Shah and Peters 2020)."
         )
-    return found
+    return sentences
 
 
 def _bands(fit: Fit, schema: Schema) -> list[str]:
@@ -106,7 +114,7 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
         else f"The models were fitted on {counts['training']:,} rows and calibrated on "
         f"{len(fit.calibration.score):,} others."
     )
-    found = [
+    sentences = [
         f"We computed {kind_of_band(settings.confidence_level, settings.side)} prediction bands "
         f"for {schema.label(schema.outcome)} across {schema.label(schema.dose.name)} by weighted "
         f"conformal prediction (Sampson and Chan), adjusting for {covariates}.",
@@ -117,32 +125,38 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
         else f"Calibration rows were weighted to a target distribution ({assignment_words(fit)}).",
     ]
     if fit.weighting.assignment.restricts:
-        found.append("No band was given at a dose that the data did not support for that person.")
+        sentences.append(
+            "No band was given at a dose that the data did not support for that person."
+        )
     if settings.dose_limits:
         low, high = ("none" if end is None else schema.label(end) for end in settings.dose_limits)
-        found.append(f"Doses were limited in advance (lowest: {low}; highest: {high}).")
+        sentences.append(f"Doses were limited in advance (lowest: {low}; highest: {high}).")
     if plan.trim:
-        cited = " (Flores et al. 2012)" * ("causaldrf" in fit.overlap.description)
-        found.append(f"We first left out {counts['outside']:,} rows outside the overlap{cited}.")
+        cited = " (Flores et al. 2012)" if "causaldrf" in fit.overlap.description else ""
+        sentences.append(
+            f"We first left out {counts['outside']:,} rows outside the overlap{cited}."
+        )
     if schema.groups:
         groups = listed([schema.label(schema.names[j]) for j in schema.groups])
-        found.append(f"Calibration was done separately within groups of {groups}.")
-    return found
+        sentences.append(f"Calibration was done separately within groups of {groups}.")
+    return sentences
 
 
 def _outcome(fit: Fit, schema: Schema) -> list[str]:
-    bounded = [f"The outcome was bounded in advance: {bounds_in_words(*fit.settings.bounds)}."]
     words = schema.outcome_type.methods_words(schema, fit.counts)
-    if schema.outcome_type.mean_is_risk and not has_draws(fit):
+    if fit.residuals is not None and fit.residuals.probability is not None:
         words.append(
             "Risks were recalibrated by weighted logistic regression, and bracketed by Venn–Abers "
             "predictors (Vovk and Petej 2014)."
         )
-    return bounded * bool(fit.settings.outcome_bounds) + words
+    if fit.settings.outcome_bounds:
+        bounds = bounds_in_words(*fit.settings.bounds)
+        words.insert(0, f"The outcome was bounded in advance: {bounds}.")
+    return words
 
 
 def _design(fit: Fit, schema: Schema) -> list[str]:
-    settings, found = fit.settings, []
+    settings, sentences = fit.settings, []
     if settings.weights is not None:
         name = schema.label(settings.weights)
         model = settings.outcome_model
@@ -151,26 +165,29 @@ def _design(fit: Fit, schema: Schema) -> list[str]:
             if takes_weights(model)
             else "were used to resample the outcome model's rows"
         )
-        how += ", but for its trees," * (isinstance(model, WithTrees) and not model.weighs_trees)
-        found.append(
+        if Traits.of(model).unweighted_trees:
+            how += ", but for its trees,"
+        sentences.append(
             f"Survey weights ({name}) {how} and multiplied each held-out row's weight (Wieczorek "
             "2023)."
         )
     if settings.strata is not None:
-        found.append(f"Sampling units were nested within strata ({schema.label(settings.strata)}).")
+        sentences.append(
+            f"Sampling units were nested within strata ({schema.label(settings.strata)})."
+        )
     if settings.cluster is not None:
-        found.append(
+        sentences.append(
             f"The {fit.counts['clusters']:,} clusters ({schema.label(settings.cluster)}) were kept "
-            "whole when rows were dealt, and results are for a new cluster (compare Dunn et al. "
+            "whole within folds, and results are for a new cluster (compare Dunn et al. "
             "2023)."
         )
     if any(note.startswith("Filled in") for note in fit.notes):
-        found.append(
+        sentences.append(
             "Missing covariates were set to the median or the commonest category, with an "
             "indicator for each (Zaffran et al. 2023)."
         )
     about_rows = ("Dropped", "Left out for", "Filled in")
-    return found + [n for n in fit.notes if n.startswith(about_rows) or "no outcome" in n]
+    return sentences + [n for n in fit.notes if n.startswith(about_rows) or "no outcome" in n]
 
 
 def _close(fit: Fit) -> list[str]:

@@ -1,1 +1,1 @@
-"""Deal the rows, fit and calibrate: data in, a fitted value out."""
+"""Split the rows, fit and calibrate: data in, a fitted value out."""

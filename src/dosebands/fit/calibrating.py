@@ -1,43 +1,50 @@
 """The score and the weight of each calibration row, from the fit that has not seen it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from dosebands._utils.arrays import Array, pieces, relative_weights
 from dosebands.assignment import Marginal
 from dosebands.assignment.base import FittedAssignment
-from dosebands.data.design import fair_rows
+from dosebands.data.design import weighted_resample
 from dosebands.data.reading import Sample
 from dosebands.data.schema import MANY_ROWS, DoseRows
-from dosebands.errors import InputError
 from dosebands.fit.fitted import LOG_TINY, Calibration, Fit, FoldedSample, Weighting
-from dosebands.fit.folds import Fold, predict
+from dosebands.fit.folds import Fold
 from dosebands.fit.pooling import pooled_if_borne_out
-from dosebands.fit.residuals import Residuals, by_fold
 from dosebands.fit.settings import Settings
 from dosebands.gps.base import is_guarded
 from dosebands.outcome.base import Prediction
+from dosebands.outcome.learner import HeldOut
+from dosebands.outcome.residuals import Residuals
 
+# A guarded GPS lets a row weigh at least this many times the average. Fixed in 0.1.0.
 _LEAST_CAP = 50.0
-
-_worked_out: WeakKeyDictionary[Fit, Residuals] = WeakKeyDictionary()
 
 
 def calibrate(
     settings: Settings, data: FoldedSample, folds: Sequence[Fold], weighting: Weighting
 ) -> tuple[Calibration, Residuals]:
-    predicted = Prediction(*_gathered(data, folds)[1])
-    score, rows = np.zeros(len(data.fold)), data.sample.rows
-    for number, each in enumerate(folds):
-        at, scaled = Prediction(*each.predicted), each.learner.scale.forward(each.y)
-        under, over = (at.low - scaled) / at.scale_below, (scaled - at.high) / at.scale_above
+    """Each row's conformity score and weight (Romano et al. 2019; Tibshirani et al. 2019).
+
+        V_i = max((low_i - Y_i) / below_i, (Y_i - high_i) / above_i)
+        W_i = h(T_i) / f(T_i | X_i), times the factors of the study's design
+
+    The quantiles and their scales are from the fold that has not seen row i. A one-sided band
+    keeps one of the two terms. h is the assignment, and f the GPS.
+    """
+    score, rows, crossed = np.zeros(len(data.fold)), data.sample.rows, 0
+    for number, fold in enumerate(folds):
+        predicted = Prediction(*fold.held_out.predicted)
+        y = fold.learner.scale.forward(fold.held_out.y)
+        under = (predicted.low - y) / predicted.scale_below
+        over = (y - predicted.high) / predicted.scale_above
         sides = {"both": np.maximum(under, over), "lower": under, "upper": over}
-        score[(data.fold == number) & data.calibrating] = sides[settings.side]
+        score[data.held(number)] = sides[settings.side]
+        crossed += int((predicted.low > predicted.high).sum())
     row = np.lexsort([score, rows.group])
     row = row[data.calibrating[row]]
     calibration = Calibration(
@@ -46,41 +53,34 @@ def calibrate(
         group=rows.group[row],
         fold=data.fold[row],
         row=row,
-        crossed=int((predicted.low > predicted.high).sum()),
+        crossed=crossed,
         cluster=None if rows.schema.cluster is None else rows.unit[row],
         **calibration_weights(settings, data, weighting, row),
     )
-    return pooled_if_borne_out(calibration, weighting, settings), find_residuals(
-        data, folds, weighting, row
-    )
-
-
-def _gathered(data: FoldedSample, folds: Sequence[Fold]) -> tuple[Array, Array]:
-    y, predicted = np.zeros(len(data.fold)), np.zeros((5, len(data.fold)))
-    for number, each in enumerate(folds):
-        held = (data.fold == number) & data.calibrating
-        y[held], predicted[:, held] = each.y, each.predicted
-    return y, predicted
+    calibration = pooled_if_borne_out(calibration, weighting, settings, folds[0].learner.model)
+    return calibration, find_residuals(data, folds, weighting, row)
 
 
 def find_residuals(
     data: FoldedSample, folds: Sequence[Fold], weighting: Weighting, row: Array
 ) -> Residuals:
-    if folds[0].levels is not None:
-        levels = np.zeros(len(data.fold))
-        for number, each in enumerate(folds):
-            levels[(data.fold == number) & data.calibrating] = each.levels
-        return Residuals(levels[row], None, levels[:0], levels[:0])
-    y, stacked = (each[..., row] for each in _gathered(data, folds))
-    predicted = Prediction(*stacked)
-    fold, scales = data.fold[row], [each.learner.scale for each in folds]
-    kind, has_units = data.sample.rows.schema.outcome_type, folds[0].learner.model.has_units
-    weight = relative_weights(log_factors(weighting, data.sample[row], fold))
-    found = Residuals.of(y, predicted, fold, scales, weight, has_units, kind.horizon)
-    if not kind.mean_is_risk:
-        return found
-    probability = by_fold(fold, [scale.back(predicted.median) for scale in scales])
-    return replace(found, signed=y - probability, probability=probability)
+    """The signed scores of the calibration rows, whose places in the data are `row`."""
+    held_out = HeldOut.joined([each.held_out for each in folds])
+    joined_place = np.zeros(len(data), dtype=int)
+    in_joined_order = np.concatenate([np.flatnonzero(data.held(k)) for k in range(len(folds))])
+    joined_place[in_joined_order] = np.arange(len(in_joined_order))
+    order, fold = joined_place[row], data.fold[row]
+    if held_out.pit is not None:
+        return Residuals.of_pit_values(held_out.pit[order])
+    return Residuals.of(
+        y=held_out.y[order],
+        predicted=Prediction(*held_out.predicted[:, order]),
+        fold=fold,
+        scales=[each.learner.scale for each in folds],
+        weight=relative_weights(log_factors(weighting, data.sample[row], fold)),
+        has_units=folds[0].learner.model.has_units,
+        kind=data.sample.rows.schema.outcome_type,
+    )
 
 
 def log_factors(weighting: Weighting, sample: Sample, fold: Array | None) -> Array:
@@ -90,11 +90,11 @@ def log_factors(weighting: Weighting, sample: Sample, fold: Array | None) -> Arr
 
 def own_log_gps(weighting: Weighting, rows: DoseRows, fold: Array) -> Array:
     """Each study row's log GPS at its own dose, by its own fold's fit."""
-    found = np.empty(rows.shape)
+    log_gps = np.empty(rows.shape)
     for number, gps in enumerate(weighting.gps):
         own = fold % len(weighting.gps) == number
-        found[own] = gps.log_density(rows[own])
-    return np.where(np.isneginf(found), LOG_TINY, found)
+        log_gps[own] = gps.log_density(rows[own])
+    return np.where(np.isneginf(log_gps), LOG_TINY, log_gps)
 
 
 def calibration_weights(
@@ -134,29 +134,7 @@ def _log_floor(
 
 def fit_marginal(rows: DoseRows, weighting: Weighting) -> FittedAssignment:
     """The population's doses, whatever the covariates."""
-    return Marginal().fit(fair_rows(None, rows)[0], weighting.gps[0])
-
-
-def residuals_of(fit: Fit) -> Residuals | None:
-    """A model from version 0.1.0 has none stored. They are worked out if it kept its rows."""
-    data = fit.data
-    if fit.residuals is not None or data is None:
-        return fit.residuals
-    if fit not in _worked_out:
-        held = [data.sample[data.fold == number] for number in range(data.folds)]
-        folds = [Fold(each, s.y, predict(each, s.rows, 1)) for each, s in zip(fit.learners, held)]
-        _worked_out[fit] = find_residuals(data, folds, fit.weighting, fit.calibration.row)
-    return _worked_out[fit]
-
-
-def require_residuals(fit: Fit) -> Residuals:
-    found = residuals_of(fit)
-    if found is None:
-        raise InputError(
-            "This model was saved by version 0.1.0 without its data, so it gives bands alone. "
-            "Fit it again for quantiles and risks."
-        )
-    return found
+    return Marginal().fit(weighted_resample(None, rows)[0], weighting.gps[0])
 
 
 def calibration_sample(fit: Fit, most: int) -> tuple[Array, Sample, Array, Array]:

@@ -6,6 +6,7 @@ from dosebands._utils.arrays import Array
 from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Weighting
 
+# Enough doses for a smooth plot, and few enough for a table. No estimate depends on them.
 _DEFAULT_DOSES = 25
 _MOST_DOSES = 32
 
@@ -48,11 +49,11 @@ def round_doses(rows: DoseRows) -> Array:
         steps = [max(1, step) for step in steps if step != 2.5] if whole else steps
         grids = [step * np.arange(low // step, high // step + 2) for step in steps]
     for grid in grids:
-        found = np.array([float(f"{dose:.14g}") + 0.0 for dose in grid])
-        found = found[(low <= found) & (found <= high) & (~np.array(whole) | (found % 1 == 0))]
-        if len(found) <= _MOST_DOSES:
+        doses = np.array([float(f"{dose:.14g}") + 0.0 for dose in grid])
+        doses = doses[(low <= doses) & (doses <= high) & (~np.array(whole) | (doses % 1 == 0))]
+        if len(doses) <= _MOST_DOSES:
             break
-    return found if len(found) else np.array([middle])
+    return doses if len(doses) else np.array([middle])
 
 
 def even_doses(rows: DoseRows) -> Array:

@@ -1,4 +1,7 @@
-"""What a study's design adds to a weight: each is one more factor, for rows and for questions."""
+"""What a study's design adds to a weight: one more factor each, for rows and for test points.
+
+    W = h / f * survey weight / P(outcome is observed | x, t) / P(still under observation at Y)
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -25,14 +28,14 @@ class Factor(Protocol):
     def log_rows(self, sample: Sample, fold: Array | None) -> Array:
         """For rows with a known outcome. `fold` is the one that each calibrates, if any."""
 
-    def log_questions(self, rows: DoseRows) -> Array:
+    def log_test_points(self, rows: DoseRows) -> Array:
         """Broadcastable to people by doses. It is never less than such a row's would be."""
 
 
 @stored("factor.sampled")
 @dataclass(frozen=True, eq=False)
 class SurveyWeights:
-    """Survey weights, or one over a cluster's size. A question with none takes `usual`."""
+    """Survey weights, or one over a cluster's size. A test point with none takes `usual`."""
 
     usual: float
 
@@ -40,7 +43,7 @@ class SurveyWeights:
         with np.errstate(divide="ignore"):
             return np.log(sample.rows.weight / self.usual)
 
-    def log_questions(self, rows: DoseRows) -> Array:
+    def log_test_points(self, rows: DoseRows) -> Array:
         if "weight" not in dict(rows.schema.carried):
             return np.zeros((1, 1))
         own = rows.carrying("weight", self.usual)
@@ -55,9 +58,9 @@ class ResponseWeights:
     logit: AdditiveModel
 
     def log_rows(self, sample: Sample, fold: Array | None) -> Array:
-        return self.log_questions(sample.rows)[:, 0]
+        return self.log_test_points(sample.rows)[:, 0]
 
-    def log_questions(self, rows: DoseRows) -> Array:
+    def log_test_points(self, rows: DoseRows) -> Array:
         return -np.log(np.maximum(expit(self.logit.at(rows.x, rows.dose)), _LEAST_PROBABILITY))
 
 
@@ -88,8 +91,8 @@ class Observation:
         )
         exposure = np.maximum(np.diff(left - entered), 1e-9 * np.ptp(left))
         hazard = np.minimum(ended / exposure * (edges[1] - edges[0]), 2)
-        found = exposure * np.exp(np.cumsum(hazard) - hazard / 2)
-        return cls((edges[:-1] + edges[1:]) / 2, found / found.max())
+        probability = exposure * np.exp(np.cumsum(hazard) - hazard / 2)
+        return cls((edges[:-1] + edges[1:]) / 2, probability / probability.max())
 
     def survival(self, rows: DoseRows, time: Array | float) -> Array:
         return np.interp(time, self.times, self.probability)
@@ -106,7 +109,7 @@ class CensoringWeights:
         each = self._inverses(sample.rows, sample.followed[:, None])[:, :, 0]
         return np.log(each.mean(axis=0) if fold is None else each[fold, np.arange(len(fold))])
 
-    def log_questions(self, rows: DoseRows) -> Array:
+    def log_test_points(self, rows: DoseRows) -> Array:
         return np.log(
             sum(self._inverses(rows, rows.schema.outcome_type.horizon)) / len(self.censoring)
         )
@@ -118,19 +121,19 @@ class CensoringWeights:
 
 def fit_factors(sample: Sample, shared: Sample, all_rows: bool, threads: int) -> tuple[Factor, ...]:
     """Those that need no outcome's value. `shared` holds the rows that every fold may see."""
-    rows, found = sample.rows, list[Factor]()
+    rows, factors = sample.rows, list[Factor]()
     if "weight" in dict(rows.schema.carried):
-        found.append(SurveyWeights(float(rows.weight.max())))
+        factors.append(SurveyWeights(float(rows.weight.max())))
     elif rows.schema.cluster is not None:
-        found.append(SurveyWeights(float(np.average(rows.weight, weights=rows.weight))))
+        factors.append(SurveyWeights(float(np.average(rows.weight, weights=rows.weight))))
     if not shared.seen.all():
         some = shared[thinned(len(shared))]
         response = fit_additive(some.rows, some.seen, "binomial")[0]
         logit = response.surface
         if all_rows and len(some) < len(shared):
             logit = response.stepped(over_chunks(partial(_responses, response), shared, threads))
-        found.append(ResponseWeights(logit))
-    return tuple(found)
+        factors.append(ResponseWeights(logit))
+    return tuple(factors)
 
 
 def _responses(pilot: AdditivePilot, sample: Sample) -> Totals:

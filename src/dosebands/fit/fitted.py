@@ -9,32 +9,23 @@ from dosebands._utils.arrays import Array
 from dosebands.assignment.base import FittedAssignment
 from dosebands.assignment.observed import AsObserved
 from dosebands.data.reading import Sample
-from dosebands.data.scales import Scale
 from dosebands.data.schema import DoseRows, Schema
 from dosebands.errors import InputError
 from dosebands.finding import Finding
 from dosebands.fit.factors import Factor
-from dosebands.fit.residuals import Residuals
 from dosebands.fit.settings import Plan, Settings
 from dosebands.gps.base import FittedGps
 from dosebands.gps.overlap import Overlap
 from dosebands.outcome.base import FittedOutcome
+from dosebands.outcome.distribution import PredictiveDistribution
+from dosebands.outcome.learner import Learner
+from dosebands.outcome.residuals import Residuals
 from dosebands.stored import stored
 
 TRAINING = -1
 
 # A row that was observed cannot have been impossible: it gets the smallest density there is.
 LOG_TINY = -745.0
-
-
-@stored("learner")
-@dataclass(frozen=True, eq=False)
-class Learner:
-    """An outcome model on its scale, and the loss of each scale that was tried."""
-
-    model: FittedOutcome
-    scale: Scale
-    losses: dict[str, float]
 
 
 @stored("calibration")
@@ -92,6 +83,10 @@ class FoldedSample:
         """Which rows that fold's outcome model learns from."""
         return (self.fold != fold) & self.sample.seen
 
+    def held(self, fold: int) -> Array:
+        """Which rows calibrate that fold's outcome model."""
+        return (self.fold == fold) & self.sample.known
+
     @property
     def calibrating(self) -> Array:
         return (self.fold != TRAINING) & self.sample.known
@@ -132,7 +127,7 @@ class Weighting:
                 self.assignment.centre(rows.dose), rows.dose
             )
         for factor in self.factors:
-            log_weight = log_weight + factor.log_questions(rows)
+            log_weight = log_weight + factor.log_test_points(rows)
         return rows.spread(log_weight), rows.spread(
             self.assignment.supports(rows, _log_mean(log_gps))
         )
@@ -169,6 +164,20 @@ class Fit:
     def bounds(self) -> tuple[float, float]:
         """What the outcome cannot pass, as stated or by its kind."""
         return self.schema.outcome_type.bounds(*self.settings.bounds)
+
+    @property
+    def outcome_model(self) -> FittedOutcome:
+        """The first fold's, for what all the folds have in common."""
+        return self.learners[0].model
+
+    def distribution(
+        self, fold: int, rows: DoseRows, remember: bool = False
+    ) -> PredictiveDistribution:
+        """The predictive distribution of that fold's outcome model."""
+        return self.learners[fold].distribution(rows, self.residuals, remember)
+
+    def distributions(self, rows: DoseRows) -> list[PredictiveDistribution]:
+        return [self.distribution(fold, rows) for fold in range(len(self.learners))]
 
     def require_data(self, purpose: str) -> FoldedSample:
         if self.data is None:

@@ -1,10 +1,8 @@
-"""From dealt rows to a calibrated fit."""
+"""From rows in folds to a calibrated fit."""
 
 import platform
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,35 +11,30 @@ from dosebands import rbridge
 from dosebands._utils.arrays import Array
 from dosebands._utils.parallel import local_cores
 from dosebands.data import filling
-from dosebands.data.design import fair_rows
+from dosebands.data.design import weighted_resample
 from dosebands.data.roles import under, without_redundant
 from dosebands.data.scales import Scale
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
-from dosebands.fit import large
 from dosebands.fit.calibrating import calibrate, calibration_weights
+from dosebands.fit.cross_fitting import cross_fit
 from dosebands.fit.doses import default_doses
 from dosebands.fit.factors import CensoringWeights, Factor, fit_factors
 from dosebands.fit.fitted import Fit, FoldedSample, Weighting
-from dosebands.fit.folds import Fold, fit_fold
+from dosebands.fit.folds import Fold
 from dosebands.fit.pooling import pooled_if_borne_out
 from dosebands.fit.seeds import seed_for
 from dosebands.fit.settings import Plan, Settings
 from dosebands.fit.splitting import check_enough
-from dosebands.fit.workers import shared_work
 from dosebands.gps import Classes
 from dosebands.gps.base import FittedGps, is_shared
 from dosebands.gps.overlap import Overlap, class_overlap, fit_overlap
 from dosebands.gps.suiting import suited_to
-from dosebands.outcome.base import models_distribution
-from dosebands.outcome.residual_trees import WithTrees
 from dosebands.rbridge.remote import r_versions
 from dosebands.smooth.fitting import thinned
 from dosebands.version import __version__
 
-_LEAST_SHARED_ROWS = 1500
-# A helper holds about three copies of the covariates.
-_MOST_SHARED_BYTES = 500_000_000
+# More rows would slow causaldrf, and hardly move its cuts.
 _MOST_OVERLAP_ROWS = 100_000
 
 
@@ -55,7 +48,7 @@ def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) ->
         overlap = _overlap(data.design_rows())
         data = _trimmed(data, data.sample.rows.by_pieces(overlap.contains))
     rows, everybody = data.design_rows(), (data.untrimmed or data).sample.rows
-    with fit_folds(settings, data) as finish:
+    with cross_fit(settings.outcome_recipe, data, settings.random_state) as finish:
         # The weights go first, as their refusals should not wait for a long fit.
         weighting = fit_weighting(settings, data, fit_gps(settings, data))
         overlap = overlap or _overlap(rows[thinned(len(rows), _MOST_OVERLAP_ROWS)])
@@ -102,28 +95,11 @@ def encoded(settings: Settings, data: FoldedSample) -> tuple[FoldedSample, list[
     return replace(data, sample=under(schema, data.sample)), notes
 
 
-def fit_folds(
-    settings: Settings, data: FoldedSample
-) -> AbstractContextManager[Callable[[], list[Fold]]]:
-    """Our own default model fits its folds side by side, once they outlast a process's start."""
-    cores = local_cores(settings.n_jobs) if isinstance(settings.outcome_model, WithTrees) else 1
-    helpers = min(cores, data.folds) - 1 if len(data.fold) >= _LEAST_SHARED_ROWS else 0
-    # Only what a fold needs is sent: a user's own GPS may be code that cannot travel.
-    needed = replace(settings, gps=Settings.gps, assignment=Settings.assignment, recipe=None)
-    if large.is_large(settings, data):
-        return large.fit_folds(needed, data, helpers)
-    helpers *= data.sample.rows.values.nbytes <= _MOST_SHARED_BYTES
-    study = replace(data, labels=(), untrimmed=None)
-    tasks = [partial(fit_fold, needed, study, number) for number in range(data.folds)]
-    return shared_work(tasks, helpers, "Fitting folds")
-
-
 def design_factors(
     settings: Settings, data: FoldedSample, folds: Sequence[Fold]
 ) -> tuple[Factor, ...]:
     shared = data.training(0) if data.folds == 1 else data.sample
-    # The outcome models of earlier releases keep their numbers, and so their sample.
-    all_rows = models_distribution(settings.outcome_model)
+    all_rows = settings.outcome_recipe.traits.starts_from_sample
     factors = fit_factors(data.sample, shared, all_rows, local_cores(settings.n_jobs))
     censoring = tuple(each.censoring for each in folds if each.censoring is not None)
     return (*factors, CensoringWeights(censoring)) if censoring else factors
@@ -135,7 +111,8 @@ def reweighted(old: Fit, settings: Settings, same_gps: bool) -> Fit:
     gps = old.weighting.gps if same_gps else fit_gps(settings, data)
     weighting = replace(fit_weighting(settings, data, gps), factors=old.weighting.factors)
     weights = calibration_weights(settings, data, weighting, old.calibration.row)
-    calibration = pooled_if_borne_out(replace(old.calibration, **weights), weighting, settings)
+    calibration = replace(old.calibration, **weights)
+    calibration = pooled_if_borne_out(calibration, weighting, settings, old.outcome_model)
     doses = default_doses(data.design_rows(), weighting)
     return replace(
         old,
@@ -149,7 +126,9 @@ def reweighted(old: Fit, settings: Settings, same_gps: bool) -> Fit:
 
 def fit_weighting(settings: Settings, data: FoldedSample, gps: tuple[FittedGps, ...]) -> Weighting:
     rows = data.design_rows()
-    return Weighting(gps, settings.assignment.fit(fair_rows(settings.assignment, rows)[0], gps[0]))
+    return Weighting(
+        gps, settings.assignment.fit(weighted_resample(settings.assignment, rows)[0], gps[0])
+    )
 
 
 def fit_gps(settings: Settings, data: FoldedSample) -> tuple[FittedGps, ...]:
@@ -157,7 +136,7 @@ def fit_gps(settings: Settings, data: FoldedSample) -> tuple[FittedGps, ...]:
     spec, notes = suited_to(settings.gps, data.design_rows())
     once, fits = is_shared(spec), []
     for fold in range(1 if once else data.folds):
-        rows = fair_rows(spec, data.design_rows() if once else data.training(fold).rows)[0]
+        rows = weighted_resample(spec, data.design_rows() if once else data.training(fold).rows)[0]
         seed = seed_for(settings.random_state, "gps", fold)
         gps = spec.fit(rows, seed, local_cores(settings.n_jobs))
         fits.append(replace(gps, notes=(*notes, *gps.notes)))
@@ -181,7 +160,11 @@ def _trimmed(data: FoldedSample, inside: Array) -> FoldedSample:
 
 
 def _versions() -> dict[str, Any]:
-    found = {"dosebands": __version__, "Python": platform.python_version(), "NumPy": np.__version__}
+    versions = {
+        "dosebands": __version__,
+        "Python": platform.python_version(),
+        "NumPy": np.__version__,
+    }
     if rbridge.is_running():
-        found.update(r_versions())
-    return found
+        versions.update(r_versions())
+    return versions

@@ -10,7 +10,7 @@ from pandas.api.types import is_list_like
 
 from dosebands import kinds
 from dosebands._utils import checks, limits, parallel
-from dosebands.assignment import Assignment, Deciles, Distribution, Nearby
+from dosebands.assignment import Assignment, Deciles, Distribution
 from dosebands.assignment.pooled import Pooled
 from dosebands.conformal.scoring import SIDES
 from dosebands.data.columns import in_order
@@ -20,7 +20,7 @@ from dosebands.errors import InputError
 from dosebands.gps import Flexible, GpsModel, Normal, Ranked
 from dosebands.outcome import Bart, OutcomeModel, Sklearn
 from dosebands.outcome.distributional import Distributional
-from dosebands.outcome.residual_trees import WithTrees
+from dosebands.outcome.learning import OutcomeRecipe
 from dosebands.stored import stored
 
 _PAPER = {
@@ -33,6 +33,7 @@ FOLDS = 5
 # Every other setting says how a study is read or fitted, and `average_curve` takes it too.
 OF_BANDS_ALONE = """confidence_level side assignment outcome_scale outcome_bounds groups recipe
     dose_limits""".split()
+# Under this many rows, five folds let bands move with the seed (benchmarks/steadiness.py).
 _SMALL_STUDY = 3000
 
 
@@ -82,7 +83,7 @@ class Settings:
         checks.one_of("dose_scale", self.dose_scale, DOSE_SCALES)
         checks.one_of("outcome_scale", self.outcome_scale, OUTCOME_SCALES)
         checks.one_of("missing", self.missing, MISSING_RULES)
-        checks.one_of("outcome_kind", self.outcome_kind, kinds.STATED)
+        checks.one_of("outcome_kind", self.outcome_kind, kinds.stated_names())
         parallel.check_jobs(self.n_jobs)
         if self.random_state is not None:
             checks.whole("random_state", self.random_state, least=0)
@@ -123,10 +124,18 @@ class Settings:
         return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
     @property
-    def has_default_part(self) -> bool:
-        defaults = (WithTrees, Ranked, Nearby)
-        parts = (self.outcome_model, self.gps, self.assignment)
-        return self.outcome_scale == "steady" or any(isinstance(part, defaults) for part in parts)
+    def has_default_outcome_model(self) -> bool:
+        return isinstance(self.outcome_model, type(Settings.outcome_model))
+
+    @property
+    def outcome_recipe(self) -> OutcomeRecipe:
+        return OutcomeRecipe(
+            model=self.outcome_model,
+            scale=self.outcome_scale,
+            coverage=self.confidence_level,
+            side=self.side,
+            n_jobs=self.n_jobs,
+        )
 
     def _follow_recipe(self) -> None:
         checks.one_of("recipe", self.recipe, (None, "paper"))
@@ -257,9 +266,7 @@ class Plan:
     ) -> "Plan":
         """Cross-fit unless the call, or the paper's recipe, asks for one split."""
         if isinstance(folds, str) and folds == "auto":
-            # A small study's bands move with the deal. The default model is quick enough for more
-            # folds.
-            more = rows < _SMALL_STUDY and isinstance(settings.outcome_model, WithTrees)
+            more = rows < _SMALL_STUDY and settings.outcome_recipe.traits.quick_folds
             split = own_split or settings.recipe == "paper" or share is not None
             folds = None if split else 2 * FOLDS if more else FOLDS
         return cls(cls.calibration_share if share is None else share, folds, trim, own_split)

@@ -1,4 +1,4 @@
-"""Deal the rows into folds, or into training and calibration."""
+"""Assign the rows to folds, or to training and calibration."""
 
 import numpy as np
 import pandas as pd
@@ -22,18 +22,18 @@ def split(
     calibration: pd.DataFrame | None,
     plain_ends: bool,
 ) -> tuple[FoldedSample, list[str], tuple[Finding, ...]]:
-    """Deal the rows by the seed alone, or as the user has. Also gives notes and cautions."""
+    """Split the rows by the seed alone, or as the user has. Also gives notes and cautions."""
     both = frame if calibration is None else study.stacked(settings, frame, calibration)
     sample, notes = study.read_observed(settings, both, plain_ends)
     cautions = study.warn_of(settings, both, sample)
     if calibration is None:
-        return deal(sample, plan, settings.random_state, _labels(frame)), notes, cautions
+        return assign_folds(sample, plan, settings.random_state, _labels(frame)), notes, cautions
     fold = np.where(sample.position < len(frame), TRAINING, 0)
     _refuse_shared_rows(sample, fold)
     return FoldedSample(sample, fold, _labels(both)), notes, cautions
 
 
-def deal(
+def assign_folds(
     sample: Sample, plan: Plan, random_state: int | None, labels: tuple[str, ...]
 ) -> FoldedSample:
     """A cluster goes whole to one fold."""
@@ -83,7 +83,7 @@ def _refuse_shared_rows(sample: Sample, fold: Array) -> None:
         if len(shared):
             raise InputError(
                 f"{len(shared):,} clusters have rows both in the data and in the calibration data, "
-                "which voids the guarantee. Keep each cluster on one side, or let fit() deal them."
+                "which voids the guarantee. Keep each cluster on one side, or let fit() split them."
             )
     table = np.column_stack([sample.rows.values, sample.rows.given, sample.y])
     training, held = ({row.tobytes() for row in table[fold == side]} for side in (TRAINING, 0))

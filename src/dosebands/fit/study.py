@@ -71,10 +71,10 @@ def with_cluster(name: Any, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def warn_of(settings: Settings, frame: pd.DataFrame, sample: Sample) -> tuple[Finding, ...]:
-    found = cautions.find(frame, sample, settings)
-    for each in found:
+    findings = cautions.find(frame, sample, settings)
+    for each in findings:
         warn(str(each))
-    return tuple(found)
+    return tuple(findings)
 
 
 def _schema(settings: Settings, frame: pd.DataFrame, plain_ends: bool) -> tuple[Schema, list[str]]:

@@ -68,10 +68,10 @@ def shared_work(
         for finished in busy:
             while not finished.wait(0.1):
                 pass
-        found = [done.get(number) or (tasks[number](), []) for number in range(count)]
-        for message, category in (each for _, said in found for each in said):
+        outcomes = [done.get(number) or (tasks[number](), []) for number in range(count)]
+        for message, category in (each for _, said in outcomes for each in said):
             warn(message, category)
-        return [result for result, _ in found]
+        return [result for result, _ in outcomes]
 
     with progress(label, count if count > 1 else None) as advance:
         for pool in pools:

@@ -1,5 +1,6 @@
 """A forest's draws at people and doses."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -156,7 +157,7 @@ class Forest:
 def _unpacked(people: slice, packed: Array, size: int) -> Iterator[tuple[slice, Array]]:
     """`people`, `size` at a time, a multiple of eight, as columns of zeros and ones."""
     for some in pieces(people.stop - people.start, size):
-        bits = np.unpackbits(packed[:, some.start // 8 : -(-some.stop // 8)].ravel())
+        bits = np.unpackbits(packed[:, some.start // 8 : math.ceil(some.stop / 8)].ravel())
         inside = bits.reshape(len(packed), -1)[:, : some.stop - some.start].astype(float)
         yield slice(people.start + some.start, people.start + some.stop), inside
 

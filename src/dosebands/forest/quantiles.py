@@ -6,6 +6,7 @@ draws' order, so the result is exact. From one dose to the next few draws change
 serves a whole run of doses.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -106,7 +107,7 @@ class _Coarse:
     def __init__(self, values: Array) -> None:
         count, people = values.shape
         # At most 255 rows, so that a byte can count them.
-        self.abreast = max(_LEAST_ABREAST, -(-count // 255))
+        self.abreast = max(_LEAST_ABREAST, math.ceil(count / 255))
         self.scale = _COARSE_AT_FIRST / max(values.max(), -values.min(), 1e-100)
         self._padded = np.full((count + -count % self.abreast, people), _LARGEST, dtype=np.int16)
         self.draws = self._padded[:count]

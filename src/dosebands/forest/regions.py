@@ -4,6 +4,7 @@ A tree keeps its shape over many draws, so hundreds of thousands of leaves share
 thousand regions. A forest is then a sparse matrix of draws by regions.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -31,7 +32,7 @@ class Regions:
 
     def in_boxes(self, x: Array) -> Array:
         """Boxes by people, eight people to a byte: whether each person is in each box."""
-        passed = np.full((2 * len(self.cut) + 1, -(-len(x) // 8)), 255, dtype=np.uint8)
+        passed = np.full((2 * len(self.cut) + 1, math.ceil(len(x) / 8)), 255, dtype=np.uint8)
         passed[1::2] = np.packbits(x.T[self.variable] <= self.cut[:, None], axis=1)
         passed[2::2] = ~passed[1::2]
         inside = passed.take(self.tests[:, 0], axis=0)

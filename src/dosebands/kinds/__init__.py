@@ -16,7 +16,11 @@ from dosebands.kinds.time_to_event import TimeToEvent
 # The first that fits the column is taken.
 _ORDER: tuple[type[OutcomeKind], ...] = (TimeToEvent, Ordered, Binary, Count, OutcomeKind)
 KINDS = {kind.name: kind for kind in _ORDER}
-STATED = ("auto", *(name for name in reversed(KINDS) if name != TimeToEvent.name))
+
+
+def stated_names() -> tuple[str, ...]:
+    """What `outcome_kind` may be, in the library and in the command."""
+    return ("auto", *(name for name in reversed(KINDS) if name != TimeToEvent.name))
 
 
 def recognise(frame: pd.DataFrame, settings: Any, plain_ends: bool) -> OutcomeKind:

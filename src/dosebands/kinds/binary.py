@@ -50,6 +50,9 @@ class Binary(Count):
     def transformation(self, steady: bool) -> Scale | None:
         return None if self.plain_ends else Scale()
 
+    def mean_link(self, never_negative: bool) -> str:
+        return "logit"
+
     def usual_event(self) -> Event:
         return Event(above=0.0)
 

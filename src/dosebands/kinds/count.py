@@ -56,9 +56,9 @@ class Count(OutcomeKind):
         )
 
     def methods_words(self, schema: Any, counts: dict[str, int]) -> list[str]:
-        return [
-            "The outcome takes whole values that are not negative, so bands were rounded inward."
-        ] * (not self.plain_ends)
+        if self.plain_ends:
+            return []
+        return ["The outcome is a count, so the ends of bands were rounded inward."]
 
     def for_r(self) -> dict[str, Any]:
         return {**super().for_r(), "whole": not self.plain_ends}

@@ -28,7 +28,9 @@ class Ordered(Count):
     name = "ordered"
     needs = f"an ordered category, or from 3 to {_MOST_LEVELS} different numbers"
     may_hide_censoring = False
-    cumulative_link = True
+    has_ordered_levels = True
+    family = "ordinal"
+    cumulative_links = ("logit",)
 
     @classmethod
     def recognise(cls, frame: pd.DataFrame, settings: Any) -> OutcomeKind | None:
@@ -36,7 +38,7 @@ class Ordered(Count):
         declared = isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered
         words = columns.is_text(column)
         # Numbers in an ordered category have always been numbers to the earlier models.
-        implied = words or declared and getattr(settings.outcome_model, "whole_distribution", False)
+        implied = words or declared and settings.outcome_recipe.traits.whole_distribution
         if (
             settings.event_value is not None
             or not (stated or implied)

@@ -32,6 +32,8 @@ class TimeToEvent(OutcomeKind):
     causes: tuple[int, ...] = (CENSORED, EVENT)
     name = "time"
     may_hide_censoring = False
+    family = "survival"
+    cumulative_links = ("cloglog", "logit", "probit")
 
     @classmethod
     def recognise(cls, frame: pd.DataFrame, settings: Any) -> OutcomeKind | None:
@@ -67,7 +69,8 @@ class TimeToEvent(OutcomeKind):
         return cls(None, event, float(horizon), False, competing, settings.entry, origin, causes)
 
     def variables(self, outcome: Any) -> list[Variable]:
-        return [Variable(outcome), self.event, *[Variable(self.entry)] * (self.entry is not None)]
+        entry = [] if self.entry is None else [Variable(self.entry)]
+        return [Variable(outcome), self.event, *entry]
 
     def read(self, table: Array) -> dict[str, Array]:
         known = ~np.isnan(table).any(axis=1)
@@ -143,7 +146,8 @@ class TimeToEvent(OutcomeKind):
         return f"{name} by time {time} ({schema.label(schema.outcome)})"
 
     def mean_words(self, outcome: str) -> str:
-        return f"{outcome}{' without the event' * bool(self.competing)}, up to the horizon"
+        time = f"{outcome} without the event" if self.competing else outcome
+        return f"{time}, up to the horizon"
 
     def threshold_field(self, outcome: str) -> tuple[str, str]:
         return f"Risk by this time ({outcome})", "below"
@@ -237,7 +241,7 @@ def _window(entry: Array, times: Array, settings: Any) -> tuple[float, float]:
             f"No row was followed for any time after {settings.entry!r}. Check that column."
         )
     first = int(np.argmax(at_risk >= enough))
-    last = first + int(np.argmax(at_risk[first:] < -(-enough // 2)))
+    last = first + int(np.argmax(at_risk[first:] < math.ceil(enough / 2)))
     # A short wait for the first entries is bridged, so that answers count from time 0.
     origin = 0.0 if grid[first] <= 0.03 * (settings.horizon or 0) else float(grid[first])
     return origin, float(min(grid[last], _latest(times)))
@@ -245,7 +249,7 @@ def _window(entry: Array, times: Array, settings: Any) -> tuple[float, float]:
 
 def _latest(times: Array) -> float:
     """The last time at which ten people, and one in 200, are still followed."""
-    followed = min(max(_LEAST_FOLLOWED, len(times) // 200), -(-len(times) // 2))
+    followed = min(max(_LEAST_FOLLOWED, len(times) // 200), math.ceil(len(times) / 2))
     return float(times[-followed]) if len(times) else 0.0
 
 

@@ -1,6 +1,6 @@
 """What an outcome model must offer."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -9,6 +9,7 @@ from dosebands._utils.arrays import Array
 from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
 from dosebands.data.schema import DoseRows
+from dosebands.outcome.distribution import PredictiveDistribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +50,20 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedOutcome:
-    """A fitted outcome model. `sigma` is a sampler's trace, chains by draws, if it has one."""
+    """A fitted model of a mean, or of a few quantiles.
+
+    `sigma` is a sampler's trace, chains by draws, if it has one. The calibration rows' residuals
+    make it a whole distribution: see `outcome/learner.py`.
+    """
 
     description: str
     notes: tuple[str, ...] = ()
     sigma: Array = field(default_factory=lambda: np.zeros((0, 0)))
-
     has_units: ClassVar[bool] = False
+    # What quantiles and risks are calibrated on: a "residual", or the "pit" value F(Y | X, T).
+    signed_score: ClassVar[str] = "residual"
+    # A stiff model, such as a line, is likelier to be wrong at some dose.
+    is_flexible: ClassVar[bool] = False
 
     def predict(self, rows: DoseRows) -> Array:
         """The estimate, low quantile and high quantile: 3 by people by doses.
@@ -71,10 +79,67 @@ class FittedOutcome:
         """
         return np.concatenate([self.predict(rows), np.ones((2, *rows.shape))])
 
+    @property
+    def draw_count(self) -> int:
+        """How many draws of its estimation error all the folds give together."""
+        return 0
+
+    @property
+    def draws_suffice(self) -> bool:
+        """Whether its draws give a confidence interval with no jackknife over folds."""
+        return False
+
+    @property
+    def keeps_sign(self) -> bool:
+        """Whether its mean is positive whenever the outcome is never negative."""
+        return False
+
+    @property
+    def own_scale(self) -> Scale | None:
+        """The scale on which it fits, if it chooses that itself."""
+        return None
+
+    def stages_on_all_rows(self) -> dict[str, bool]:
+        """For a large study: its stages that start from a sample, and whether each used all."""
+        return {}
+
+
+# The floor under a score's scale, relative to the median, and absolute. It only avoids 0 / 0.
+_RELATIVE_FLOOR, _FLOOR = 1e-12, 1e-150
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedDistribution(FittedOutcome):
+    """A fitted model of the whole distribution, in the outcome's own units.
+
+    A subclass implements `distribution`. `levels` are the task's: those of the band's two ends.
+    """
+
+    levels: tuple[float, ...]
+    has_units: ClassVar[bool] = True
+    signed_score: ClassVar[str] = "pit"
+    is_flexible: ClassVar[bool] = True
+
+    def distribution(self, rows: DoseRows) -> PredictiveDistribution:
+        raise NotImplementedError
+
+    def predict(self, rows: DoseRows) -> Array:
+        return self.with_units(rows)[:3]
+
+    def with_units(self, rows: DoseRows) -> Array:
+        return self.stacked(self.distribution(rows))
+
+    def stacked(self, distribution: PredictiveDistribution) -> Array:
+        """A `Prediction`. Each scale is the slope of the quantile function near that end."""
+        quantiles = {level: distribution.quantile(level) for level in {0.5, *self.levels}}
+        floor = _RELATIVE_FLOOR * np.abs(quantiles[0.5]) + _FLOOR
+        scales = [np.maximum(width, floor) for width in distribution.tail_widths()]
+        return np.concatenate([*(quantiles[level] for level in (0.5, *self.levels)), *scales])
+
 
 @runtime_checkable
 class OutcomeModel(Protocol):
-    """An unfitted, frozen outcome model."""
+    """An unfitted, frozen outcome model. It may also state any of the fields of `Traits`."""
 
     def fit(self, rows: DoseRows, task: OutcomeTask) -> FittedOutcome:
         """Fit on training rows."""
@@ -83,6 +148,22 @@ class OutcomeModel(Protocol):
         """A quick version for comparing outcome scales, or None if there is nothing to choose."""
 
 
-def models_distribution(spec: OutcomeModel) -> bool:
-    """Whether it reads censored times itself, and gives the mean, risks and every quantile."""
-    return getattr(spec, "whole_distribution", False)
+@dataclass(frozen=True)
+class Traits:
+    """What an unfitted outcome model says of itself, by attributes of these names.
+
+    Attributes:
+        whole_distribution: Its `fit` gives a `FittedDistribution`, and reads censored times itself.
+        quick_folds: A fold takes seconds, so there may be more, fitted side by side.
+        starts_from_sample: It has a `pilot`, which one Newton step takes to all the rows.
+        unweighted_trees: It takes survey weights, but its trees do not.
+    """
+
+    whole_distribution: bool = False
+    quick_folds: bool = False
+    starts_from_sample: bool = False
+    unweighted_trees: bool = False
+
+    @classmethod
+    def of(cls, model: OutcomeModel) -> "Traits":
+        return cls(**{each.name: getattr(model, each.name, False) for each in fields(cls)})

@@ -1,4 +1,9 @@
-"""Two models' answers, averaged. A small study cannot choose between them, and does better so."""
+"""Two models' answers, averaged, as a small study cannot choose between them.
+
+With a and b the mean absolute leave-one-out residuals of the trees and of the smooth model, the
+trees' weight is min(0.9, 2 / (2 + (a / b)^8)). Release 0.2.0 fixed these numbers on
+benchmarks/small.py, and `SmoothBart` keeps them.
+"""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -13,8 +18,7 @@ from dosebands.outcome.scaled import fit_scaled
 from dosebands.stored import stored
 
 SAMPLER = Sampler(chains=2, draws=100, burn=200)
-# Trees start with two votes to one, and lose that lead if they miss by a tenth more.
-_POWER = 8
+_PRIOR_ODDS, _POWER, _MOST_SHARE = 2, 8, 0.9
 
 
 @stored("outcome.blend")
@@ -26,6 +30,9 @@ class _Blend(FittedOutcome):
     trees: FittedOutcome
     share: float
     has_units: ClassVar[bool] = True
+
+    def stages_on_all_rows(self) -> dict[str, bool]:
+        return self.smooth.stages_on_all_rows()
 
     def predict(self, rows: DoseRows) -> Array:
         return self.with_units(rows)[:3]
@@ -42,6 +49,6 @@ def with_trees(
     """`miss` is the smooth model's mean absolute residual, each row left out."""
     levels: tuple[float, ...] = (0.1, 0.5, 0.9, *task.levels)
     trees = fit_scaled(SAMPLER, rows, replace(task, levels=levels), "")
-    share = min(0.9, 2 / (2 + (trees.miss / miss) ** _POWER))
+    share = min(_MOST_SHARE, _PRIOR_ODDS / (_PRIOR_ODDS + (trees.miss / miss) ** _POWER))
     words = f"{smooth.description}, averaged with BART alone as the study is small"
     return _Blend(description=words, smooth=smooth, trees=trees, share=share)

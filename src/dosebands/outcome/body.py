@@ -1,6 +1,13 @@
-"""The continuous part of an outcome's distribution: a transformed location-scale model."""
+"""The continuous component of an outcome's distribution: a transformed location-scale model.
+
+    g(Y) = m(x, t) + s(x, t) R,   so   F(y | x, t) = G((g(y) - m) / s)
+
+g is a monotone transformation, and G the distribution of R: the held-out residuals' own, or the
+link's in a cumulative link model, where s = 1 and g is estimated too (Hothorn et al. 2018).
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,8 +20,13 @@ from dosebands.forest.evaluate import Forest
 from dosebands.smooth.varying import VaryingCoefficients
 from dosebands.stored import stored
 
+# The normal scores at which G is tabulated: eighths up to 3.5, and a far point for each tail.
 LAW_SCORES = np.array([-9, *np.arange(-28, 29) / 8, 9])
+# The size of the table of means, over m by log s.
 _CENTRES, _SPREADS = 161, 13
+# An empirical quantile's standard error on the normal scale is sqrt(p (1 - p) / n) / phi(z). Less
+# the part that the draws of m and s carry, it is close to (0.75 + 0.2 z^2) / sqrt(n) for |z| < 4.
+_ERROR_AT_MEDIAN, _ERROR_GROWTH, _LARGEST_SQUARE = 0.75, 0.2, 16
 
 
 @stored("outcome.predictor")
@@ -28,12 +40,12 @@ class LinearPredictor:
     smooth: float = 1.0
 
     def at(self, rows: DoseRows, draws: bool) -> Array:
-        found = self.model.at(rows, draws)
+        predictor = self.model.at(rows, draws)
         if self.trees is None:
-            return found
+            return predictor
         # Where trees have taken over, the smooth model's draws still stand for the error.
-        return found + (
-            self.share * self.trees.predict(rows.x, rows.dose) - (1 - self.smooth) * found[0]
+        return predictor + (
+            self.share * self.trees.predict(rows.x, rows.dose) - (1 - self.smooth) * predictor[0]
         )
 
 
@@ -59,6 +71,25 @@ class Body:
     warp: Array | None = None
     warped: Array | None = None
     origin: float = 0.0
+
+    @classmethod
+    def from_r(
+        cls, reply: dict[str, Any], centre: LinearPredictor, spread: VaryingCoefficients | None
+    ) -> "Body":
+        name = reply["transformation"][0]
+        return cls(
+            scale=Scale() if name == "none" else Scale(name, float(reply["unit"][0])),
+            centre=centre,
+            spread=spread,
+            residuals=reply["residuals"],
+            law_error=reply["law_error"],
+            centres=reply["centres"],
+            log_spreads=reply["log_spreads"],
+            means=reply["means"],
+            warp=reply.get("warp"),
+            warped=reply.get("warped"),
+            origin=float(reply["origin"][0]) if "origin" in reply else 0.0,
+        )
 
     def at(self, rows: DoseRows, draws: bool) -> "BodyAt":
         centre = self.centre.at(rows, draws)
@@ -94,11 +125,12 @@ class BodyAt:
             scaled = np.interp(scaled, body.warp, body.warped)
         score = np.interp((scaled - self.centre) / self._spread, body.residuals, LAW_SCORES)
         if len(score) > 1:
-            # An empirical quantile errs by about this much more than a normal model's would.
-            score += body.law_error[:, None, None] * (0.75 + 0.2 * np.minimum(score[0] ** 2, 16))
+            growth = _ERROR_GROWTH * np.minimum(score[0] ** 2, _LARGEST_SQUARE)
+            score += body.law_error[:, None, None] * (_ERROR_AT_MEDIAN + growth)
         return ndtr(score)
 
     def mean(self) -> Array:
+        """By bilinear interpolation in the table of means."""
         means = self.body.means
         i, down = _place(self.centre, self.body.centres, _CENTRES)
         j, across = _place(self.log_spread, self.body.log_spreads, _SPREADS)

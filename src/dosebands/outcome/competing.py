@@ -1,4 +1,9 @@
-"""The cumulative incidence of an event, from a model of each cause's own hazard."""
+"""The cumulative incidence of an event, from a model of each cause-specific hazard.
+
+With F_k the distribution function that cause k would have alone (Prentice et al. 1978),
+
+    incidence_1(t) = integral from 0 to t of (1 - F_2(s)) dF_1(s)
+"""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -41,8 +46,8 @@ class CompetingRisks:
                 [(now[k] - before[k]) * (1 - (now[1 - k] + before[1 - k]) / 2) for k in (0, 1)]
             )
             before = now
-        found = np.cumsum([np.zeros_like(steps[0]), *steps], axis=0)
-        return IncidenceAt(self.times, found[:, 0], found[:, 1])
+        incidence = np.cumsum([np.zeros_like(steps[0]), *steps], axis=0)
+        return IncidenceAt(self.times, incidence[:, 0], incidence[:, 1])
 
 
 @dataclass(frozen=True, eq=False)

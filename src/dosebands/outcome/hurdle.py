@@ -1,112 +1,157 @@
-"""A hurdle model (Cragg 1971) with any number of parts: an outcome's whole distribution."""
+"""A hurdle model (Cragg 1971) with any number of components: an outcome's whole distribution.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+The outcome's range is cut into segments 1, ..., K, each a point mass or a continuous component
+with distribution function F_k. Continuation-ratio logits give the segments' probabilities:
+
+    logit P(Y in segment k | Y in segment k or above) = eta_k(x, t)
+    p_k = expit(eta_k) * prod over j < k of (1 - expit(eta_j))
+    F(y | x, t) = sum over k of p_k F_k(y | x, t)
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from dosebands._utils.arrays import Array
+from dosebands._utils.arrays import TINY, Array
+from dosebands._utils.caching import cached
+from dosebands.data.scales import Scale
 from dosebands.data.schema import DoseRows
-from dosebands.outcome.base import FittedOutcome
+from dosebands.outcome.base import FittedDistribution
 from dosebands.outcome.body import Body, LinearPredictor
 from dosebands.outcome.competing import CompetingRisks
+from dosebands.outcome.distribution import PredictiveDistribution
 from dosebands.stored import stored
 
+# Draws of the coefficients' error, over all folds. Their variance has this many degrees of freedom.
+DRAWS = 40
+# The largest logit whose exponential is finite in double precision, with room to spare.
 _LOGIT_CERTAIN = 700.0
+# Quantile levels are kept this far from 0 and 1, where a normal score is infinite.
+_NEAR_END = 1e-9
 
 
-@stored("outcome.segment")
+@stored("outcome.segment", stop="logit")
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """Outcomes from `low` to `high`: one value, or a `body`.
+    """Outcomes from `low` to `high`: a point mass, or a continuous component, its `body`.
 
-    `stop` is the logit of lying here rather than higher up. The last segment has none.
+    `logit` is the continuation-ratio logit of lying here and not higher. The last has none.
     """
 
     low: float
     high: float
-    stop: LinearPredictor | None
+    logit: LinearPredictor | None
     body: Body | CompetingRisks | None
 
 
-class HurdleDistribution:
-    """The outcome's distribution for some people and doses, as draws by people by doses."""
+@dataclass(frozen=True, eq=False)
+class HurdleDistribution(PredictiveDistribution):
+    segments: Sequence[Segment]
+    main: int
+    rows: DoseRows
+    with_draws: bool = False
 
-    def __init__(self, segments: Sequence[Segment], rows: DoseRows, draws: bool) -> None:
-        self.segments, self.shares, left = segments, [], np.ones((1, *rows.shape))
-        self.bodies: list[Any] = [each.body and each.body.at(rows, draws) for each in segments]
-        for stop in (each.stop for each in segments if each.stop):
+    @cached
+    def _bodies(self) -> list[Any]:
+        return [each.body and each.body.at(self.rows, self.with_draws) for each in self.segments]
+
+    @cached
+    def _probabilities(self) -> list[Array]:
+        probabilities, reaching = [], np.ones((1, *self.rows.shape))
+        for logit in (each.logit for each in self.segments if each.logit):
             # One exponential serves both sides, and neither loses digits when it is small.
-            odds = np.exp(np.minimum(stop.at(rows, draws), _LOGIT_CERTAIN))
-            left = left / (1 + odds)
-            self.shares.append(np.multiply(odds, left, out=odds))
-        self.shares.append(left)
+            odds = np.exp(np.minimum(logit.at(self.rows, self.with_draws), _LOGIT_CERTAIN))
+            reaching = reaching / (1 + odds)
+            probabilities.append(np.multiply(odds, reaching, out=odds))
+        return [*probabilities, reaching]
+
+    def _components(self) -> Iterator[tuple[Segment, Array, Any]]:
+        return zip(self.segments, self._probabilities, self._bodies)
 
     def mean(self) -> Array:
-        parts = zip(self.segments, self.shares, self.bodies)
-        return reduce(
-            np.add, (share * (body.mean() if body else each.low) for each, share, body in parts)
+        terms = (
+            probability * (body.mean() if body else segment.low)
+            for segment, probability, body in self._components()
         )
+        return reduce(np.add, terms)
 
     def cdf(self, value: Array | float) -> Array:
-        """P(Y <= value), for one value or one for each person and dose."""
-        value, total = np.asarray(value), 0 * self.shares[-1]
-        for each, share, body in zip(self.segments, self.shares, self.bodies):
-            inside = (each.low <= value) & (value < each.high)
-            total = total + share * np.where(
-                inside, body.cdf(value) if body and inside.any() else 0, value >= each.high
-            )
+        value, total = np.asarray(value), np.zeros(self._probabilities[-1].shape)
+        for segment, probability, body in self._components():
+            inside = (segment.low <= value) & (value < segment.high)
+            within = body.cdf(value) if body and inside.any() else 0
+            total = total + probability * np.where(inside, within, value >= segment.high)
         return total
 
     def quantile(self, level: Array | float) -> Array:
-        found, before = np.zeros(self.shares[-1].shape), 0.0 * self.shares[0]
-        for number, (each, share, body) in enumerate(zip(self.segments, self.shares, self.bodies)):
-            value: Array | float = each.low
+        quantile = np.zeros(self._probabilities[-1].shape)
+        below = np.zeros(self._probabilities[0].shape)
+        for number, (segment, probability, body) in enumerate(self._components()):
+            value: Array | float = segment.low
             if body:
-                within = (
-                    (level - before) / np.maximum(share, 1e-300) if len(self.shares) > 1 else level
-                )
-                score = ndtri(np.clip(within, 1e-9, 1 - 1e-9))
-                value = np.minimum(np.maximum(body.quantile(score), each.low), each.high)
-            found = np.where((level > before) | (number == 0), value, found)
-            before = before + share
-        return found
+                within = level
+                if self.is_mixed:
+                    within = (level - below) / np.maximum(probability, TINY)
+                score = ndtri(np.clip(within, _NEAR_END, 1 - _NEAR_END))
+                value = np.minimum(np.maximum(body.quantile(score), segment.low), segment.high)
+            quantile = np.where((level > below) | (number == 0), value, quantile)
+            below = below + probability
+        return quantile
+
+    def draws(self) -> "HurdleDistribution":
+        return replace(self, with_draws=True)
+
+    def competing_cdf(self, time: float) -> Array:
+        return self._bodies[0].cdf(time, competing=True)
+
+    @property
+    def is_mixed(self) -> bool:
+        return len(self.segments) > 1
+
+    def tail_widths(self) -> tuple[Array, Array]:
+        """Those of the main continuous component, or 1 if there is none."""
+        body = self._bodies[self.main]
+        if not body:
+            return np.ones((1, *self.rows.shape)), np.ones((1, *self.rows.shape))
+        return body.quantile(-1.0) - body.quantile(-2.0), body.quantile(2.0) - body.quantile(1.0)
 
 
 @stored("outcome.hurdle")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Hurdle(FittedOutcome):
-    """In the outcome's own units. `main` is the segment whose body gives a score's scales."""
+class Hurdle(FittedDistribution):
+    """`main` is the segment whose continuous component has the most rows."""
 
     segments: tuple[Segment, ...]
     main: int
-    levels: tuple[float, ...]
-    has_units: ClassVar[bool] = True
+
+    def distribution(self, rows: DoseRows) -> HurdleDistribution:
+        return HurdleDistribution(self.segments, self.main, rows)
 
     @property
-    def mostly_smooth(self) -> bool:
+    def draw_count(self) -> int:
+        return DRAWS
+
+    @property
+    def draws_suffice(self) -> bool:
+        """The draws do not see the trees, so those may have only a part in the fit."""
         body = self.segments[self.main].body
         return body is None or body.centre.share < 1
 
-    def distribution(self, rows: DoseRows, draws: bool = False) -> HurdleDistribution:
-        return HurdleDistribution(self.segments, rows, draws)
+    @property
+    def keeps_sign(self) -> bool:
+        return True
 
-    def predict(self, rows: DoseRows) -> Array:
-        return self.with_units(rows)[:3]
+    @property
+    def own_scale(self) -> Scale:
+        body = self.segments[self.main].body
+        return body.scale if body else Scale()
 
-    def with_units(self, rows: DoseRows) -> Array:
-        return self.stacked(self.distribution(rows))
-
-    def stacked(self, at: HurdleDistribution) -> Array:
-        """A `Prediction`. Each scale is the slope of the quantile function near that end."""
-        quantiles = {level: at.quantile(level) for level in {0.5, *self.levels}}
-        scales, body = [np.ones(quantiles[0.5].shape)] * 2, at.bodies[self.main]
-        if body:
-            gaps = (
-                body.quantile(score + 0.5) - body.quantile(score - 0.5) for score in (-1.5, 1.5)
-            )
-            scales = [np.maximum(gap, 1e-12 * np.abs(quantiles[0.5]) + 1e-150) for gap in gaps]
-        return np.concatenate([*(quantiles[level] for level in (0.5, *self.levels)), *scales])
+    def stages_on_all_rows(self) -> dict[str, bool]:
+        stages = {"the outcome's smooth model": True}
+        if not self.draws_suffice:
+            stages["the outcome's spread"] = False
+        return stages

@@ -1,4 +1,7 @@
-"""Fit the outcome model, on a scale chosen within the training rows."""
+"""Fit an outcome model of any family, on a scale that is chosen within the training rows."""
+
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -6,99 +9,119 @@ from dosebands import conformal, rbridge
 from dosebands._utils.arrays import Array
 from dosebands._utils.parallel import local_cores
 from dosebands.conformal.scoring import pinball, quantile_levels
-from dosebands.data.design import fair_rows
+from dosebands.data.design import weighted_resample
 from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
-from dosebands.fit.fitted import Learner
-from dosebands.fit.settings import Settings
-from dosebands.outcome.base import FittedOutcome, OutcomeModel, OutcomeTask, models_distribution
+from dosebands.outcome.base import FittedOutcome, OutcomeModel, OutcomeTask, Traits
+from dosebands.outcome.learner import HeldOut, Learner
+from dosebands.smooth.buckley_james import completed
 from dosebands.smooth.fitting import design, thinned
 
-_LEAST_ROWS = 100
-_MOST_ROWS = 5000
-_FOLDS = 2
-_LEAST_STEADY_ROWS = 30
-_STEADY_ROWS = 2000
+# Choosing a scale by pinball loss: the fewest and the most rows, and the folds. Fixed in 0.1.0.
+_LEAST_ROWS, _MOST_ROWS, _FOLDS = 100, 5000, 2
+# Choosing a variance-stabilising scale by likelihood: the fewest and the most rows.
+_LEAST_STEADY_ROWS, _STEADY_ROWS = 30, 2000
 
 
-def learn(settings: Settings, training: Sample, seed: int, folds: int) -> Learner:
-    if models_distribution(settings.outcome_model):
-        task = distribution_task(settings, training, seed, folds)
-        return Learner(settings.outcome_model.fit(training.rows, task), Scale(), {})
-    name, losses, kind = settings.outcome_scale, {}, training.rows.schema.outcome_type
-    steady = name == "steady" and settings.outcome_model.trial() is not None
-    scale = kind.transformation(steady)
-    if scale is None and name == "steady":
-        scale = _steady_scale(training) if steady else Scale()
-    elif scale is None:
-        if name == "auto":
-            losses = _scale_losses(settings, training, seed)
-            name = _best(losses)
-        scale = Scale.for_outcome(name, training.y)
-    model = _fit(settings.outcome_model, settings, training, scale, seed)
-    return Learner(model, scale, {str(key): float(loss.mean()) for key, loss in losses.items()})
+@dataclass(frozen=True)
+class OutcomeRecipe:
+    """All that fitting an outcome model needs. `scale` is the setting `outcome_scale`."""
+
+    model: OutcomeModel
+    scale: str | None
+    coverage: float
+    side: str
+    n_jobs: int | None
+
+    @property
+    def traits(self) -> Traits:
+        return Traits.of(self.model)
+
+    @property
+    def threads(self) -> int:
+        return local_cores(self.n_jobs)
+
+    def learn(
+        self, training: Sample, held: Sample, seed: int, folds: int
+    ) -> tuple[Learner, HeldOut]:
+        """The model of the `training` rows, and what it predicts for the `held` ones."""
+        if self.traits.whole_distribution:
+            task = self.distribution_task(training, seed, folds)
+            learner = Learner(self.model.fit(training.rows, task), Scale(), {})
+        else:
+            if training.event is not None:
+                training, held = completed(training, held)
+            scale, losses = self._chosen_scale(training, seed)
+            learner = Learner(self._fit(self.model, training, scale, seed), scale, losses)
+        return learner, learner.held_out(held, self.threads)
+
+    def distribution_task(self, training: Sample, seed: int, folds: int) -> OutcomeTask:
+        """Such a model transforms each component of the outcome by itself."""
+        is_open = self.scale in ("steady", "auto")
+        return replace(
+            self._task(training, training.y, Scale(), seed),
+            follow_up=training if training.event is not None else None,
+            stated_scale=None if is_open else Scale.for_outcome(self.scale, training.y),
+            folds=folds,
+        )
+
+    def _task(self, training: Sample, y: Array, scale: Scale, seed: int) -> OutcomeTask:
+        levels = quantile_levels(self.coverage, self.side)
+        binary = training.rows.schema.outcome_type.mean_is_risk
+        return OutcomeTask(y, scale, levels, seed, self.threads, binary)
+
+    def _fit(self, model: OutcomeModel, training: Sample, scale: Scale, seed: int) -> FittedOutcome:
+        rows, drawn = weighted_resample(model, training.rows)
+        return model.fit(rows, self._task(training, scale.forward(training.y)[drawn], scale, seed))
+
+    def _chosen_scale(self, training: Sample, seed: int) -> tuple[Scale, dict[str, float]]:
+        """The kind's, the stated one, or the best. Also the mean loss of each that was tried."""
+        steady = self.scale == "steady" and self.model.trial() is not None
+        of_kind = training.rows.schema.outcome_type.transformation(steady)
+        if of_kind is not None:
+            return of_kind, {}
+        if self.scale == "steady":
+            return _variance_stabilising(training) if steady else Scale(), {}
+        if self.scale != "auto":
+            return Scale.for_outcome(self.scale, training.y), {}
+        losses = self._scale_losses(training, seed)
+        means = {str(name): float(loss.mean()) for name, loss in losses.items()}
+        return Scale.for_outcome(_best(losses), training.y), means
+
+    def _scale_losses(self, training: Sample, seed: int) -> dict[str | None, Array]:
+        """Each scale's cross-validated pinball loss, row by row, in the outcome's own units."""
+        trial = self.model.trial()
+        if trial is None or len(training) < _LEAST_ROWS or len(np.unique(training.y)) < 3:
+            return {}
+        sample = training[np.arange(0, len(training), math.ceil(len(training) / _MOST_ROWS))]
+        names = [None, "asinh", "log1p"] if training.y.min() >= 0 else [None, "asinh"]
+        scales = [Scale.for_outcome(name, training.y) for name in names]
+        return {scale.name: self._loss(trial, sample, scale, seed) for scale in scales}
+
+    def _loss(self, trial: OutcomeModel, sample: Sample, scale: Scale, seed: int) -> Array:
+        fold = np.arange(len(sample)) % _FOLDS
+        low, high = np.empty((2, len(sample)))
+        for held in (fold == each for each in range(_FOLDS)):
+            model = self._fit(trial, sample[~held], scale, seed)
+            _, low[held], high[held] = model.predict(sample.rows[held])[:, :, 0]
+        # Calibrated first, so that the scales are compared at equal coverage.
+        scores = conformal.scores(scale.forward(sample.y), low, high, self.side)
+        cutoff = np.quantile(scores, self.coverage)
+        lower, upper = scale.back(low - cutoff), scale.back(high + cutoff)
+        return pinball(sample.y, lower, upper, self.coverage, self.side)
 
 
-def distribution_task(settings: Settings, training: Sample, seed: int, folds: int) -> OutcomeTask:
-    """Such a model transforms each part of the outcome's range by itself."""
-    name, rows = settings.outcome_scale, training.rows
-    return OutcomeTask(
-        training.y,
-        Scale(),
-        quantile_levels(settings.confidence_level, settings.side),
-        seed,
-        local_cores(settings.n_jobs),
-        binary=rows.schema.outcome_type.mean_is_risk,
-        follow_up=training if training.event is not None else None,
-        stated_scale=None if name in ("steady", "auto") else Scale.for_outcome(name, training.y),
-        folds=folds,
-    )
-
-
-def _steady_scale(training: Sample) -> Scale:
-    """By likelihood, which unlike a loss in the outcome's units does not hang on a few rows."""
-    some = training[thinned(len(training), _STEADY_ROWS)]
-    if training.y.min() < 0 or len(np.unique(some.y)) < 3 or len(some) < _LEAST_STEADY_ROWS:
+def _variance_stabilising(training: Sample) -> Scale:
+    """By likelihood, as Box and Cox do. A loss in the outcome's units would hang on a few rows."""
+    sample = training[thinned(len(training), _STEADY_ROWS)]
+    if training.y.min() < 0 or len(np.unique(sample.y)) < 3 or len(sample) < _LEAST_STEADY_ROWS:
         return Scale()
-    unit = float(rbridge.call("steady_unit", y=some.y, **design(some.rows))["unit"][0])
+    unit = float(rbridge.call("steady_unit", y=sample.y, **design(sample.rows))["unit"][0])
     return Scale("asinh", unit) if unit else Scale()
 
 
-def _fit(
-    spec: OutcomeModel, settings: Settings, training: Sample, scale: Scale, seed: int
-) -> FittedOutcome:
-    levels = quantile_levels(settings.confidence_level, settings.side)
-    rows, drawn = fair_rows(spec, training.rows)
-    y, binary = scale.forward(training.y)[drawn], rows.schema.outcome_type.mean_is_risk
-    return spec.fit(rows, OutcomeTask(y, scale, levels, seed, local_cores(settings.n_jobs), binary))
-
-
-def _scale_losses(settings: Settings, training: Sample, seed: int) -> dict[str | None, Array]:
-    """Each scale's cross-validated pinball loss, row by row, in the outcome's own units."""
-    trial = settings.outcome_model.trial()
-    if trial is None or len(training) < _LEAST_ROWS or len(np.unique(training.y)) < 3:
-        return {}
-    some = training[np.arange(0, len(training), -(-len(training) // _MOST_ROWS))]
-    names = [None, "asinh", "log1p"] if training.y.min() >= 0 else [None, "asinh"]
-    scales = [Scale.for_outcome(name, training.y) for name in names]
-    return {scale.name: _loss(trial, settings, some, scale, seed) for scale in scales}
-
-
-def _loss(
-    trial: OutcomeModel, settings: Settings, sample: Sample, scale: Scale, seed: int
-) -> Array:
-    level, side, fold = settings.confidence_level, settings.side, np.arange(len(sample)) % _FOLDS
-    low, high = np.empty((2, len(sample)))
-    for held in (fold == each for each in range(_FOLDS)):
-        model = _fit(trial, settings, sample[~held], scale, seed)
-        _, low[held], high[held] = model.predict(sample.rows[held])[:, :, 0]
-    # Calibrated first, so that the scales are compared at equal coverage.
-    shift = np.quantile(conformal.scores(scale.forward(sample.y), low, high, side), level)
-    return pinball(sample.y, scale.back(low - shift), scale.back(high + shift), level, side)
-
-
 def _best(losses: dict[str | None, Array]) -> str | None:
-    """The scale with the least loss. The outcome's own stays unless it loses by more than noise."""
+    """The scale with the least loss. The outcome's own stays if it is within a standard error."""
     if not losses:
         return None
     best = min(losses, key=lambda name: losses[name].mean())

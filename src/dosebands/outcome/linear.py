@@ -96,8 +96,8 @@ class LinearQuantile(_Linear):
 
 def quantile_regression(x: Array, y: Array, levels: Array) -> Array:
     """A column of coefficients for each level, intercept first."""
-    found = rbridge.call("quantile_fit", x=x, y=y, levels=levels)
-    columns = found["coefficients"].reshape(len(levels), -1).T
-    gap = np.abs(columns[0, 0] + x @ columns[1:, 0] - found["check"]).max()
+    reply = rbridge.call("quantile_fit", x=x, y=y, levels=levels)
+    columns = reply["coefficients"].reshape(len(levels), -1).T
+    gap = np.abs(columns[0, 0] + x @ columns[1:, 0] - reply["check"]).max()
     agreement.require("quantreg", gap <= 1e-7 * np.abs(y).max())
     return columns

@@ -1,4 +1,9 @@
-"""A location-scale model of the residuals, with a scale on each side of the median."""
+"""A location-scale model of the residuals, with a scale on each side of the median.
+
+    Y = centre(x, t) + spread(x, t) R
+
+The 10%, 50% and 90% points of R may vary with x and t too.
+"""
 
 from dataclasses import dataclass
 
@@ -35,16 +40,16 @@ class LocationScale:
     ) -> "LocationScale":
         """Each `residual` is from about what the row's fit would be without it."""
         given = design(rows)
-        found = rbridge.call(
+        reply = rbridge.call(
             "location_scale_fit", centre=centre, residual=residual, levels=levels, **given
         )
         sources = np.column_stack([given["x"], centre])
-        points = tuple(checked(each, sources) for each in found["points"].values())
+        points = tuple(checked(each, sources) for each in reply["points"].values())
         return cls(
-            ScaleModel.from_r(found["spread"], sources),
+            ScaleModel.from_r(reply["spread"], sources),
             points,
-            found["least"],
-            found["quantile_scores"],
+            reply["least"],
+            reply["quantile_scores"],
         )
 
     @cached

@@ -1,13 +1,15 @@
 """The default outcome model as fitted on a sample, and its one step to all the training rows."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from dosebands import rbridge
 from dosebands._utils.arrays import Array, even_draws
 from dosebands.data.reading import Sample
+from dosebands.data.schema import DoseRows
+from dosebands.outcome.base import OutcomeTask
 from dosebands.outcome.body import Body, BodyAt
 from dosebands.outcome.competing import CompetingRisks
 from dosebands.outcome.hurdle import Hurdle
@@ -35,14 +37,14 @@ class LocationScalePilot:
             return {"centre": totals}
         if predictor.trees is not None:
             centre = centre + predictor.share * predictor.trees.predict(rows.x, rows.dose)[:, 0]
-        found: Totals = {"centre": totals}
-        found["spread"], log_spread = self.spread.scored(
+        by_stage: Totals = {"centre": totals}
+        by_stage["spread"], log_spread = self.spread.scored(
             rows.x, rows.dose, centre[:, None], y=np.abs(y - centre), weights=rows.weight
         )
         if self.smeared_to is not None:
             values = np.minimum(sample.y, self.smeared_to), BodyAt(body, centre, log_spread).mean()
-            found["sums"] = (rows.weight * np.stack(values)).sum(axis=1)
-        return found
+            by_stage["sums"] = (rows.weight * np.stack(values)).sum(axis=1)
+        return by_stage
 
     def stepped(self, totals: Totals, sample: Sample, lasting: float) -> Body:
         body, predictor = self.body, self.body.centre
@@ -83,12 +85,14 @@ class CumulativePilot:
         if self.centre is None:
             return self.body
         body, (model, step) = self.body, self.centre.stepped(totals["centre"], lasting)
-        found = rbridge.call("stepped_baseline", centres=body.centres, **step, **self.centre.family)
+        tables = rbridge.call(
+            "stepped_baseline", centres=body.centres, **step, **self.centre.family
+        )
         return replace(
             body,
             centre=replace(body.centre, model=model),
-            warped=found["warped"],
-            means=found["means"],
+            warped=tables["warped"],
+            means=tables["means"],
             law_error=body.law_error * np.sqrt(max(lasting, len(sample) / totals["rows"])),
         )
 
@@ -113,31 +117,31 @@ BodyPilot = LocationScalePilot | CumulativePilot | CompetingPilot
 
 @dataclass(frozen=True, eq=False)
 class HurdlePilot:
-    """A pilot for each segment's stop and body. `tops` are the segments', but for the last."""
+    """A pilot for each segment's logit and body. `tops` are the segments', but for the last."""
 
     model: Hurdle
-    stops: tuple[Pilot | None, ...]
+    logits: tuple[Pilot | None, ...]
     bodies: tuple[BodyPilot | None, ...]
     tops: tuple[float, ...] = ()
 
     def totals(self, sample: Sample) -> Totals:
-        segment, found = self._segment(sample), dict[Any, Totals]()
-        for k, (stop, body) in enumerate(zip(self.stops, self.bodies)):
-            if stop is not None and (reach := segment >= k).any():
+        segment, by_stage = self._segment(sample), dict[Any, Totals]()
+        for k, (logit, body) in enumerate(zip(self.logits, self.bodies)):
+            if logit is not None and (reach := segment >= k).any():
                 rows = sample.rows[reach]
                 y = segment[reach] == k
-                found[k, "stop"] = stop.scored(rows.x, rows.dose, y=y, weights=rows.weight)[0]
+                by_stage[k, "logit"] = logit.scored(rows.x, rows.dose, y=y, weights=rows.weight)[0]
             if body is not None and (own := segment == k).any():
-                found[k, "body"] = body.totals(sample if own.all() else sample[own])
-        return found
+                by_stage[k, "body"] = body.totals(sample if own.all() else sample[own])
+        return by_stage
 
     def stepped(self, totals: Totals, sample: Sample, lasting: float) -> Hurdle:
         """`sample` is the pilot's own. See `Pilot.stepped` for `lasting`."""
         segments, segment = [], self._segment(sample)
-        for k, (each, stop, body) in enumerate(zip(self.model.segments, self.stops, self.bodies)):
-            if stop is not None and each.stop is not None:
-                model = stop.stepped(totals[k, "stop"], max(lasting, each.stop.share**2))[0]
-                each = replace(each, stop=replace(each.stop, model=model))
+        for k, (each, logit, body) in enumerate(zip(self.model.segments, self.logits, self.bodies)):
+            if logit is not None and each.logit is not None:
+                model = logit.stepped(totals[k, "logit"], max(lasting, each.logit.share**2))[0]
+                each = replace(each, logit=replace(each.logit, model=model))
             if body is not None:
                 each = replace(
                     each, body=body.stepped(totals[k, "body"], sample[segment == k], lasting)
@@ -147,3 +151,10 @@ class HurdlePilot:
 
     def _segment(self, sample: Sample) -> Array:
         return np.searchsorted(self.tops, sample.y)
+
+
+class StartsFromSample(Protocol):
+    """An outcome model whose traits say so."""
+
+    def pilot(self, rows: DoseRows, task: OutcomeTask) -> HurdlePilot:
+        """The fit, with what it needs to take in more rows."""

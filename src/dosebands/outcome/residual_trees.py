@@ -1,4 +1,9 @@
-"""BART on what a smooth regression leaves, counting for as much as it earns on unseen rows."""
+"""BART on a smooth regression's residuals, shrunk by its regression slope on held-out rows.
+
+A short run trains on three quarters of the rows. On the rest, least squares of the residuals on its
+predictions gives a slope b with variance v. The trees' share is the James-Stein estimate
+b (1 - v / b^2), at most 1, or 0 unless b^2 / v passes `evidence`.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -15,7 +20,9 @@ from dosebands.outcome.base import OutcomeTask
 from dosebands.outcome.scaled import fit_mean
 from dosebands.smooth.fitting import thinned
 
+# BART's time grows with the rows, and past this many its gain hardly does (benchmarks/large.py).
 MOST_TREE_ROWS = 8000
+# The fewest rows to train on and to hold out, and the fewest clusters for a long run.
 _LEAST_ROWS = 10
 _LEAST_CLUSTERS = 200
 # Trees that leave less than this share of the error have real work to do, and get a long run.
@@ -43,7 +50,8 @@ class WithTrees:
     trees: int = 40
     takes_weights: ClassVar[bool] = True
     evidence: ClassVar[float] = 1.0
-    weighs_trees: ClassVar[bool] = False
+    unweighted_trees: ClassVar[bool] = True
+    quick_folds: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         checks.whole("interactions", self.interactions, least=0)
@@ -83,7 +91,7 @@ class WithTrees:
         smooth = after < _WORTH_A_LONG_RUN * alone
         some, target = thinned(len(rows), MOST_TREE_ROWS), residual if smooth else task.y
         forest, _, own = fit_mean(
-            self._long, rows[some], replace(task, y=target[some]), self.weighs_trees
+            self._long, rows[some], replace(task, y=target[some]), not self.unweighted_trees
         )
         left_out = forest.predict(rows.x, rows.dose)[:, 0] if len(some) < len(rows) else own.copy()
         left_out[some] = own
@@ -94,21 +102,30 @@ class WithTrees:
     ) -> Trees:
         some = np.flatnonzero(~held)[thinned(int((~held).sum()), MOST_TREE_ROWS)]
         forest = fit_forest(
-            sampler, rows[some], target[some], task.seed, task.threads, weighted=self.weighs_trees
+            sampler,
+            rows[some],
+            target[some],
+            task.seed,
+            task.threads,
+            weighted=not self.unweighted_trees,
         )[0].averaged()
         guess = forest.predict(rows.x, rows.dose)[:, 0]
         weighed = {"weights": rows.weight[held], "cluster": rows[held].cluster}
-        found = rbridge.call(
-            "trees_share", bar=self.evidence, residual=target[held], guess=guess[held], **weighed
+        reply = rbridge.call(
+            "trees_share",
+            critical=self.evidence,
+            residual=target[held],
+            guess=guess[held],
+            **weighed,
         )
-        share = float(found["share"][0])
-        return Trees(forest, share, share * guess, float(found["loss"][0]))
+        share = float(reply["share"][0])
+        return Trees(forest, share, share * guess, float(reply["loss"][0]))
 
     def for_r(self, schema: Schema) -> dict[str, Any]:
         samplers = {"short": self._short, "middling": self._middling, "long": self._long}
         return {
             "pairs": self.interactions,
             "evidence": self.evidence,
-            "weighs_trees": self.weighs_trees,
+            "weighs_trees": not self.unweighted_trees,
             **{name: each.settings() for name, each in samplers.items()},
         }

@@ -3,6 +3,7 @@
 One forest gives the mean m, and a second the mean absolute residual s. A quantile is m + a + b s.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,8 @@ from dosebands.outcome.linear import quantile_regression
 from dosebands.stored import stored
 
 _CUTS = 500  # with only a hundred, the steps of a steep curve show in the width
+# Fixed in 0.1.0, and kept so that `Bart` keeps its numbers: the least spread as a share of the
+# mean, the most leverage, and the rows that a quantile regression needs in its tail.
 _LEAST_SPREAD = 0.1
 _MOST_LEVERAGE = 0.5
 _LEAST_IN_TAIL = 10
@@ -50,9 +53,9 @@ def fit_scaled(sampler: Sampler, rows: DoseRows, task: OutcomeTask, size: str) -
     second = replace(task, y=np.abs(residual), seed=task.seed + 1)
     smaller = replace(
         sampler,
-        trees=-(-sampler.trees // 3),
+        trees=math.ceil(sampler.trees / 3),
         draws=max(2, sampler.draws // 2),
-        burn=-(-sampler.burn // 2),
+        burn=math.ceil(sampler.burn / 2),
     )
     for_spread = _with_k(smaller, rows, second)
     spread, _, left_out = fit_mean(for_spread, rows, second)
@@ -98,8 +101,8 @@ def fit_mean(
         variance = thinned.summarise(x, dose, lambda sums: sums.var(axis=0, ddof=1)[None], 1)[0]
         return np.column_stack([mean.predict(x, dose), variance * forest.spread**2])
 
-    found = parallel.in_threads(moments, list(pieces(len(rows), 1024)), task.threads)
-    fitted, variance = np.vstack(found).T
+    by_piece = parallel.in_threads(moments, list(pieces(len(rows), 1024)), task.threads)
+    fitted, variance = np.vstack(by_piece).T
     leverage = np.minimum(variance / (np.mean(sigma**2) or 1.0), _MOST_LEVERAGE)
     return mean, sigma, task.y - (task.y - fitted) / (1 - leverage)
 

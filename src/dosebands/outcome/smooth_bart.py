@@ -18,6 +18,7 @@ from dosebands.smooth.additive import AdditiveModel
 from dosebands.smooth.fitting import checked, design, thinned
 from dosebands.stored import stored
 
+# Between these numbers of training rows, averaging with BART did better in benchmarks/small.py.
 _SMALL = 40, 500
 
 
@@ -36,6 +37,9 @@ class _SmoothAndTrees(FittedOutcome):
     logistic: bool = False
 
     has_units: ClassVar[bool] = True
+
+    def stages_on_all_rows(self) -> dict[str, bool]:
+        return {"the outcome's smooth model": False}
 
     def predict(self, rows: DoseRows) -> Array:
         return self.with_units(rows)[:3]
@@ -61,8 +65,8 @@ class SmoothBart(WithTrees):
     """A smooth regression, with BART for whatever that misses.  The default of 0.2.0.
 
     The dose has a curve of its own, so a weak effect is not lost among many covariates. The trees
-    count for as much as they earn on training rows that they have not seen. The spread follows the
-    person and the dose, on each side of the median. The estimate is that median. With up
+    are shrunk by their regression slope on training rows that they did not see. The spread follows
+    the person and the dose, on each side of the median. The estimate is that median. With up
     to 500 training rows, the result is averaged with that of BART alone.
 
     Attributes:
@@ -77,15 +81,15 @@ class SmoothBart(WithTrees):
         kept = thinned(len(rows))
         rows, task = rows[kept], replace(task, y=task.y[kept])
         given, family = design(rows), "binomial" if task.binary else "mean"
-        found = rbridge.call(
+        reply = rbridge.call(
             "smooth_fit", y=task.y, family=family, pairs=self.interactions, **given
         )
-        smooth = expit(found["left_out"]) if task.binary else found["left_out"]
-        trees = self.residual_trees(rows, task, task.y - smooth, found["deeper"][0] > DEEPER)
+        smooth = expit(reply["left_out"]) if task.binary else reply["left_out"]
+        trees = self.residual_trees(rows, task, task.y - smooth, reply["deeper"][0] > DEEPER)
+        regression = "logistic regression" if task.binary else "regression"
         fitted = _SmoothAndTrees(
-            description=f"smooth {'logistic ' * task.binary}regression, with BART on what it "
-            "leaves",
-            surface=checked(found, given["x"]) if trees.smooth else None,
+            description=f"smooth {regression}, with BART on what it leaves",
+            surface=checked(reply, given["x"]) if trees.smooth else None,
             trees=trees.forest if trees.share else None,
             smooth=trees.smooth,
             share=trees.share,
@@ -94,9 +98,8 @@ class SmoothBart(WithTrees):
             return replace(fitted, logistic=True)
         residual = task.y - smooth * trees.smooth - trees.left_out
         location_scale = LocationScale.fit(rows, fitted.centre(rows)[:, 0], residual, task.levels)
-        fitted, miss = replace(fitted, location_scale=location_scale), float(
-            np.abs(residual).mean()
-        )
+        fitted = replace(fitted, location_scale=location_scale)
+        miss = float(np.abs(residual).mean())
         small = _SMALL[0] <= len(rows) <= _SMALL[1] and miss > 1e-6 * task.y.std() > 0
         return blend.with_trees(fitted, miss, rows, task) if small else fitted
 

@@ -19,19 +19,11 @@ from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
 from dosebands.parity.settings import source
-from dosebands.predict.confidence import has_draws, has_interval
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
+from dosebands.presentation.registry import QUERIES, Request
 from dosebands.queries.band import Band
-from dosebands.queries.choice import Choice
-from dosebands.queries.comparison import Comparison
-from dosebands.queries.levels import Levels
-from dosebands.queries.mean import Mean
-from dosebands.queries.quantiles import Quantile
-from dosebands.queries.risk import Risk, stated_event
-from dosebands.queries.rule import DosingRule
-from dosebands.queries.survival import Survival
 from dosebands.rbridge.locate import scripts
 from dosebands.tables.writing import write_table
 
@@ -82,36 +74,16 @@ class ParityTables:
         return table
 
 
-def queries(
-    predictor: Predictor,
-    band: Band,
-    levels: Any = None,
-    above: float | None = None,
-    below: float | None = None,
-    reference: Any = None,
-    scale: str = "difference",
-    rule: DosingRule | None = None,
-    confidence_level: float = 0.95,
-    times: Any = None,
-) -> list[Query]:
-    fit, stated = predictor.fit, above is not None or below is not None
+def queries(predictor: Predictor, band: Band, **asked: Any) -> list[Query]:
+    """The band, and each registered query that the fields of a `Request` call for."""
     if band.gamma is None:
-        if stated or any(each is not None for each in (levels, reference, rule, times)):
+        others = ("above", "below", "levels", "reference", "rule", "times")
+        if any(asked.get(name) is not None for name in others):
             raise InputError("Only a band can be left uncalibrated. Drop adjust=False.")
         return [band]
-    how: dict[str, Any] = {"gamma": band.gamma, "confidence_level": confidence_level}
-    found: list[Query] = [band, *[Mean(**how)] * has_interval(fit)]
-    if levels is not None:
-        found.append(Quantile.stated(fit, levels, band.gamma))
-    if stated or fit.schema.outcome_type.usual_event():
-        found.append(Risk(event=stated_event(fit.schema, above, below), **how))
-    if times is not None:
-        found.append(Survival.stated(fit, times, **how))
-    if fit.schema.outcome_type.cumulative_link and has_draws(fit):
-        found.append(Levels.stated(fit, **how))
-    if reference is not None:
-        found.append(Comparison.stated(predictor, reference, above, below, scale=scale, **how))
-    return found + ([] if rule is None else [Choice.of(fit, rule, **how)])
+    request = Request(predictor, band.gamma, **asked)
+    called_for = (each.for_export(request) for each in QUERIES)
+    return [band, *(query for query in called_for if query is not None)]
 
 
 def write_curve(

@@ -9,6 +9,7 @@ from dosebands.fit.fitted import FoldedSample
 from dosebands.fit.seeds import seed_for
 from dosebands.gps.base import is_guarded, is_shared
 from dosebands.gps.suiting import suited_to
+from dosebands.inference.links import LOG
 from dosebands.predict.confidence import mean_link
 from dosebands.predict.result import Result
 from dosebands.queries.choice import Choice
@@ -28,7 +29,7 @@ def source(results: list[Result], data: FoldedSample, more: dict[str, Any]) -> s
         "outcome_bounds": fit.bounds,
         **schema.outcome_type.for_r(),
         "clusters": fit.counts.get("clusters", np.inf),
-        "not_negative": mean_link(fit) == "log",
+        "not_negative": mean_link(fit) is LOG,
         "study_figures": study_figures(results),
         "survey": settings.weights is not None,
         **{name: value for each in results for name, value in each.query.for_r().items()},

@@ -2,10 +2,11 @@
 
 from dosebands.data.schema import DoseRows
 
-MOST_QUESTIONS = 50_000
+# These bound the working arrays at some tens of megabytes. No result depends on them.
+MOST_POINTS = 50_000
 _MOST_PEOPLE = 1_000
 _MOST_AT_OWN_DOSES = 10_000
 
 
 def people_at_once(rows: DoseRows) -> int:
-    return min(_MOST_PEOPLE if rows.grid else _MOST_AT_OWN_DOSES, MOST_QUESTIONS // rows.shape[1])
+    return min(_MOST_PEOPLE if rows.grid else _MOST_AT_OWN_DOSES, MOST_POINTS // rows.shape[1])

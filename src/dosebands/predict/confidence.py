@@ -1,22 +1,22 @@
 """Confidence intervals for a conditional mean or risk, from the fits that there already are.
 
-The variance is that of draws of the smooth model's error, which allow for shrinkage (Nychka 1988).
-The folds' delete-a-group jackknife also sees the choice of terms, and the trees. It is noisy, so
-half of what it has over the draws is added. A model with no draws has the jackknife alone.
+With K folds, estimates e_k, and draws e_kd of each fold's estimation error (Nychka 1988),
+
+    D = (1 - 1 / K) mean over k and d of (e_kd - e_k)^2
+    J = (K - 1) mean over k of (e_k - mean e)^2
+    variance = D + max(J - D, 0) / 2
+
+The delete-a-group jackknife J also sees the choice of terms, and the trees, but it has only K - 1
+degrees of freedom. A model with no draws has J alone.
 """
 
-from collections.abc import Callable
-from functools import partial, reduce
-from typing import Any
-
 import numpy as np
-from scipy.special import expit, logit, stdtr, stdtrit
 
-from dosebands._utils.arrays import Array
+from dosebands._utils.arrays import TINY, Array, in_turn
 from dosebands.data.outcome import Event
 from dosebands.fit.fitted import Fit
-from dosebands.outcome.distributional import DRAWS
-from dosebands.outcome.hurdle import Hurdle
+from dosebands.inference.estimates import student_quantile
+from dosebands.inference.links import IDENTITY, LINKS, LOGIT, Link
 from dosebands.predict.estimands import estimand
 from dosebands.predict.points import TestPoints
 
@@ -24,83 +24,51 @@ NO_INTERVAL = (
     "This model gives no confidence interval. Fit it again with folds, or with the default outcome "
     "model."
 )
-_NEAR = 1e-9
-_LINKS: dict[
-    str, tuple[Callable[[Array], Array], Callable[[Array], Array], Callable[[Array], Array]]
-] = {
-    # The link, its inverse, and the inverse's slope in terms of its value.
-    "identity": (np.asarray, np.asarray, np.ones_like),
-    "log": (
-        lambda v: np.log(np.maximum(v, 1e-300)),
-        lambda v: np.exp(np.minimum(v, 700)),
-        np.asarray,
-    ),
-    "logit": (lambda v: logit(np.clip(v, _NEAR, 1 - _NEAR)), expit, lambda v: v * (1 - v)),
-}
-
-
-def has_draws(fit: Fit) -> bool:
-    return isinstance(fit.learners[0].model, Hurdle)
 
 
 def has_interval(fit: Fit) -> bool:
-    """Draws do not see the trees, so with one split those may have only a small part."""
-    model = fit.learners[0].model
-    return len(fit.learners) > 1 or isinstance(model, Hurdle) and model.mostly_smooth
+    return len(fit.learners) > 1 or fit.outcome_model.draws_suffice
 
 
 def replicates(points: TestPoints, event: Event | None) -> Array:
     """Folds, by the estimate and then each draw, by test points."""
-    found = map(partial(estimand, points.fit, event=event), points.with_draws())
-    return np.stack([each.reshape(len(each), -1) for each in found])
+    values = (estimand(points.fit, each, event) for each in points.with_draws())
+    return np.stack([each.reshape(len(each), -1) for each in values])
 
 
-def in_turn(values: Array | list[Array]) -> Array:
-    """The mean over the first axis, added in an order that the batch cannot change."""
-    return reduce(np.add, values) / len(values)
-
-
-def variance(fit: Fit, values: Array, link: str = "identity") -> Array:
+def variance(fit: Fit, values: Array, link: Link = IDENTITY) -> Array:
     """Of anything that has been worked out from `replicates`, on the `link`'s scale."""
     if not has_interval(fit):
         return np.full(values.shape[2:], np.nan)
-    forward = _LINKS[link][0]
-    folds = forward(values[:, 0])
-    jackknife = (len(folds) - 1) * in_turn((folds - in_turn(folds)) ** 2)
+    estimates = link.forward(values[:, 0])
+    folds = len(estimates)
+    jackknife = (folds - 1) * in_turn((estimates - in_turn(estimates)) ** 2)
     if values.shape[1] == 1:
         return jackknife
     drawn = in_turn(
         [
-            in_turn([(forward(draw) - estimate) ** 2 for draw in each[1:]])
-            for each, estimate in zip(values, folds)
+            in_turn([(link.forward(draw) - estimate) ** 2 for draw in of_fold[1:]])
+            for of_fold, estimate in zip(values, estimates)
         ]
     )
-    # A fold's own error is that of fewer rows than the study has.
-    drawn *= 1 - 1 / len(folds) if len(folds) > 1 else 1
+    if folds > 1:
+        # A fold's own error is that of fewer rows than the study has.
+        drawn *= 1 - 1 / folds
     return drawn + np.maximum(jackknife - drawn, 0) / 2
 
 
-def student_quantile(degrees: Any, level: float) -> Any:
-    """With a secant step, as older SciPy's is right to only eight digits."""
-    at = stdtrit(degrees, level)
-    return at - (stdtr(degrees, at) - level) * 2e-4 / (
-        stdtr(degrees, at + 1e-4) - stdtr(degrees, at - 1e-4)
-    )
-
-
-def critical_value(fit: Fit, level: float) -> float:
-    degrees = DRAWS if has_draws(fit) else len(fit.learners) - 1
-    return student_quantile(
-        max(1, min(degrees, fit.counts.get("clusters", np.inf) - 1)), (1 + level) / 2
-    )
+def critical_value(fit: Fit, confidence: float) -> float:
+    degrees = fit.outcome_model.draw_count or len(fit.learners) - 1
+    clusters = fit.counts.get("clusters", np.inf)
+    return student_quantile(max(1, min(degrees, clusters - 1)), (1 + confidence) / 2)
 
 
 def interval(
     fit: Fit,
     estimate: Array,
     values: Array,
-    link: str,
-    level: float,
+    link: Link,
+    confidence: float,
     tilted: Array,
     added: Array | float = 0.0,
 ) -> dict[str, Array]:
@@ -108,21 +76,18 @@ def interval(
 
     `values` are the estimate's replicates, and `added` is a variance that they do not see.
     """
-    forward, back, slope = _LINKS[link]
-    steepness = slope(back(forward(tilted).mean(axis=0) if link == "logit" else forward(estimate)))
-    error = np.sqrt(variance(fit, values, link) + added / np.maximum(steepness**2, 1e-300))
-    low, high = back(forward(tilted) + np.array([[-1], [1]]) * critical_value(fit, level) * error)
+    centre = link.forward(tilted).mean(axis=0) if link is LOGIT else link.forward(estimate)
+    slope = link.slope(link.back(centre))
+    error = np.sqrt(variance(fit, values, link) + added / np.maximum(slope**2, TINY))
+    margin = critical_value(fit, confidence) * error
+    least, most = link.forward(tilted)
     return {
-        "se": error * steepness,
-        "ci_lower": np.minimum(low, estimate),
-        "ci_upper": np.maximum(high, estimate),
+        "se": error * slope,
+        "ci_lower": np.minimum(link.back(least - margin), estimate),
+        "ci_upper": np.maximum(link.back(most + margin), estimate),
     }
 
 
-def mean_link(fit: Fit) -> str:
-    """That which keeps the limits possible."""
-    if fit.schema.outcome_type.mean_is_risk:
-        return "logit"
-    return (
-        "log" if has_draws(fit) and fit.outcome_range and fit.outcome_range[0] >= 0 else "identity"
-    )
+def mean_link(fit: Fit) -> Link:
+    never_negative = fit.outcome_range is not None and fit.outcome_range[0] >= 0
+    return LINKS[fit.schema.outcome_type.mean_link(never_negative and fit.outcome_model.keeps_sign)]

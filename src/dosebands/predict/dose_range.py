@@ -10,6 +10,7 @@ from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Fit
 from dosebands.predict.points import TestPoints
 
+# A grid finds each end of the range, and bisection then takes it to five figures.
 _STEPS = 160
 _HALVINGS = 24
 _PEOPLE = 500
@@ -18,8 +19,8 @@ _PEOPLE = 500
 def dose_range(fit: Fit, rows: DoseRows, ids: pd.Index, level: float) -> pd.DataFrame:
     """Each person's support, within the doses that were seen. NaN for one who gets no band."""
     grid, table = _grid(fit), pd.DataFrame({"id": ids})
-    found = [_support(fit, rows[some].at(grid), level) for some in pieces(len(rows), _PEOPLE)]
-    for name, end in zip(("lowest", "highest"), np.concatenate(found, axis=1)):
+    by_piece = [_support(fit, rows[some].at(grid), level) for some in pieces(len(rows), _PEOPLE)]
+    for name, end in zip(("lowest", "highest"), np.concatenate(by_piece, axis=1)):
         table[name] = pd.Series(fit.schema.dose.show(np.nan_to_num(end))).where(end == end)
     return table
 
@@ -39,7 +40,7 @@ def _support(fit: Fit, rows: DoseRows, level: float) -> Array:
     def answered(doses: Array) -> Array:
         return TestPoints(fit, replace(rows, given=doses[:, None], grid=False)).answered(level)[0]
 
-    grid, found = rows.given[0], []
+    grid, ends = rows.given[0], []
     has_band = TestPoints(fit, rows).answered(level)[0].reshape(rows.shape)
     places = has_band.argmax(axis=1), len(grid) - 1 - has_band[:, ::-1].argmax(axis=1)
     for way, place, limit in zip((-1, 1), places, rows.limits):
@@ -53,8 +54,8 @@ def _support(fit: Fit, rows: DoseRows, level: float) -> Array:
             at_limit = (way * inside <= way * limit) & (way * limit <= way * outside)
             short = np.where(at_limit, limit, _inward(inside, way, np.ptp(grid)))
             inside = np.where(answered(short) & (inside != outside), short, inside)
-        found.append(np.where(has_band.any(axis=1), inside, np.nan))
-    return np.array(found)
+        ends.append(np.where(has_band.any(axis=1), inside, np.nan))
+    return np.array(ends)
 
 
 def _inward(doses: Array, way: int, span: float) -> Array:

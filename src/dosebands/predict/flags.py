@@ -73,8 +73,8 @@ def has(flags: Array, which: Flag) -> Array:
     return (flags & int(which)) > 0
 
 
-def packed(found: dict[Flag, Array]) -> Array:
-    return np.asarray(sum(int(flag) * where for flag, where in found.items()), dtype=np.uint32)
+def packed(conditions: dict[Flag, Array]) -> Array:
+    return np.asarray(sum(int(flag) * where for flag, where in conditions.items()), dtype=np.uint32)
 
 
 def reasons(flags: Array, words: dict[Flag, str] = WORDS) -> Array:

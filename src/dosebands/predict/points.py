@@ -12,13 +12,16 @@ from dosebands.conformal.quantile import rows_needed
 from dosebands.data.filling import far_outside, has_rare_pattern
 from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Fit
-from dosebands.predict.cv_plus import FoldPredictions
-from dosebands.predict.estimands import FoldDistribution, distribution
+from dosebands.outcome.distribution import PredictiveDistribution
 from dosebands.predict.flags import Flag, packed
+from dosebands.predict.fold_predictions import FoldPredictions
+from dosebands.predict.from_pit_values import FromPitValues
+from dosebands.predict.from_residuals import FromResiduals
 from dosebands.predict.weights import WeightBlock, blocks, pooled
 
 # A dose this much less likely than the assignment's likeliest is one it would hardly give.
 _LOG_UNLIKELY = np.log(1e-3)
+BY_SIGNED_SCORE = {"pit": FromPitValues, "residual": FromResiduals}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,19 +36,18 @@ class TestPoints:
 
     @cached
     def fold_predictions(self) -> FoldPredictions:
-        return FoldPredictions.of(self.fit, self.rows)
+        return BY_SIGNED_SCORE[self.fit.outcome_model.signed_score](self.fit, self.rows)
 
-    def with_draws(self) -> Iterable[FoldDistribution]:
+    def with_draws(self) -> Iterable[PredictiveDistribution]:
         """Each fold's distribution, with any draws of its error. They are large, so one by one."""
-        learners = self.fit.learners
-        return self._kept or (distribution(self.fit, each, self.rows, True) for each in learners)
+        return self._kept or (each.draws() for each in self.fit.distributions(self.rows))
 
     def keep_draws(self) -> None:
         """For a query that asks several things of them."""
         self._kept[:] = self.with_draws()
 
     @cached
-    def _kept(self) -> list[FoldDistribution]:
+    def _kept(self) -> list[PredictiveDistribution]:
         return []
 
     @cached
@@ -60,19 +62,19 @@ class TestPoints:
 
     def blocks(self) -> Iterator[WeightBlock]:
         log_test_weight, supported, allowed = self._weighed
-        found = blocks(self.fit, self.rows, log_test_weight, supported & allowed)
+        narrow = blocks(self.fit, self.rows, log_test_weight, supported & allowed)
         if not self.fit.calibration.pooled:
-            return found
+            return narrow
         with np.errstate(invalid="ignore"):
             shared = log_test_weight + self.fit.weighting.assignment.log_pooled(self.rows.dose)
-        return (pooled(self.fit, block, shared.ravel()) for block in found)
+        return (pooled(self.fit, block, shared.ravel()) for block in narrow)
 
     def answered(self, level: float) -> tuple[Array, Array]:
         """Whether each gets a band, and what the calibration rows are worth for it."""
         answered, effective_n = np.zeros(len(self), dtype=bool), np.zeros(len(self))
         for block in self.blocks():
-            answered[block.questions] = block.target_mass(level) <= block.total
-            effective_n[block.questions] = block.weights.effective_n[block.which]
+            answered[block.points] = block.target_mass(level) <= block.total
+            effective_n[block.points] = block.weights.effective_n[block.which]
         return answered, effective_n
 
     def without_band(self, level: float) -> tuple[Array, Array]:
@@ -105,7 +107,7 @@ class TestPoints:
     def cautions(self) -> Array:
         """The flags that do not depend on the answer."""
         fit, rows, (least, most) = self.fit, self.rows, self.fit.dose_range
-        found = {
+        conditions = {
             Flag.OUTSIDE_DOSES: (rows.given < least) | (rows.given > most),
             Flag.OUTSIDE_OVERLAP: ~fit.overlap.contains(rows)[:, None],
             Flag.OUTSIDE_COVARIATES: far_outside(rows)[:, None],
@@ -113,8 +115,8 @@ class TestPoints:
             Flag.FILLED: np.isnan(rows.values).any(axis=1, keepdims=True),
         }
         if not fit.weighting.assignment.follows_question:
-            found[Flag.OUTSIDE_ASSIGNMENT] = self._unlikely()
-        return self._flat(packed(found))
+            conditions[Flag.OUTSIDE_ASSIGNMENT] = self._unlikely()
+        return self._flat(packed(conditions))
 
     def _unlikely(self) -> Array:
         fit, rows = self.fit, self.rows

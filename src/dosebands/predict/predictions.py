@@ -1,5 +1,6 @@
 """Any query's predictions, in chunks. Each depends on the fit and its own test point alone."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
@@ -13,7 +14,7 @@ from dosebands._utils.arrays import Array, pieces
 from dosebands._utils.progress import progress
 from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Fit
-from dosebands.predict.chunks import MOST_QUESTIONS, people_at_once
+from dosebands.predict.chunks import MOST_POINTS, people_at_once
 from dosebands.predict.flags import UNBOUNDED, has
 from dosebands.predict.points import TestPoints
 
@@ -66,15 +67,15 @@ def in_pieces(
     fit: Fit, rows: DoseRows, work: Work, n_jobs: int | None
 ) -> Iterator[tuple[slice, Predictions]]:
     """The answers for some people at a time."""
-    if len(rows) <= _LEAST_PEOPLE and rows.shape[1] * len(rows) <= MOST_QUESTIONS:
+    if len(rows) <= _LEAST_PEOPLE and rows.shape[1] * len(rows) <= MOST_POINTS:
         yield slice(0, len(rows)), work(TestPoints(fit, rows))
         return
-    even = max(-(-len(rows) // joblib.effective_n_jobs(n_jobs)), _LEAST_PEOPLE)
+    even = max(math.ceil(len(rows) / joblib.effective_n_jobs(n_jobs)), _LEAST_PEOPLE)
     people = list(pieces(len(rows), min(even, people_at_once(rows))))
     with progress("Predicting", len(rows) if len(people) > 4 else 1) as advance:
         points = [TestPoints(fit, rows[some]) for some in people]
-        found = parallel.run(partial(_afresh, work), points, n_jobs, prefer="threads")
-        for some, predictions in zip(people, found):
+        answers = parallel.run(partial(_afresh, work), points, n_jobs, prefer="threads")
+        for some, predictions in zip(people, answers):
             advance(some.stop - some.start)
             yield some, predictions
 

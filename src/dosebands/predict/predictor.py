@@ -43,8 +43,8 @@ class Predictor:
         return self._result(query, rows, ids, predict_all(self.fit, rows, query, self.n_jobs))
 
     def in_pieces(self, query: Query, rows: DoseRows, ids: pd.Index) -> Iterator[Result]:
-        for some, found in in_pieces(self.fit, rows, query, self.n_jobs):
-            yield self._result(query, rows[some], ids[some], found)
+        for some, predictions in in_pieces(self.fit, rows, query, self.n_jobs):
+            yield self._result(query, rows[some], ids[some], predictions)
 
     def paths(self, query: Query, frame: pd.DataFrame, along: Any, arm: Any) -> Result:
         columns.require_columns(frame, [along, arm], "the paths")
@@ -79,12 +79,10 @@ class Predictor:
             doses = np.where(near, mass, doses)
         return doses
 
-    def _result(self, query: Query, rows: DoseRows, ids: pd.Index, found: Predictions) -> Result:
-        output, notes = query.output(self.fit), list[str]()
+    def _result(
+        self, query: Query, rows: DoseRows, ids: pd.Index, predictions: Predictions
+    ) -> Result:
+        output = query.output(self.fit)
         if output in (self.fit.failed or ()):
-            found = replace(found, flags=found.flags | np.uint32(FAILED[output]))
-            notes.append(
-                f"Do not rely on the {output} here: see the failed check in diagnostics()."
-            )
-        result = Result(self.fit, replace(rows, schema=self.schema), ids, found, query)
-        return replace(result, notes=(*notes, *query.notes(result)))
+            predictions = replace(predictions, flags=predictions.flags | np.uint32(FAILED[output]))
+        return Result(self.fit, replace(rows, schema=self.schema), ids, predictions, query)

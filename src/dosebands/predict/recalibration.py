@@ -1,5 +1,12 @@
-"""The risk of a 0/1 outcome, calibrated among the rows that speak for each dose."""
+"""The risk of a 0/1 outcome, recalibrated on the weighted rows near each dose (Platt 1999).
 
+    logit risk = s + a + b s,   s the logit of the model's estimate
+
+The bracket is the Venn-Abers pair (Vovk and Petej 2014): isotonic regression with the test point
+taken as a 0, and then as a 1.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,12 +15,13 @@ from scipy.special import expit, logit
 
 from dosebands._utils.arrays import Array, pieces
 from dosebands.conformal.venn import platt, venn_abers
-from dosebands.fit.residuals import Residuals
-from dosebands.predict.points import TestPoints
-from dosebands.predict.weights import CalibrationWeights
+from dosebands.outcome.residuals import Residuals
+from dosebands.predict.weights import CalibrationWeights, WeightBlock
 
+# Bins of the predicted logit keep the work small. Fixed in 0.2.0.
 _MOST_BINS = 25
 _ROWS_IN_A_BIN = 40
+_AT_ONCE = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,21 +67,25 @@ def _logit(probability: Array, limits: tuple[float, float]) -> Array:
     return logit(np.clip(probability, *limits))
 
 
-def calibrated(points: TestPoints, bracket: bool = False) -> Array:
-    """The risk, and the ends of its bracket if that is wanted. NaN where no row speaks."""
-    found, residuals = np.full((3, len(points)), np.nan), points.fit.residuals
-    assert residuals is not None
-    for block in points.blocks():
+def recalibrated(
+    estimate: Array, residuals: Residuals, blocks: Iterable[WeightBlock], bracket: bool
+) -> Array:
+    """The risk, and the ends of its bracket if that is wanted. NaN where no row has weight."""
+    risk, lower, upper = np.full((3, len(estimate)), np.nan)
+    for block in blocks:
         bins = block.weights.derived("bins", partial(_Bins.of, residuals, block.weights))
-        score = _logit(points.fold_predictions.estimate[block.questions], bins.limits)
-        shift, tilt = bins.line[:, block.which]
-        found[:, block.questions] = expit(score + shift + tilt * score)
+        score = _logit(estimate[block.points], bins.limits)
+        intercept, slope = bins.line[:, block.which]
+        risk[block.points] = expit(score + intercept + slope * score)
+        if not bracket:
+            continue
         place = np.searchsorted(bins.edges, np.round(score, 8), side="right")
-        for each in np.unique(place).tolist() if bracket else []:
-            inside = np.flatnonzero((place == each) & np.isfinite(block.test_weight))
-            for some in (inside[piece] for piece in pieces(len(inside), 2000)):
-                sums = bins.events[block.which[some]], bins.weight[block.which[some]]
-                found[1:, block.questions[some]] = venn_abers(*sums, each, block.test_weight[some])
+        for number in np.unique(place).tolist():
+            in_bin = np.flatnonzero((place == number) & np.isfinite(block.test_weight))
+            for chosen in (in_bin[piece] for piece in pieces(len(in_bin), _AT_ONCE)):
+                centre, points = block.which[chosen], block.points[chosen]
+                lower[points], upper[points] = venn_abers(
+                    bins.events[centre], bins.weight[centre], number, block.test_weight[chosen]
+                )
     # The smooth risk is read in place of the bracket's own steps, so the bracket reaches to it.
-    found[1], found[2] = np.minimum(found[1], found[0]), np.maximum(found[2], found[0])
-    return found
+    return np.stack([risk, np.minimum(lower, risk), np.maximum(upper, risk)])

@@ -18,6 +18,7 @@ from dosebands.predict.query import Query
 class Result:
     """`ids` names each of `rows`, whose schema has the labels.
 
+    `notes` are those that only its maker can know.
     `extra` holds further columns, such as the arm and step of a path that runs `along` a column.
     """
 
@@ -29,33 +30,6 @@ class Result:
     along: Any = None
     extra: dict[str, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-
-    @property
-    def side(self) -> str:
-        return self.query.side(self.fit)
-
-    @property
-    def label(self) -> str:
-        words, gamma = self.query.label(self.fit), self.query.gamma
-        if gamma is None:
-            return f"{words} (uncalibrated: no guarantee)"
-        return words if gamma == 1 else f"{words} (Γ = {gamma:g})"
-
-    @property
-    def heading(self) -> str:
-        return f"{self.label[0].upper()}{self.label[1:]} {self.query.noun}"
-
-    @property
-    def quantity(self) -> str:
-        return self.query.quantity(self.rows.schema)
-
-    @property
-    def question(self) -> str:
-        schema = self.rows.schema
-        outcome, dose = (f"“{schema.label(name)}”" for name in (schema.outcome, schema.dose.name))
-        where = "at each level" if self.rows.grid else "at their own level"
-        where = where if self.along is None else "on each path"
-        return self.query.question(self, outcome, dose, where)
 
     @property
     def id_label(self) -> str:

@@ -1,4 +1,4 @@
-"""The calibration weights that questions see, a block at a time so that memory stays linear."""
+"""The calibration weights that points see, a block at a time so that memory stays linear."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -69,9 +69,9 @@ class CalibrationWeights:
 
 @dataclass(frozen=True, eq=False)
 class WeightBlock:
-    """Test point `questions[i]` has kernel centre `which[i]` and `test_weight[i]`."""
+    """Test point `points[i]` has kernel centre `which[i]` and `test_weight[i]`."""
 
-    questions: Array
+    points: Array
     weights: CalibrationWeights
     which: Array
     test_weight: Array
@@ -93,7 +93,7 @@ class WeightBlock:
 
 
 def blocks(fit: Fit, rows: DoseRows, log_test_weight: Array, asked: Array) -> Iterator[WeightBlock]:
-    """Each question that is `asked` once, except those whose group has no calibration row."""
+    """Each test point that is `asked` once, except those whose group has no calibration row."""
     calibration, assignment = fit.calibration, fit.weighting.assignment
     centres, key = assignment.every_centre(), assignment.centre(rows.dose)
     whole = centres is not None and len(centres) * len(calibration.score) <= _TABLE
@@ -101,27 +101,27 @@ def blocks(fit: Fit, rows: DoseRows, log_test_weight: Array, asked: Array) -> It
     key = rows.spread(np.searchsorted(centres, key)).ravel()
     group, log_test_weight = rows.spread(rows.group[:, None]).ravel(), log_test_weight.ravel()
 
-    def block(questions: Array, weights: CalibrationWeights, which: Array) -> WeightBlock:
-        return weight_block(questions, weights, which, log_test_weight[questions])
+    def block(points: Array, weights: CalibrationWeights, which: Array) -> WeightBlock:
+        return weight_block(points, weights, which, log_test_weight[points])
 
     for code in np.unique(rows.group):
         span = slice(*np.searchsorted(calibration.group, [code, code + 1]))
-        questions = np.flatnonzero((group == code) & asked.ravel())
-        if span.start == span.stop or not len(questions):
+        points = np.flatnonzero((group == code) & asked.ravel())
+        if span.start == span.stop or not len(points):
             continue
         if whole:
             table = _tables.setdefault(fit, {})
             if code not in table:
                 table[code] = _kernel_weights(fit, span)(centres)
-            yield block(questions, table[code], key[questions])
+            yield block(points, table[code], key[points])
             continue
-        questions = questions[np.argsort(key[questions], kind="stable")]
-        used, starts, which = np.unique(key[questions], return_index=True, return_inverse=True)
-        starts, weights_at = np.append(starts, len(questions)), _kernel_weights(fit, span)
+        points = points[np.argsort(key[points], kind="stable")]
+        used, starts, which = np.unique(key[points], return_index=True, return_inverse=True)
+        starts, weights_at = np.append(starts, len(points)), _kernel_weights(fit, span)
         for some in pieces(len(used), max(4, _BLOCK // (span.stop - span.start))):
             these = slice(starts[some.start], starts[some.stop])
             weights = weights_at(centres[used[some]])
-            yield block(questions[these], weights, which[these] - some.start)
+            yield block(points[these], weights, which[these] - some.start)
 
 
 def pooled(fit: Fit, block: WeightBlock, log_test_weight: Array) -> WeightBlock:
@@ -131,18 +131,16 @@ def pooled(fit: Fit, block: WeightBlock, log_test_weight: Array) -> WeightBlock:
         log_kernel = fit.weighting.assignment.log_pooled(fit.calibration.dose[None, span])
         table[key] = under_kernel(fit, span, np.array(log_kernel))
     refused = block.target_mass(fit.settings.confidence_level) > block.total
-    logs = np.where(refused, np.inf, log_test_weight[block.questions])
-    return weight_block(block.questions, table[key], np.zeros_like(block.which), logs)
+    logs = np.where(refused, np.inf, log_test_weight[block.points])
+    return weight_block(block.points, table[key], np.zeros_like(block.which), logs)
 
 
 def weight_block(
-    questions: Array, weights: CalibrationWeights, which: Array, log_test_weight: Array
+    points: Array, weights: CalibrationWeights, which: Array, log_test_weight: Array
 ) -> WeightBlock:
     with np.errstate(over="ignore"):
         own = np.exp(log_test_weight - weights.shift[which])
-    return WeightBlock(
-        questions, weights, which, own + weights.cluster_share * weights.total[which]
-    )
+    return WeightBlock(points, weights, which, own + weights.cluster_share * weights.total[which])
 
 
 def _kernel_weights(fit: Fit, span: slice) -> Callable[[Array], CalibrationWeights]:

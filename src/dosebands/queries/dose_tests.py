@@ -16,8 +16,7 @@ from dosebands._utils.caching import cached
 from dosebands.errors import warn
 from dosebands.fit.calibrating import calibration_sample
 from dosebands.fit.fitted import Fit
-from dosebands.predict.confidence import has_draws
-from dosebands.predict.estimands import estimand, held_out, remembered
+from dosebands.predict.estimands import held_out
 
 TESTS = ("any effect", "differs between people")
 SIGNIFICANT = 0.05
@@ -78,11 +77,8 @@ def _tested(fit: Fit) -> tuple[float, ...]:
     given = rows.given[:, 0]
     grid = np.sort(given)[(2 * np.arange(_DOSES) + 1) * count // (2 * _DOSES)]
     # A forest's quantiles are costly at each dose, and these means only sharpen the tests.
-    few = grid if has_draws(fit) else grid[1::6]
-    means, own = (
-        held_out(fit, each, fold, lambda at, _: estimand(fit, at, None)[0], remembered)
-        for each in (rows.at(few), rows)
-    )
+    few = grid if fit.outcome_model.draw_count else grid[1::6]
+    means, own = (held_out(fit, each, fold, None) for each in (rows.at(few), rows))
     # What each person would have at the usual mix of doses, and what their dose adds on average.
     usual, curve = means.mean(axis=1), np.interp(given, few, means.mean(axis=0) - means.mean())
     place = pd.Series(given).rank().to_numpy() - 0.5

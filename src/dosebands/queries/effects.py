@@ -12,13 +12,11 @@ from dosebands._utils.progress import progress
 from dosebands._utils.wording import readable
 from dosebands.conformal.sensitivity import robust_level
 from dosebands.data.reading import Sample
-from dosebands.data.schema import Schema
 from dosebands.errors import InputError, warn
 from dosebands.fit import fitting
-from dosebands.fit.fitted import Fit
 from dosebands.fit.seeds import seed_for, shuffle
 from dosebands.fit.settings import Plan, Settings
-from dosebands.fit.splitting import deal
+from dosebands.fit.splitting import assign_folds
 from dosebands.fit.study import labelled, read_observed
 from dosebands.predict.points import TestPoints
 from dosebands.predict.predictions import Predictions, predict_all
@@ -30,7 +28,7 @@ OVER_EVERYBODY = (
     "The promise is over everybody who was asked about, not over people picked from this result: "
     "among those whose interval leaves out 0, far more of the intervals are wrong."
 )
-# An effect smaller than this share of its interval's reach is lost in the outcome's own noise.
+# An effect under this share of its interval's half-width is called lost in the outcome's own noise.
 _FAINT = 0.25
 
 
@@ -40,7 +38,6 @@ class Effect(Band):
 
     reference: Any
     start: float = np.nan
-    covers = "changes"
 
     @classmethod
     def against(cls, predictor: Predictor, reference: Any, gamma: float) -> "Effect":
@@ -61,21 +58,6 @@ class Effect(Band):
         each, same = np.repeat(np.arange(len(rows)), rows.shape[1]), rows.given == self.start
         return _difference(band(points, level), at_reference.take(each), rows.spread(same))
 
-    def notes(self, result: Result) -> tuple[str, ...]:
-        return _notes(result.predictions.estimate, result.predictions)
-
-    def side(self, fit: Fit) -> str:
-        """Taking away an upper bound gives a lower one."""
-        return {"upper": "lower", "lower": "upper"}.get(fit.settings.side, "both")
-
-    def quantity(self, schema: Schema) -> str:
-        outcome, dose = schema.label(schema.outcome), schema.label(schema.dose.name)
-        return f"change in {outcome} from {dose} = {self.reference}"
-
-    def question(self, result: Result, outcome: str, dose: str, where: str) -> str:
-        verb, where = ("did", "their own") if "observed" in result.extra else ("would", "each")
-        return f"How much {verb} {where} {dose} change {outcome}, against {self.reference}?"
-
 
 def observed(predictor: Predictor, query: Effect, frame: pd.DataFrame, folds: int) -> Result:
     """Y - Y(reference) for a study's own rows."""
@@ -86,17 +68,17 @@ def observed(predictor: Predictor, query: Effect, frame: pd.DataFrame, folds: in
         warn(f"{(~sample.seen).sum():,} rows have no outcome, and so no effect. They are left out.")
         sample = sample[sample.seen]
     start = replace(predictor, schema=sample.rows.schema).doses([query.reference])
-    found = _cross_fitted(settings, fit.plan, sample, start, folds, Band(gamma=query.gamma))
+    effects = _cross_fitted(settings, fit.plan, sample, start, folds, Band(gamma=query.gamma))
     some, plain = predictor.at_own_doses(frame.iloc[sample.position[:1000]])[0], Band(gamma=None)
     own, other = (
         predict_all(fit, each, plain, 1).estimate for each in (some, some.at([query.start]))
     )
-    notes = _notes(own - other, found.take(np.arange(len(some))))
+    notes = effect_notes(own - other, effects.take(np.arange(len(some))))
     rows = replace(
         sample.rows, schema=labelled(sample.rows.schema, dict(schema.labels), schema.title)
     )
     ids = frame.index.to_flat_index()[sample.position]
-    return Result(fit, rows, ids, found, query, extra={"observed": sample.y}, notes=notes)
+    return Result(fit, rows, ids, effects, query, extra={"observed": sample.y}, notes=notes)
 
 
 def _cross_fitted(
@@ -114,7 +96,7 @@ def _cross_fitted(
     parts = []
     with progress("Cross-fitting", folds) as advance:
         for each in range(folds):
-            others = deal(sample[fold != each], plan, settings.random_state, ())
+            others = assign_folds(sample[fold != each], plan, settings.random_state, ())
             fit = fitting.fit(settings, plan, others, [])
             rows = replace(sample.rows[fold == each], schema=fit.schema).at(reference)
             parts.append(predict_all(fit, rows, query, settings.n_jobs))
@@ -140,7 +122,7 @@ def _difference(first: Predictions, second: Predictions, same_dose: Array) -> Pr
     )
 
 
-def _notes(expected: Array, predictions: Predictions) -> tuple[str, ...]:
+def effect_notes(expected: Array, predictions: Predictions) -> tuple[str, ...]:
     """What a reader of effects must know. `expected` is the change that the model predicts."""
     half_width = np.minimum(
         predictions.upper - predictions.estimate, predictions.estimate - predictions.lower

@@ -4,13 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from dosebands._utils.arrays import Array
 from dosebands.data.outcome import Event
 from dosebands.predict.points import TestPoints
 from dosebands.predict.predictions import Predictions
-from dosebands.predict.result import Result
 from dosebands.queries.risk import Risk
 
 _FIGURES = ("risk", "se", "ci_lower", "ci_upper")
@@ -28,15 +26,15 @@ class RiskProfile(Risk):
     def __call__(self, points: TestPoints) -> Predictions:
         how: dict[str, Any] = {"gamma": self.gamma, "confidence_level": self.confidence_level}
         points.keep_draws()
-        found = [Risk(event=each, **how)(points) for each in self.events]
+        risks = [Risk(event=each, **how)(points) for each in self.events]
         extra = {
             f"each_{name}": np.column_stack(
-                [{"risk": each.estimate, **each.extra}[name] for each in found]
+                [{"risk": each.estimate, **each.extra}[name] for each in risks]
             )
             for name in _FIGURES
         }
         shown = (
-            found[self.events.index(self.event)]
+            risks[self.events.index(self.event)]
             if self.event in self.events
             else Risk(event=self.event, **how)(points)
         )
@@ -48,31 +46,14 @@ class RiskProfile(Risk):
         """Further arrays of test points by events."""
         return {}
 
-    def long_frame(self, result: Result, name: str, values: Any) -> pd.DataFrame:
-        """A row for each person, dose and event. The column `name` has the events' `values`."""
-        table = result.band_frame()[["id", "dose", "unbounded", "reason"]]
-        table = table.loc[table.index.repeat(len(self.events))].reset_index(drop=True)
-        arrays = {
-            key[5:]: each.ravel()
-            for key, each in result.predictions.extra.items()
-            if key.startswith("each_")
-        }
-        return table.assign(
-            **{name: pd.Series(values).iloc[np.arange(len(table)) % len(self.events)].array},
-            **arrays,
-        )
-
-    def printed(self, result: Result) -> pd.DataFrame:
-        return self.frame(result)
-
     def for_r(self) -> dict[str, Any]:
         return {
             "interval_level": self.confidence_level,
             "profile": [np.array([each.above, each.below]) for each in self.events],
         }
 
-    def twin_columns(self, found: Predictions) -> dict[str, Array]:
-        each = {name: found.extra[f"each_{name}"].T for name in _FIGURES}
+    def twin_columns(self, predictions: Predictions) -> dict[str, Array]:
+        each = {name: predictions.extra[f"each_{name}"].T for name in _FIGURES}
         return {
             f"risk_{j + 1}_{name}": own
             for name, values in each.items()

@@ -15,7 +15,7 @@ from dosebands.errors import InputError
 from dosebands.fit.calibrating import calibration_sample
 from dosebands.fit.fitted import Fit
 from dosebands.predict.chunks import people_at_once
-from dosebands.predict.estimands import estimand, held_out, observed_value
+from dosebands.predict.estimands import held_out, observed_value
 from dosebands.predict.points import TestPoints
 from dosebands.predict.predictor import Predictor
 from dosebands.queries.risk import stated_event
@@ -141,10 +141,7 @@ def evaluated(fit: Fit, rule: DosingRule) -> Evaluation:
 def _evaluate(fit: Fit, rule: DosingRule) -> Evaluation:
     order, sample, fold, design = calibration_sample(fit, _MOST_ROWS)
     rows, grid, everybody = sample.rows, sample.rows.at(rule.doses), np.arange(len(sample))
-    values, own = (
-        held_out(fit, each, fold, lambda at, _: estimand(fit, at, rule.event)[0])
-        for each in (grid, rows)
-    )
+    values, own = (held_out(fit, each, fold, rule.event) for each in (grid, rows))
     level, y = fit.settings.confidence_level, observed_value(sample, rule.event)
     offered = np.concatenate(
         [

@@ -4,33 +4,22 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from dosebands._utils.arrays import Array
+from dosebands._utils.arrays import Array, in_turn
 from dosebands.data.outcome import Event
-from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
 from dosebands.fit.settings import as_names
-from dosebands.predict.confidence import has_draws, in_turn
 from dosebands.predict.estimands import estimand
 from dosebands.predict.points import TestPoints
-from dosebands.predict.result import Result
 from dosebands.queries.profile import RiskProfile
 
 
 @dataclass(frozen=True, kw_only=True)
 class Survival(RiskProfile):
-    noun = "survival curves"
-
     @classmethod
     def stated(cls, fit: Fit, times: Any, **how: Any) -> "Survival":
         kind = fit.schema.outcome_type
-        kind.check_query(cls.noun)
-        if kind.competing and not has_draws(fit):
-            raise InputError(
-                "With competing events, a survival curve needs a model of each cause. Fit with the "
-                "default outcome model, or ask predict_risk for the event alone."
-            )
+        kind.check_query("survival curves")
         if times is None:
             times = [
                 float(f"{each:.3g}") for each in np.linspace(kind.origin, kind.horizon, 11)[1:-1]
@@ -44,7 +33,7 @@ class Survival(RiskProfile):
         fit = points.fit
         if not fit.schema.outcome_type.competing:
             return {"each_survival": 1 - risks}
-        folds = points.fold_predictions.distributions
+        folds = fit.distributions(points.rows)
         rival = np.column_stack(
             [
                 in_turn([estimand(fit, at, replace(each, competing=True)).ravel() for at in folds])
@@ -54,8 +43,3 @@ class Survival(RiskProfile):
         # The event's risk keeps to the band, so the other's makes way.
         rival = np.minimum(rival, 1 - risks)
         return {"each_survival": 1 - risks - rival, "each_competing": rival}
-
-    def frame(self, result: Result) -> pd.DataFrame:
-        table = self.long_frame(result, "time", [each.below for each in self.events])
-        names = "id dose time survival risk se ci_lower ci_upper competing unbounded reason".split()
-        return table[[name for name in names if name in table]]

@@ -63,7 +63,7 @@ class Goal:
 def _windows(
     goal: Goal, doses: Array, bounds: Array, known: Array, clears: Array, ordered: bool
 ) -> pd.DataFrame:
-    """A row per person. `ends` is (estimate, lower, upper) by people by sorted doses."""
+    """A row per person. `bounds` is (estimate, lower, upper) by people by sorted doses."""
     estimate, lower, upper = bounds
     margin, expected = goal.margin(lower, upper), goal.margin(estimate, estimate)
     person, best = np.arange(len(margin)), np.where(known, margin, -np.inf).argmax(axis=1)
@@ -105,9 +105,9 @@ def breaking_points(result: Result, goal: Goal) -> tuple[Array, Array]:
             "The Γ at which a conclusion falls is defined for calibrated bands of the outcome "
             "itself. For an effect, pass gamma= and see whether the conclusion stands."
         )
-    found, runs_out = _breaking_points(result.fit, result.rows, goal.below, goal.above)
-    holds = (found >= 1 - 1e-9) & clears_goal(result, goal, at_own_gamma=False)
-    return np.where(holds, np.maximum(found, 1.0), np.nan), runs_out & holds
+    gamma, runs_out = _breaking_points(result.fit, result.rows, goal.below, goal.above)
+    holds = (gamma >= 1 - 1e-9) & clears_goal(result, goal, at_own_gamma=False)
+    return np.where(holds, np.maximum(gamma, 1.0), np.nan), runs_out & holds
 
 
 def clears_goal(result: Result, goal: Goal, at_own_gamma: bool = True) -> Array:
@@ -169,18 +169,19 @@ def _breaking_points(fit: Fit, rows: DoseRows, below: float, above: float) -> tu
     (low, high), kind = fit.bounds, fit.schema.outcome_type
     above, below = kind.before_rounding(above, below)
     # A bound that outcome_bounds already keeps cannot fail.
-    bounds = [(0, above)] * bool(above > low) + [(1, below)] * bool(below < high)
+    bounds = [(0, above)] if above > low else []
+    if below < high:
+        bounds.append((1, below))
     supports, spent = [], []
     for some in pieces(len(rows), people_at_once(rows)):
         points = TestPoints(fit, rows[some])
-        support, runs_out = np.full(len(points), 0.0 if bounds else 1.0), np.zeros(
-            len(points), bool
-        )
+        support = np.full(len(points), 0.0 if bounds else 1.0)
+        runs_out = np.zeros(len(points), dtype=bool)
         for block in points.blocks() if bounds else ():
             sides = [(points.fold_predictions.band(block, end), bound) for end, bound in bounds]
             weight = np.min([p.weight_within(block, scores, b) for (p, scores), b in sides], axis=0)
-            support[block.questions] = weight / np.maximum(block.total + block.test_weight, 1e-300)
-            runs_out[block.questions] = block.total - weight <= block.test_weight
+            support[block.points] = weight / np.maximum(block.total + block.test_weight, 1e-300)
+            runs_out[block.points] = block.total - weight <= block.test_weight
         supports.append(support)
         spent.append(runs_out)
     gamma = breaking_gamma(np.concatenate(supports), fit.settings.confidence_level)

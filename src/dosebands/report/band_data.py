@@ -9,12 +9,13 @@ from dosebands._utils.arrays import Array
 from dosebands.data.columns import label
 from dosebands.predict.flags import PLAIN_WORDS, REFUSED, UNBOUNDED, Flag
 from dosebands.predict.result import Result
+from dosebands.presentation.registry import view_of
 
 
 def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, Any]:
     """`pack(values, dtype)` makes JSON of the long arrays."""
     schema, rows, predictions = result.rows.schema, result.rows, result.predictions
-    horizon, drawing = schema.outcome_type.horizon, result.query.drawing(result)
+    horizon, drawing = schema.outcome_type.horizon, view_of(result).drawing()
     numbers = {"estimate": drawing.centre, "lower": drawing.lower, "upper": drawing.upper}
     numbers.update(effective_n=predictions.effective_n, quantiles=predictions.quantiles)
     return {
@@ -29,15 +30,15 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
         "steps": [float(step) for step in result.extra.get("step", ())],
         "names": {
             "dose": schema.label(schema.dose.name),
-            "y": result.quantity,
+            "y": view_of(result).quantity(),
             "along": str(result.along),
             "shade": drawing.shade,
             "line": drawing.line,
         },
-        "side": result.side,
+        "side": view_of(result).side(),
         "risk": drawing.percent,
         "words": labels(schema.outcome_type.levels)
-        if schema.outcome_type.cumulative_link and not drawing.line
+        if schema.outcome_type.has_ordered_levels and not drawing.line
         else None,
         "noEffect": drawing.no_effect,
         "chosen": drawing.chosen

@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 
 from dosebands.errors import InputError, listing
 from dosebands.fit.settings import as_names
-from dosebands.predict.query import Drawing
 from dosebands.predict.result import Result
+from dosebands.presentation.registry import view_of
+from dosebands.presentation.view import Drawing
 from dosebands.queries.windows import Goal, clears_goal, windows
 from dosebands.report import panel, style
 
@@ -26,7 +27,7 @@ def plot_bands(
     single_doses = not result.rows.grid and result.along is None
     chosen = chosen_people(result, ids, _MOST_ROWS if single_doses else PANELS if ax is None else 1)
     shown = result.of_people(chosen)
-    drawing = shown.query.drawing(shown)
+    drawing = view_of(shown).drawing()
     table = shown.band_frame().assign(x=shown.positions, flags=shown.predictions.flags)
     table = table.assign(estimate=drawing.centre, lower=drawing.lower, upper=drawing.upper)
     table = table.join(pd.DataFrame(shown.predictions.quantiles).add_prefix("quantile"))
@@ -51,9 +52,14 @@ def plot_bands(
             window = None if cleared is None else cleared.iloc[number]
             keys.update(panel.draw_goal(each, rows, goal, window))
         label_panel(
-            each, number, len(axes), _title(rows, single_doses, result), label, result.quantity
+            each,
+            number,
+            len(axes),
+            _title(rows, single_doses, result),
+            label,
+            view_of(result).quantity(),
         )
-        if not drawing.line and result.rows.schema.outcome_type.cumulative_link:
+        if not drawing.line and result.rows.schema.outcome_type.has_ordered_levels:
             levels = result.rows.schema.outcome_type.levels or ()
             each.set_yticks(range(len(levels)), [style.wrapped(level, 14) for level in levels])
         if not single_doses and not rows["in_overlap"].all():
@@ -118,7 +124,8 @@ def _limits(table: pd.DataFrame, goal: Goal | None, drawing: Drawing) -> tuple[f
     values = drawn[~table["unbounded"]].to_numpy().ravel()
     values = np.append(
         values[np.isfinite(values)],
-        [0.0] * drawing.percent + [drawing.no_effect or 0.0] * (drawing.no_effect is not None),
+        [0.0] if drawing.percent else [],
+        [] if drawing.no_effect is None else [drawing.no_effect],
     )
     if len(values) >= 50 and not (drawing.line or drawing.chosen):
         # A band soars just before it turns unbounded. Such ends are marked at the edge instead.

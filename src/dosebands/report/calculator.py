@@ -18,7 +18,10 @@ from dosebands.predict.dose_range import dose_range
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
-from dosebands.queries.band import Band, band_promise
+from dosebands.presentation.bands import band_promise
+from dosebands.presentation.means import mean_promise
+from dosebands.presentation.registry import view_of
+from dosebands.queries.band import Band
 from dosebands.queries.choice import Choice
 from dosebands.queries.comparison import Comparison
 from dosebands.queries.dose_tests import sentence
@@ -50,10 +53,10 @@ class Calculator:
         return render(
             "calculator.html",
             title=schema.title,
-            question=self._drawn(anybody, pd.RangeIndex(1)).question,
+            question=view_of(self._drawn(anybody, pd.RangeIndex(1))).asked(),
             groups={"Who is it about?": self._person, "What do you want to know?": self._question},
             tests=sentence(fit),
-            promise=[*band_promise(fit), *Mean().promise(fit)[:2]],
+            promise=[*band_promise(fit), *mean_promise(Mean.confidence_level)[:2]],
             diagnostics=self.diagnostics,
         )
 
@@ -106,7 +109,7 @@ class Calculator:
             rule = DosingRule.stated(predictor, aim, None, None)
             choice = predictor.run(Choice.of(fit, rule, 1, 0.95), rows.at(rule.doses), ids)
             found["choice"] = band_data(choice, _plain)
-            notes += [*choice.query.lead(choice), *choice.query.notes(choice)]
+            notes += [*view_of(choice).lead(), *view_of(choice).all_notes()]
         return {**found, "view": values.get("view"), "notes": notes}
 
     def _queries(self, values: dict[str, Any]) -> dict[str, Query]:

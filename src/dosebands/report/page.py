@@ -23,6 +23,7 @@ from dosebands.fit.fitted import Fit
 from dosebands.predict.flags import UNBOUNDED, Flag, has
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
+from dosebands.presentation.registry import view_of
 from dosebands.queries.dose_tests import p_values, sentence
 from dosebands.queries.profile import RiskProfile
 from dosebands.queries.windows import CAVEAT, Goal, windows
@@ -46,11 +47,12 @@ def write_report(
     page = render(
         "report.html",
         result=result,
+        view=view_of(result),
         title=schema.title,
-        question=result.question,
+        question=view_of(result).asked(),
         people=len(result.people),
-        intervals=len(result.query.flags(result)),
-        unbounded=has(result.query.flags(result), UNBOUNDED).mean(),
+        intervals=len(view_of(result).flags()),
+        unbounded=has(view_of(result).flags(), UNBOUNDED).mean(),
         tests=sentence(fit),
         readable=readable,
         outside=has(flags, Flag.OUTSIDE_OVERLAP).mean(),
@@ -58,11 +60,11 @@ def write_report(
         checks=checks_plot.as_svg(diagnostics),
         facts=describe.facts(fit, diagnostics),
         notes=describe.notes(fit),
-        promise=result.query.promise(fit),
+        promise=view_of(result).promise(),
         methods=methods.paragraph(
             fit,
             schema,
-            [*result.query.methods(), *(words.sentences(population) if population else ())],
+            [*view_of(result).methods(), *(words.sentences(population) if population else ())],
         ).splitlines(),
         analysed=describe.analysed(fit),
         curve=population and _curve(curves.doubly_robust(population, None, 2000), population),

@@ -12,8 +12,9 @@ from matplotlib.patches import Patch
 
 from dosebands._utils.arrays import Array
 from dosebands.predict.flags import REFUSED, UNBOUNDED, Flag, has
-from dosebands.predict.query import Drawing
 from dosebands.predict.result import Result
+from dosebands.presentation.registry import view_of
+from dosebands.presentation.view import Drawing
 from dosebands.queries.windows import Goal
 from dosebands.report.style import COLOURS, GREY, PALE
 
@@ -25,17 +26,19 @@ _CAUTION = Flag.OUTSIDE_DOSES | Flag.OUTSIDE_ASSIGNMENT | Flag.FEW_EFFECTIVE | F
 def draw(ax: Axes, rows: pd.DataFrame, result: Result, joined: bool) -> dict[str, Any]:
     """`rows` has the frame's columns, and `x`, `flags` and any `quantile0`, `quantile1`..."""
     keys, horizon = {}, result.fit.schema.outcome_type.horizon
-    drawing = result.query.drawing(result)
+    drawing = view_of(result).drawing()
     if result.along is None:
         # No line may join a point mass or a class to its neighbours: nothing lies between.
         masses = np.isin(rows["x"], result.fit.weighting.gps[0].masses)
         rows = rows.assign(apart=masses | (not joined) | (len(rows) == 1))
-        keys.update(_series(ax, rows, drawing, result.side, COLOURS[0], "", GREY))
+        keys.update(_series(ax, rows, drawing, view_of(result).side(), COLOURS[0], "", GREY))
     for arm, colour in zip(pd.unique(result.extra.get("arm", np.zeros(0))), cycle(COLOURS)):
         path = rows[rows["arm"] == arm]
         if len(path):
             path = path.assign(apart=len(path) == 1)
-            keys.update(_series(ax, path, drawing, result.side, colour, f"{arm}: ", colour))
+            keys.update(
+                _series(ax, path, drawing, view_of(result).side(), colour, f"{arm}: ", colour)
+            )
     if result.along is not None and keys.pop("estimate", None):
         keys["estimate"] = Line2D([], [], color=GREY, linestyle="--", lw=1)
     if drawing.no_effect is not None:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from dosebands._utils.arrays import Array
 from dosebands.data import columns
 from dosebands.predict.result import Result
+from dosebands.presentation.registry import view_of
 from dosebands.report import band_plot, style
 
 _MOST_LINES = 4
@@ -26,7 +27,7 @@ def plot_profiles(
     doses = _answered_most(result.of_people(chosen))
     for number, (each, person) in enumerate(zip(axes, chosen)):
         own = result.of_people(np.array([person]))
-        table = own.query.frame(own)
+        table = view_of(own).frame()
         style.tidy(each)
         style.as_percent(each.yaxis)
         across, up = (
@@ -68,7 +69,7 @@ def _survival(ax: Axes, table: pd.DataFrame, result: Result, doses: Array) -> tu
         )
         ax.fill_between(time, *ends, alpha=0.12, lw=0, **look)
     ax.fill_between(
-        [], [], color=style.GREY, alpha=0.2, lw=0, label=result.query.drawing(result).shade
+        [], [], color=style.GREY, alpha=0.2, lw=0, label=view_of(result).drawing().shade
     )
     return (
         style.wrapped(schema.label(schema.outcome), 40),

@@ -34,7 +34,7 @@ class Bands(BaseResult):
         `gamma` is the strength of hidden confounding past which no dose clears any longer.
         A dose with no band is never offered, and `reason` keeps the flags of those that are.
         """
-        return windows(self._result, Goal.stated(below, above, self._result.side))
+        return windows(self._result, Goal.stated(below, above, self._view.side()))
 
     def sensitivity(
         self, *, below: float | None = None, above: float | None = None
@@ -44,7 +44,7 @@ class Bands(BaseResult):
         `gamma` is NaN where the interval fails even with no hidden confounding.
         `gamma_reason` says when it is only the sample that runs out.
         """
-        goal, table = Goal.stated(below, above, self._result.side), self.to_frame()
+        goal, table = Goal.stated(below, above, self._view.side()), self.to_frame()
         table["clears"] = clears_goal(self._result, goal)
         table["gamma"], runs_out = breaking_points(self._result, goal)
         table["gamma_reason"] = gamma_reasons(runs_out)
@@ -74,4 +74,4 @@ class Bands(BaseResult):
     def _goal(self, below: float | None, above: float | None) -> Goal | None:
         if below is None and above is None:
             return None
-        return Goal.stated(below, above, self._result.side)
+        return Goal.stated(below, above, self._view.side())

@@ -14,6 +14,8 @@ from dosebands._utils.wording import short
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.predict.flags import UNBOUNDED, WORDS, has
 from dosebands.predict.result import Result
+from dosebands.presentation.registry import view_of
+from dosebands.presentation.view import View
 from dosebands.queries.windows import Goal
 
 if TYPE_CHECKING:
@@ -28,16 +30,20 @@ class BaseResult:
         return len(self._flags)
 
     @property
+    def _view(self) -> View[Any]:
+        return view_of(self._result)
+
+    @property
     def _flags(self) -> Array:
-        return self._result.query.flags(self._result)
+        return self._view.flags()
 
     @property
     def _lead(self) -> tuple[str, ...]:
-        return self._result.query.lead(self._result)
+        return self._view.lead()
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each person and dose, with the columns that the class describes."""
-        return self._result.query.frame(self._result)
+        return self._view.frame()
 
     def plot(self, ids: Sequence[Any] | None = None, *, ax: "Axes | None" = None) -> Any:
         """Draw a panel for each of `ids`, by default the first six, or one person on `ax`."""
@@ -49,38 +55,34 @@ class BaseResult:
 
     def __repr__(self) -> str:
         with pd.option_context("display.max_colwidth", 40):
-            table = self._result.query.printed(self._result).to_string(
-                max_rows=10, index=False, float_format=short
-            )
-        return "\n".join([*self._lead, self._title(), table, *self._result.notes])
+            table = self._view.printed().to_string(max_rows=10, index=False, float_format=short)
+        return "\n".join([*self._lead, self._title(), table, *self._view.all_notes()])
 
     def _repr_html_(self) -> str:
-        table = self._result.query.printed(self._result).to_html(
-            max_rows=10, index=False, float_format=short
-        )
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self._result.notes)
+        table = self._view.printed().to_html(max_rows=10, index=False, float_format=short)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self._view.all_notes())
         head = "".join(f"<p>{escape(line)}</p>" for line in (*self._lead, self._title()))
         return f"{head}{table}{notes}"
 
     def _title(self) -> str:
-        result, people = self._result, len(self._result.starts) - 1
+        people = len(self._result.starts) - 1
         return (
-            f"{result.heading} for {result.quantity}: {len(self):,} {result.query.each}, "
+            f"{self._view.heading()} for {self._view.quantity()}: {len(self):,} {self._view.each}, "
             f"{people:,} {'person' if people == 1 else 'people'}, "
             f"{has(self._flags, UNBOUNDED).mean():.1%} unbounded"
         )
 
     def summary(self) -> Summary:
         """The typical answer, the share answered, and a count of each kind of flag."""
-        unbounded, notes = has(self._flags, UNBOUNDED), self._result.notes
+        unbounded, notes = has(self._flags, UNBOUNDED), self._view.all_notes()
         facts = {
-            **self._result.query.facts(self._result),
+            **self._view.facts(),
             "Answered": f"{(~unbounded).sum():,} ({(~unbounded).mean():.1%})",
             "Unbounded": f"{unbounded.sum():,} ({unbounded.mean():.1%})",
         }
         counts = {words: has(self._flags, flag).sum() for flag, words in WORDS.items()}
-        found = [f"{count:,} × {words}" for words, count in counts.items() if count]
-        lists = {name: items for name, items in (("Flags", found), ("Notes", notes)) if items}
+        flagged = [f"{count:,} × {words}" for words, count in counts.items() if count]
+        lists = {name: items for name, items in (("Flags", flagged), ("Notes", notes)) if items}
         return Summary.of(
             "\n".join([*(textwrap.fill(line, 100) for line in self._lead), self._title()]),
             facts,

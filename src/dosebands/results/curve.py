@@ -1,5 +1,6 @@
 """The population's mean along the dose."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from html import escape
@@ -155,7 +156,7 @@ class Curve:
         from dosebands.report.page import write_curve_report
 
         doses = self._estimated.table["dose"].unique()
-        table = self.table(doses[:: -(-len(doses) // 8)], reference=reference)
+        table = self.table(doses[:: math.ceil(len(doses) / 8)], reference=reference)
         write_curve_report(
             self._estimated, self._population("A report"), table, self.diagnostics(), path
         )

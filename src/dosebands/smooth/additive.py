@@ -1,4 +1,9 @@
-"""A fitted additive model: linear terms, penalised splines and tensor products."""
+"""A fitted additive model: linear terms, penalised splines and tensor products.
+
+    f(x) = intercept + sum of slope_j (x_j - low_j) + sum of s_j(x_j) + sum of s_jk(x_j, x_k)
+
+Each x_j is held within the range that was seen, so nothing is extrapolated.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,11 +27,11 @@ class Spline:
     table: Array
 
     @classmethod
-    def from_r(cls, found: dict[str, Array], table: Array | None = None) -> "Spline":
-        knots, order = found["knots"], int(found["order"][0])
+    def from_r(cls, reply: dict[str, Array], table: Array | None = None) -> "Spline":
+        knots, order = reply["knots"], int(reply["order"][0])
         size = len(knots) - order
         columns = np.eye(size) if table is None else table.reshape(-1, size).T
-        return cls(int(found["source"][0]) - 1, knots, order, np.ascontiguousarray(columns))
+        return cls(int(reply["source"][0]) - 1, knots, order, np.ascontiguousarray(columns))
 
     @cached_property
     def _function(self) -> Any:
@@ -68,14 +73,14 @@ class AdditiveModel:
     pairs: tuple[tuple[Spline, Spline], ...]
 
     @classmethod
-    def from_r(cls, found: dict[str, Any]) -> "AdditiveModel":
-        curves = [Spline.from_r(each["one"], each["table"]) for each in found["curves"].values()]
+    def from_r(cls, reply: dict[str, Any]) -> "AdditiveModel":
+        curves = [Spline.from_r(each["one"], each["table"]) for each in reply["curves"].values()]
         pairs = [
             (Spline.from_r(each["one"], each["table"]), Spline.from_r(each["two"]))
-            for each in found["pairs"].values()
+            for each in reply["pairs"].values()
         ]
-        lines = found["slopes"], found["low"], found["high"]
-        return cls(float(found["intercept"][0]), *lines, tuple(curves), tuple(pairs))
+        lines = reply["slopes"], reply["low"], reply["high"]
+        return cls(float(reply["intercept"][0]), *lines, tuple(curves), tuple(pairs))
 
     def at(self, x: Array, *more: Array) -> Array:
         """Broadcastable to people by doses. No BLAS, whose rounding depends on the batch."""

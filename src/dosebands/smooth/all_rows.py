@@ -1,6 +1,8 @@
 """The one-step estimator (Bickel 1975): how every row reaches a model that was fitted on a sample.
 
-Rows give scores, which add up over chunks, and R takes one Newton step from their total.
+    beta = beta_pilot + (information + penalty)^-1 (sum of the rows' scores - penalty beta_pilot)
+
+The scores add up over chunks, and the information is the sample's, scaled up.
 """
 
 from collections.abc import Callable, Iterable
@@ -35,13 +37,13 @@ class Pilot:
     normal: dict[str, Array]
 
     @classmethod
-    def from_r(cls, found: dict[str, Any], model: VaryingCoefficients) -> "Pilot | None":
+    def from_r(cls, reply: dict[str, Any], model: VaryingCoefficients) -> "Pilot | None":
         """None for a constant, which the sample gave no terms to move."""
-        if "pilot" not in found:
+        if "pilot" not in reply:
             return None
-        given = found["pilot"]["family"]
+        given = reply["pilot"]["family"]
         family = {name: each[0] if isinstance(each, list) else each for name, each in given.items()}
-        return cls(model, family, found["pilot"]["normal"])
+        return cls(model, family, reply["pilot"]["normal"])
 
     def scored(self, x: Array, *more: Array, **rows: Any) -> tuple[Totals, Array]:
         """The totals of these rows, and each one's linear predictor. No BLAS, as in prediction."""
@@ -51,10 +53,10 @@ class Pilot:
         slopes = sparse.csr_array(terms, (len(seconds), len(columns))) @ columns
         factors = columns[seconds]
         eta = np.einsum("ki,ki->i", slopes, factors)
-        found = rbridge.call("row_scores", eta=eta, **self.family, **rows)
-        factors *= found["scores"]
+        reply = rbridge.call("row_scores", eta=eta, **self.family, **rows)
+        factors *= reply["scores"]
         score = [np.einsum("i,i", columns[j], factors[k]) for j, k in zip(model.first, which)]
-        return {**found["totals"], "score": np.array(score)}, eta
+        return {**reply["totals"], "score": np.array(score)}, eta
 
     def stepped(self, totals: Totals, lasting: float = 0.0) -> tuple[VaryingCoefficients, Totals]:
         """The model of all the rows, and any step of its thresholds.
@@ -62,11 +64,11 @@ class Pilot:
         The share `lasting` of the variance of the pilot's error stays, however many rows there are.
         """
         coefficients = self.model.coefficients
-        found = rbridge.call(
+        reply = rbridge.call(
             "all_rows_step", coefficients=coefficients, lasting=lasting, **totals, **self.normal
         )
-        moved = found.pop("coefficients").reshape(-1, len(coefficients)).T.copy()
-        return replace(self.model, coefficients=moved), found
+        moved = reply.pop("coefficients").reshape(-1, len(coefficients)).T.copy()
+        return replace(self.model, coefficients=moved), reply
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,17 +80,17 @@ class AdditivePilot:
 
     @classmethod
     def from_r(
-        cls, found: dict[str, Any], surface: AdditiveModel, x: Array, *more: Array
+        cls, reply: dict[str, Any], surface: AdditiveModel, x: Array, *more: Array
     ) -> "AdditivePilot":
-        if "pilot" not in found:
+        if "pilot" not in reply:
             return cls(surface, None)
-        model, some = VaryingCoefficients.unchecked(found["model"], x.shape[1]), slice(
+        model, some = VaryingCoefficients.unchecked(reply["model"], x.shape[1]), slice(
             _CHECKED_ROWS
         )
         ours = model.additive(surface.low, surface.high).at(x[some], *(each[some] for each in more))
-        gap = np.abs(ours[:, 0] - found["fitted"][some]).max()
-        agreement.require("splines", bool(gap <= 1e-6 * np.abs(found["fitted"]).max() + 1e-300))
-        return cls(surface, Pilot.from_r(found, model))
+        gap = np.abs(ours[:, 0] - reply["fitted"][some]).max()
+        agreement.require("splines", bool(gap <= 1e-6 * np.abs(reply["fitted"]).max() + 1e-300))
+        return cls(surface, Pilot.from_r(reply, model))
 
     def scored(self, x: Array, *more: Array, **rows: Any) -> tuple[Totals, Array]:
         if self.pilot is None:

@@ -13,13 +13,14 @@ from dosebands._utils.arrays import even_draws
 from dosebands.data.reading import Sample
 from dosebands.smooth.fitting import design, thinned
 
+# The regression is repeated twelve times, so it gets a sample.
 _MOST_ROWS = 5000
 
 
 def completed(training: Sample, held: Sample) -> tuple[Sample, Sample]:
     """Both samples, by what the first teaches."""
     some, both = training[thinned(len(training), _MOST_ROWS)], (training, held)
-    found = rbridge.call(
+    reply = rbridge.call(
         "buckley_james_times",
         time=some.y,
         event=some.event,
@@ -31,6 +32,6 @@ def completed(training: Sample, held: Sample) -> tuple[Sample, Sample]:
     )
     first, second = (
         replace(each, y=np.where(np.asarray(each.event), each.y, drawn))
-        for each, drawn in zip(both, np.split(found["time"], [len(training)]))
+        for each, drawn in zip(both, np.split(reply["time"], [len(training)]))
     )
     return first, second

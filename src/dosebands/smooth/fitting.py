@@ -36,13 +36,13 @@ def design(rows: DoseRows) -> dict[str, Any]:
 def fit_additive(rows: DoseRows, y: Array, family: str) -> tuple[AdditivePilot, Array]:
     """The surface over covariates and dose, and about each row's fit without that row."""
     given = design(rows)
-    found = rbridge.call("smooth_fit", y=y, family=family, **given)
-    surface = checked(found, given["x"])
-    return AdditivePilot.from_r(found, surface, rows.x, rows.dose), found["left_out"]
+    reply = rbridge.call("smooth_fit", y=y, family=family, **given)
+    surface = checked(reply, given["x"])
+    return AdditivePilot.from_r(reply, surface, rows.x, rows.dose), reply["left_out"]
 
 
-def checked(found: dict[str, Any], x: Array) -> AdditiveModel:
-    surface, theirs = AdditiveModel.from_r(found["surface"]), found["fitted"]
+def checked(reply: dict[str, Any], x: Array) -> AdditiveModel:
+    surface, theirs = AdditiveModel.from_r(reply["surface"]), reply["fitted"]
     gap = np.abs(surface.at(x[:_CHECKED_ROWS])[:, 0] - theirs[:_CHECKED_ROWS]).max()
     agreement.require("splines", bool(gap <= 1e-6 * np.abs(theirs).max() + 1e-300))
     return surface

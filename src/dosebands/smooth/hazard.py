@@ -1,4 +1,4 @@
-"""Cox's model on the smooth terms: the hazard of censoring."""
+"""Cox's model on the smooth terms, for censoring: G(s | x, t) = G_0(s)^exp(f(x, t))."""
 
 from dataclasses import dataclass, replace
 
@@ -11,6 +11,9 @@ from dosebands.smooth.additive import AdditiveModel
 from dosebands.smooth.all_rows import AdditivePilot, Totals
 from dosebands.smooth.fitting import checked, design, thinned
 from dosebands.stored import stored
+
+# A hazard ratio stays within about 3,000, as in the R code that fits it.
+_MOST_LOG_RATIO = 8
 
 
 @stored("smooth.hazard")
@@ -30,7 +33,10 @@ class Hazard:
     def survival(self, rows: DoseRows, time: Array | float) -> Array:
         """The survival function just before `time`, people by doses."""
         so_far = np.append(0.0, self.cumulative)[np.searchsorted(self.times, time)]
-        return np.exp(-np.exp(np.clip(self.surface.at(rows.x, rows.dose), -8, 8)) * so_far)
+        return np.exp(
+            -np.exp(np.clip(self.surface.at(rows.x, rows.dose), -_MOST_LOG_RATIO, _MOST_LOG_RATIO))
+            * so_far
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +51,9 @@ class HazardPilot:
         cls, rows: DoseRows, time: Array, event: Array, sampling: Array | float = 1.0
     ) -> "HazardPilot":
         given = {**design(rows), "weights": rows.weight * sampling}
-        found = rbridge.call("hazard_fit", time=time, event=event, **given)
-        hazard = Hazard(checked(found, given["x"]), found["times"], found["cumulative"])
-        return cls(hazard, AdditivePilot.from_r(found, hazard.surface, rows.x, rows.dose))
+        reply = rbridge.call("hazard_fit", time=time, event=event, **given)
+        hazard = Hazard(checked(reply, given["x"]), reply["times"], reply["cumulative"])
+        return cls(hazard, AdditivePilot.from_r(reply, hazard.surface, rows.x, rows.dose))
 
     def totals(self, rows: DoseRows, time: Array, event: Array) -> Totals:
         so_far = np.searchsorted(self.hazard.times, time, side="right")

@@ -20,8 +20,8 @@ class ScaleModel:
     limits: Array
 
     @classmethod
-    def from_r(cls, found: dict[str, Any], x: Array) -> "ScaleModel":
-        return cls(checked(found, x), found["limits"])
+    def from_r(cls, reply: dict[str, Any], x: Array) -> "ScaleModel":
+        return cls(checked(reply, x), reply["limits"])
 
     def log_at(self, x: Array, *more: Array) -> Array:
         return np.minimum(np.maximum(self.surface.at(x, *more), self.limits[0]), self.limits[1])

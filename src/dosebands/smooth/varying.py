@@ -1,4 +1,10 @@
-"""A fitted varying-coefficient model, with draws of its coefficients' error."""
+"""A fitted varying-coefficient model, with draws of its coefficients' error.
+
+    eta(x, t) = sum over j of beta_j c_first[j](x, t) c_second[j](x, t)
+
+Each column c is a spline of one covariate, of the dose, or of the dose less a shift (Hastie and
+Tibshirani 1993). r_scripts/engine/smooth_varying.R fits it.
+"""
 
 from dataclasses import dataclass, fields, replace
 from functools import reduce
@@ -36,12 +42,12 @@ class VaryingCoefficients:
     shift: Array
 
     @classmethod
-    def from_r(cls, found: dict[str, Any], rows: DoseRows, *more: Array) -> "VaryingCoefficients":
+    def from_r(cls, reply: dict[str, Any], rows: DoseRows, *more: Array) -> "VaryingCoefficients":
         """Checked against R's own fit to `rows`."""
-        fitted, some = cls.unchecked(found["model"], rows.x.shape[1]), slice(_CHECKED_ROWS)
+        fitted, some = cls.unchecked(reply["model"], rows.x.shape[1]), slice(_CHECKED_ROWS)
         ours = fitted.at(rows[some], False, *(each[some, None] for each in more))[0, :, 0]
-        gap = np.abs(ours - found["fitted"][some]).max()
-        agreement.require("splines", bool(gap <= 1e-6 * np.abs(found["fitted"]).max() + 1e-300))
+        gap = np.abs(ours - reply["fitted"][some]).max()
+        agreement.require("splines", bool(gap <= 1e-6 * np.abs(reply["fitted"]).max() + 1e-300))
         return fitted
 
     @classmethod
@@ -151,20 +157,20 @@ class _Plan:
         self.shift = sparse.csr_array(model.shift[None]) if len(model.shift) else None
 
     def fixed_columns(self, x: Array) -> Array:
-        found = np.ones((self.size, len(x)))
+        columns = np.ones((self.size, len(x)))
         within = np.minimum(np.maximum(x.T[self.lines[1]], self.low), self.high)
-        found[self.lines[0]] = self.start + (within - self.low) * self.slope
+        columns[self.lines[0]] = self.start + (within - self.low) * self.slope
         for start, spline in self.curves:
-            found[start : start + spline.table.shape[1]] = spline.at(x, ())[:, 0].T
-        return found
+            columns[start : start + spline.table.shape[1]] = spline.at(x, ())[:, 0].T
+        return columns
 
     def moving_columns(self, x: Array, more: tuple[Array, ...]) -> list[Array]:
         """Each is people (or 1) by doses."""
-        found: list[Array] = []
+        columns: list[Array] = []
         for spline in self.moving:
             if spline.is_line:
                 line = spline.knots[[0, -1]], spline.table[[0, -1], 0]
-                found.append(np.interp(more[spline.source - x.shape[1]], *line))
+                columns.append(np.interp(more[spline.source - x.shape[1]], *line))
             else:
-                found.extend(np.ascontiguousarray(spline.at(x, more).transpose(2, 0, 1)))
-        return found
+                columns.extend(np.ascontiguousarray(spline.at(x, more).transpose(2, 0, 1)))
+        return columns

@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -112,7 +113,7 @@ def _array(archive: zipfile.ZipFile, number: int) -> Array:
 
 def _try_out(fit: Fit, diagnostics: DiagnosticTables) -> None:
     """Parts that do not fit together should fail now, not in the middle of a prediction."""
-    describe.facts(fit, diagnostics)
+    describe.facts(replace(fit, data=None), diagnostics)
     person = DoseRows(
         fit.schema, np.zeros((1, len(fit.schema.covariates))), fit.doses[None], grid=True
     )

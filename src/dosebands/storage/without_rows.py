@@ -15,7 +15,6 @@ from dosebands._utils.arrays import Array, relative_weights
 from dosebands.data.schema import DoseRows
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import warn
-from dosebands.fit.calibrating import residuals_of
 from dosebands.fit.factors import CensoringWeights, Factor
 from dosebands.fit.fitted import Calibration, Fit
 from dosebands.predict.predictions import predict_all
@@ -56,7 +55,7 @@ def _warn_if_moved(fit: Fit, pooled: Fit, rows: DoseRows) -> None:
 
 
 def _in_cells(fit: Fit) -> Fit:
-    old, residuals = fit.calibration, residuals_of(fit)
+    old, residuals = fit.calibration, fit.residuals
     dose, log_weight, log_gps, score, signed, probability, fold = np.zeros((7, len(old.score)))
     squares = np.zeros(2)
     for number, cell in enumerate(_cells(old)):

@@ -121,7 +121,7 @@ def _sums_up(cell: Any, column: list[Any], how: str) -> bool:
         # A total may be rounded, and so may its parts.
         decimals = re.search(rf"[{mark}](\d+)", str(cell))
         slack = 0.5 * 10.0 ** -len(decimals[1] if decimals else "") + 1e-3 * abs(stated)
-        targets = [values.sum(), *[values.mean()] * (how == "either")]
+        targets = [values.sum(), values.mean()] if how == "either" else [values.sum()]
         if any(abs(stated - each) <= slack for each in targets) and (
             how != "sum" or stated not in values
         ):

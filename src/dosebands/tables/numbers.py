@@ -113,7 +113,8 @@ class _Column:
         if any(shown) and self.choices.percents is None:
             plain = any(isinstance(v, float) and v == v and not s for v, s in zip(values, shown))
             warn(
-                f"Column {self.name!r} holds percentages{' among plain numbers' * plain}. 12% was "
+                f"Column {self.name!r} holds percentages{' among plain numbers' if plain else ''}. "
+                "12% was "
                 'read as 12. For 0.12, pass percents="shares".'
             )
         if self.choices.percents != "shares":

@@ -12,6 +12,7 @@ from dosebands.cli.common.inputs import Options
 from dosebands.errors import InputError, warn
 from dosebands.model import ConformalDoseResponse
 from dosebands.parity import export
+from dosebands.presentation.registry import QUERIES, Registered
 from dosebands.queries.windows import CAVEAT
 from dosebands.results.bands import Bands
 from dosebands.results.base import BaseResult
@@ -43,11 +44,7 @@ def check(options: Options) -> None:
             "--reference goes with --doses. For each row's observed outcome against a reference, "
             "use `dosebands effects`."
         )
-    instead = [
-        f"--{name}"
-        for name in ("risk", "levels", "mean", "compare", "aim", "times", "each_level")
-        if options.get(name)
-    ]
+    instead = [f"--{each.flag}".replace("_", "-") for each in _chosen(options)]
     others = effects or options.get("windows") or not (on_grid and adjust)
     if (
         len(instead) > 1
@@ -65,6 +62,10 @@ def check(options: Options) -> None:
     _warn_if_idle(options)
     if options.get("export_r") and effects:
         raise InputError("--export-r repeats bands, not effects. Leave out --reference.")
+
+
+def _chosen(options: Options) -> list[Registered]:
+    return [each for each in QUERIES if each.flag and options.get(each.flag)]
 
 
 def _warn_if_idle(options: Options) -> None:
@@ -110,26 +111,15 @@ def give(model: ConformalDoseResponse, people: pd.DataFrame, options: Options) -
             output.say(f"Wrote {options['export_r']}; run `Rscript reference.R` there.")
         if options.get("dose_range"):
             output.table([model.dose_range(people, gamma=gamma)], options["dose_range"])
-        if options.get("risk"):
-            _write_whole(model.predict_risk(people, doses, **sure, **asked), options)
-        elif options.get("times"):
-            times = inputs.numbers(options["times"], "--times")
-            _write_whole(model.predict_survival(people, doses, times=times, **sure), options)
-        elif options.get("each_level"):
-            _write_whole(model.predict_levels(people, doses, **sure), options)
-        elif options.get("mean"):
-            _write_whole(model.predict_mean(people, doses, **sure), options)
-        elif options.get("compare"):
-            _write_whole(model.compare(people, doses, **sure, **asked), options)
-        elif options.get("aim"):
-            _write_whole(model.choose_dose(people, doses, **sure, **asked), options)
-            if options["rule_value"]:
-                value = model.rule_value(
-                    doses=doses, confidence_level=sure["confidence_level"], **asked
-                )
+        if chosen := _chosen(options):
+            times = inputs.numbers(options.get("times"), "--times")
+            known: Options = {**sure, **asked, "levels": levels, "times": times}
+            arguments = {name: known[name] for name in chosen[0].arguments if name in known}
+            answer = getattr(model, chosen[0].method)(people, doses, gamma=gamma, **arguments)
+            _write_whole(answer, options)
+            if options.get("aim") and options["rule_value"]:
+                value = model.rule_value(doses=doses, **arguments)
                 output.table([value.reset_index()], options["rule_value"])
-        elif levels is not None:
-            _write_whole(model.predict_quantiles(people, doses, levels, gamma=gamma), options)
         elif options["reference"]:
             reference = options["reference"]
             write([model.predict_effects(people, doses, reference=reference, gamma=gamma)], options)
@@ -195,6 +185,6 @@ def write(pieces: Iterable[Bands], options: Options) -> None:
     if windows:
         output.table(windows, options["windows"])
         output.say(CAVEAT)
-    for note in first[0]._result.notes:
+    for note in first[0]._view.all_notes():
         output.say(note)
     _draw(first[0], options, goal)

@@ -23,7 +23,7 @@ def examine(install: bool) -> bool:
     absent = [name for name, version in versions.items() if not version]
     older = () < locate.r_version() < (4, 5) and not under_conda()
     command = install_command(*("'rpy2<3.6'" if older and n == "rpy2" else n for n in absent))
-    problems = [f"Python lacks {', '.join(absent)}. Run: {command}"] * bool(absent)
+    problems = [f"Python lacks {', '.join(absent)}. Run: {command}"] if absent else []
     versions.update({name: _version(name) or "not installed (optional)" for name in _OPTIONAL})
     try:
         _examine_r(versions, problems, install)

@@ -79,8 +79,9 @@ columns = _together(
     option("--entry", metavar="COLUMN", help="The time at which each row entered the study."),
     option(
         "--outcome-kind",
-        type=_choice("auto", "number", "binary", "count", "ordered"),
-        help="[default: auto]",
+        type=str.lower,
+        metavar="KIND",
+        help="Such as number, binary, count or ordered. [default: auto]",
     ),
     words,
 )

@@ -43,7 +43,7 @@ def worded(message: str) -> str:
 def _as_option(found: re.Match[str]) -> str:
     name, value, *follows = found.groups()
     value = f'"{value}"' if value in (".", ",") else value
-    return f"--{name.replace('_', '-')}{' ' * bool(value or any(follows))}{value or ''}"
+    return f"--{name.replace('_', '-')}{' ' if value or any(follows) else ''}{value or ''}"
 
 
 def guard(inputs: Iterable[Any], outputs: dict[str, Path | None]) -> None:

@@ -1,0 +1,1 @@
+"""How each query's result is shown: its columns, its picture and its words."""
