@@ -40,17 +40,17 @@ design_factors <- function(data, shared, fits, s) {
     }
     response_weight <- function(new) inverse(plogis(additive_at(seen, bart_design(new))))
   }
-  censoring_weight <- function(fit, new, time) {
-    if (is.null(fit$censoring)) rep(1, nrow(new)) else inverse(fit$censoring(new, time))
+  censoring_weight <- function(fit, new, ...) {
+    if (is.null(fit$censoring)) rep(1, nrow(new)) else inverse(fit$censoring(new, ...))
   }
   list(
-    rows = function(rows, k) {
+    rows = function(rows, k, time = followed(rows)) {
       rows$design / usual * response_weight(rows) *
-        censoring_weight(fits[[k]], rows, followed(rows))
+        censoring_weight(fits[[k]], rows, time)
     },
     questions = function(new) {
       sampled <- if (s$survey) ifelse(new$design > 0, new$design / usual, 1) else 1
-      sampled * response_weight(new) * average(lapply(fits, censoring_weight, new, s$horizon))
+      sampled * response_weight(new) * average(lapply(fits, censoring_weight, new))
     }
   )
 }
@@ -67,11 +67,11 @@ fit_hazard <- function(rows, event, s) {
   some$design <- some$design * ifelse(some$event == 1, 1, drawn$others)
   fit <- on_rows(hazard_fit, some, s, time = followed(some), event = event[drawn$kept])
   if (s$large) {
-    so_far <- c(0, fit$cumulative)[findInterval(followed(rows), fit$times) + 1]
+    so_far <- c(0, fit$exposure)[findInterval(followed(rows), fit$times) + 1]
     fit <- stepped(fit, bart_design(rows), 0, y = event, weights = rows$design, exposure = so_far)
   }
-  function(new, time) {
-    risk <- exp(pmin(pmax(additive_at(fit, bart_design(new)), -8), 8))
+  function(new, time = s$horizon) {
+    risk <- exp(clip(additive_at(fit, bart_design(new)), -most_log_ratio, most_log_ratio))
     exp(-risk * c(0, fit$cumulative)[findInterval(time, fit$times, left.open = TRUE) + 1])
   }
 }
@@ -79,18 +79,18 @@ fit_hazard <- function(rows, event, s) {
 # When each row's follow-up ended.
 followed <- function(rows) if (is.null(rows$exit)) rows$y else rows$exit
 
-# With late entry: the weight at risk over the share still free of any event (Geskus).
+# With late entry: the weight at risk over the product-limit survival just before (Geskus). Without
+# a `time`, it is the least at any known outcome.
 observation <- function(rows, s) {
-  edges <- c(s$origin + 0:24 * ((s$horizon - s$origin) / 25), s$horizon)
-  ended <- rows$design * (rows$event | rows$competing)
-  step <- findInterval(rows$exit, edges, all.inside = TRUE)
-  so_far <- function(time) colSums(rows$design * outer(time, edges, pmin))
-  exposure <- pmax(
-    diff(so_far(rows$exit) - so_far(rows$entry)), 1e-9 * diff(range(so_far(rows$exit)))
-  )
-  hazard <- pmin(drop(rowsum(c(ended, numeric(25)), c(step, 1:25))) / exposure * diff(edges), 2)
-  found <- exposure * exp(cumsum(hazard) - hazard / 2)
-  function(new, time) {
-    approx(edges[-1] - diff(edges) / 2, found / max(found), time, rule = 2)$y + numeric(nrow(new))
+  times <- sort(unique(c(rows$exit, s$horizon)))
+  total <- function(chosen) vapply(times, function(time) sum(rows$design[chosen(time)]), 0)
+  at_risk <- total(function(time) rows$entry < time & time <= rows$exit)
+  ended <- total(function(time) rows$exit == time & (rows$event | rows$competing))
+  hazard <- ifelse(ended < at_risk * (1 - 1e-9), ended / at_risk, 0)
+  relative <- at_risk / c(1, head(cumprod(1 - hazard), -1))
+  relative <- relative / max(relative)
+  at <- function(time) relative[findInterval(time, times, left.open = TRUE) + 1]
+  function(new, time = NULL) {
+    if (is.null(time)) rep(min(1, at(rows$exit[rows$known])), nrow(new)) else at(time)
   }
 }

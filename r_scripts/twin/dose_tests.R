@@ -1,6 +1,6 @@
 # The tests of any effect, and of an effect that differs between people.
 
-# Up to `most` calibration rows, in the order in which they were dealt.
+# Up to `most` calibration rows, in the order in which they were shuffled.
 calibration_sample <- function(model, most) {
   head(model$calibration[order(model$calibration$place), ], most)
 }
@@ -18,62 +18,73 @@ held_out <- function(model, rows, doses, event, s) {
   found
 }
 
-# Weighted least-squares residuals, times the weights' roots. What is only rounding becomes 0.
-score_residuals <- function(targets, controls, weights) {
-  design <- controls * sqrt(weights)
-  found <- svd(sweep(design, 2, pmax(sqrt(colSums(design^2)), 1e-300), "/"))
-  span <- found$u[, found$d > 1e-7, drop = FALSE]
-  scaled <- targets * sqrt(weights)
-  left <- scaled - span %*% crossprod(span, scaled)
-  left <- sweep(left, 2, colSums(left^2) > 1e-14 * colSums(scaled^2), "*")
-  structure(left, leverage = rowSums(span^2))
+# The adjusted Wald test that all the estimates are 0.
+wald_test <- function(estimate) {
+  se <- pmax(sqrt(colSums(estimate$errors^2)), 1e-300)
+  spectrum <- eigen(crossprod(sweep(estimate$errors, 2, se, "/")), symmetric = TRUE)
+  kept <- spectrum$values > 1e-9 * spectrum$values[1]
+  squares <- crossprod(spectrum$vectors, estimate$values / se)[kept]^2 / spectrum$values[kept]
+  degrees <- max(1, estimate$degrees - sum(kept) + 1)
+  pf(sum(squares) * degrees / estimate$degrees / sum(kept), sum(kept), degrees, lower.tail = FALSE)
+}
+
+# A point mass comes back exactly.
+in_users_units <- function(t, model, s) {
+  masses <- as.numeric(model$gps[[1]]$masses)
+  place <- match(t, scale_dose(masses, s))
+  ifelse(is.na(place), unscale_dose(t, s), masses[place])
+}
+
+# The least Holm-adjusted p-value of the covariates' changes in the slope.
+modifier_test <- function(model, surface, s) {
+  members <- head(which(surface$rows$weight > 0), most_averaged)
+  rows <- surface$rows[members, ]
+  weight <- rows$weight * rows$time
+  anchors <- sort(surface$spline$anchors)
+  exposures <- function(t) {
+    if (s$dose_classes > 0) hat_functions(t, anchors)[, -1, drop = FALSE] else unscale_dose(t, s)
+  }
+  expected <- function(functions) given_covariates(model, rows, surface$rows$t, functions, s)
+  residual_dose <- exposures(rows$t) - expected(exposures)
+  centre <- function(v) sweep(v, 2, colSums(weight * v) / sum(weight))
+  tried <- centre(covariates(rows)[, s$modifier_columns, drop = FALSE])
+  products <- do.call(cbind, lapply(asplit(residual_dose, 2), function(each) c(each) * tried))
+  count <- min(20, nrow(rows) %/% 20)
+  steps <- if (!is.null(surface$spline$knots)) {
+    outer(rows$t, quantile(rows$t, seq_len(count - 1) / count), ">")
+  }
+  z <- cbind(
+    products, surface$spline$columns(rows$t), surface$expected[members, ], steps,
+    surface$x[members, ]
+  )
+  if (ncol(tried) == 0 || 2 * ncol(z) > nrow(rows)) {
+    return(NA)
+  }
+  predicted <- vapply(in_users_units(anchors, model, s), function(dose) {
+    surface$family$linkinv(surface_predictor(surface, at_dose(rows, dose, s), members)) / rows$time
+  }, weight)
+  usual <- rowSums(expected(function(t) hat_functions(t, anchors)) * centre(predicted))
+  fit <- sandwich_glm(z, rows$value / rows$time - usual, rows, weight, 0 * weight, "identity")
+  changes <- which(fit$kept <= ncol(products))
+  influence <- matrix(0, nrow(surface$rows), length(changes))
+  influence[members, ] <- fit$z %*% fit$bread[, changes, drop = FALSE] * fit$scores
+  spread <- design_errors(influence, surface$rows)
+  p <- 2 * pt(-abs(fit$beta[changes]) / sqrt(colSums(spread$errors^2)), spread$degrees)
+  min(1, ncol(products) * p)
 }
 
 dose_tests <- function(model, s) {
-  rows <- calibration_sample(model, 1e5)
-  count <- nrow(rows)
-  if (count < 20 || all(rows$y == rows$y[1])) {
-    return(rep(if (count < 20) NA else 1, 2))
+  rows <- model$calibration
+  if (nrow(rows) < 20 || length(unique(unit_of(rows))) < 10 || all(rows$dose == rows$dose[1])) {
+    return(c(NA, NA))
   }
-  grid <- sort(rows$dose)[((2 * 0:14 + 1) * count) %/% 30 + 1]
-  few <- if (models_distribution(s)) grid else grid[c(2, 8, 14)]
-  means <- held_out(model, rows, few, NULL, s)
-  usual <- rowMeans(means)
-  curve <- 0 * usual
-  if (min(few) < max(few)) {
-    curve <- approx(few, colMeans(means) - mean(means), rows$dose, rule = 2, ties = mean)$y
+  if (all(rows$y == rows$y[1])) {
+    return(c(1, 1))
   }
-  ranks <- qnorm((rank(rows$dose) - 0.5) / count)
-  likely <- sapply(grid, function(dose) model$gps[[1]]$density(at_dose(rows, dose, s))) + 1e-300
-  likely <- sweep(likely, 2, colMeans(likely), "/")
-  expected <- drop(likely %*% qnorm((1:15 - 0.5) / 15)) / rowSums(likely)
-  shapes <- outer(ranks, seq_len(min(3, length(unique(rows$dose)) - 1)), "^")
-  steps <- outer(((2 * rank(rows$dose) - 1) * 6) %/% count, 0:11, "==")
-  if (s$dose_classes > 0) {
-    steps <- outer(rows$dose, sort(unique(rows$dose)), "==")
-    shapes <- 1 * steps[, -1, drop = FALSE]
-  }
-  x <- covariates(rows)[, seq_len(min(ncol(covariates(rows)), count %/% 8)), drop = FALSE]
-  controls <- cbind(1, x, usual, outer(expected, 1:3, "^"))
-  sums <- function(scores) rowsum(scores, unit_of(rows))
-  joint <- function(scores) {
-    pchisq(
-      sum(qr.fitted(qr(sums(scores)), rep(1, nrow(sums(scores))))) * any(scores != 0), ncol(scores),
-      lower.tail = FALSE
-    )
-  }
-  left <- score_residuals(cbind(rows$y - usual, shapes), controls, rows$population)
-  line <- joint(left[, 1] * left[, 2, drop = FALSE])
-  whole <- joint(left[, 1] * left[, -1, drop = FALSE])
-  first <- seq_len(if (s$dose_classes > 0) ncol(shapes) else min(2, ncol(shapes)))
-  products <- lapply(first, function(j) sweep(x, 2, colMeans(x)) * left[, 1 + j])
-  own <- drop(held_out(model, rows, NULL, NULL, s)) - usual - curve
-  targets <- do.call(cbind, c(list(rows$y - usual - curve, own), products))
-  left <- score_residuals(targets, cbind(controls, shapes, steps, curve), rows$population)
-  scores <- left[, 1] * left[, -1, drop = FALSE]
-  spread <- sums(scores / pmax(1 - attr(left, "leverage"), 0.1))
-  z <- colSums(scores) / pmax(sqrt(colSums(spread^2)), 1e-300)
-  learnt <- if (sd(own) < 1e-9 * sd(rows$y)) 1 else pnorm(-z[1] / sqrt(min(2, length(model$fits))))
-  differs <- min(1, learnt / 0.4, 2 * pnorm(-max(0, abs(z[-1]))) * max(1, length(z) - 1) / 0.6)
-  c(min(1, line / 0.45, whole / 0.3, differs / 0.25), differs)
+  surface <- regression_surface(model, NULL, TRUE, FALSE, s)
+  curve <- group_curve(surface, in_users_units(surface$spline$anchors, model, s), 1, 0.95, s)
+  later <- seq_along(curve$values)[-1]
+  overall <- wald_test(minus(picked(curve, later), picked(curve, 0 * later + 1)))
+  differs <- modifier_test(model, surface, s)
+  c(min(overall, 20 * differs, na.rm = TRUE), differs)
 }

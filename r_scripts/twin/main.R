@@ -2,7 +2,12 @@
 
 read_export <- function(folder) {
   read <- function(name, text) {
-    read.csv(file.path(folder, name), colClasses = setNames("character", text), na.strings = NULL)
+    path <- file.path(folder, name)
+    table <- read.csv(path, colClasses = setNames("character", text), na.strings = NULL)
+    # Whole numbers are read as integers, which overflow, and which vapply tells from doubles.
+    whole <- vapply(table, is.integer, NA)
+    table[whole] <- lapply(table[whole], as.numeric)
+    table
   }
   list(
     settings = dget(file.path(folder, "settings.R")),
@@ -47,7 +52,8 @@ main <- function(folder) {
   write.csv(study, file.path(folder, "study.csv"), row.names = FALSE)
   gaps <- largest_gap(study$value, export$settings$study_figures)
   if (!is.null(export$settings$curve)) {
-    curve <- population_table(model, export$settings)
+    shrunk <- export$settings$curve$method == "doubly_robust"
+    curve <- (if (shrunk) doubly_robust_table else curve_table)(model, export$settings)
     write.csv(curve, file.path(folder, "curve.csv"), row.names = FALSE)
     gaps <- c(gaps, largest_gap(unlist(curve[3:6]), export$settings$curve$expected))
   }

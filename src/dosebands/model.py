@@ -14,6 +14,7 @@ from dosebands.assignment import Assignment
 from dosebands.compat import old_layouts  # noqa: F401 (registers what older files hold)
 from dosebands.compat.old_calls import keeps_plain_ends
 from dosebands.compat.old_fits import with_residuals
+from dosebands.curve import of_fit
 from dosebands.diagnose import describe, methods
 from dosebands.diagnose.diagnostics import diagnose, in_words
 from dosebands.diagnose.evaluation import evaluate
@@ -28,11 +29,12 @@ from dosebands.predict.dose_range import dose_range
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
+from dosebands.presentation.association import sentence
 from dosebands.presentation.registry import view_of
 from dosebands.queries.band import Band
 from dosebands.queries.choice import Choice
 from dosebands.queries.comparison import Comparison
-from dosebands.queries.dose_tests import dose_tests, p_values
+from dosebands.queries.dose_tests import dose_tests, tested
 from dosebands.queries.effects import Effect, observed
 from dosebands.queries.levels import Levels
 from dosebands.queries.mean import Mean
@@ -43,6 +45,7 @@ from dosebands.queries.survival import Survival
 from dosebands.results.bands import Bands
 from dosebands.results.base import BaseResult
 from dosebands.results.choices import Choices
+from dosebands.results.curve import Curve
 from dosebands.results.diagnostics import Diagnostics
 from dosebands.results.means import Comparisons, Means
 from dosebands.results.profiles import LevelProbabilities, SurvivalCurves
@@ -92,6 +95,8 @@ class ConformalDoseResponse(Settings):
         event_value: The value of `event`, or of a two-valued outcome, that means the event.
         competing: Values of `event` that rule the event out, such as death. Any other is censoring.
         entry: The column of times at which people entered the study, if not at time 0.
+        person_time: The column of times over which a count was taken. The curve is then a rate,
+            and a person's answers are for the time in their row.
         labels: Words for columns, for plots and reports. By default a file's own.
         title: The study's name, for reports.
     """
@@ -239,13 +244,36 @@ class ConformalDoseResponse(Settings):
         query = Comparison.stated(self._predictor(), reference, above, below, **how)
         return self._ask(Comparisons, query, people, doses)
 
+    def average_curve(
+        self,
+        doses: Any = None,
+        *,
+        by: Any = None,
+        above: Any = None,
+        below: Any = None,
+        method: str = "debiased",
+        confidence_level: float = 0.95,
+    ) -> Curve:
+        """The population's mean at each dose, from the fit in hand. It needs no R.
+
+        It gives the numbers that `dosebands.average_curve` does with the same settings and seed.
+        `by` must be a covariate, and `method` is "debiased" or "regression".
+        """
+        predictor = self._predictor()
+        settings = replace(predictor.fit.settings, n_jobs=self.n_jobs)
+        fit = replace(predictor.fit, schema=predictor.schema, settings=settings)
+        return of_fit(fit, method, doses, confidence_level, by, above, below)
+
     def dose_tests(self) -> pd.DataFrame:
         """The `p_value` of "any effect" of the dose, and of one that "differs between people".
 
-        The second is about differences in the outcome's own units. A large p-value is no proof of
-        no effect.
+        Both come from the average curve. The second is about differences in the outcome's own
+        units. A large p-value is no proof of no effect.
         """
-        return dose_tests(self._state()[0])
+        fit = self._state()[0]
+        if fit.data is None and fit.p_values is None:
+            warn(sentence(fit))
+        return dose_tests(fit)
 
     def choose_dose(
         self,
@@ -496,8 +524,9 @@ def load(path: str | PathLike[str]) -> ConformalDoseResponse:
 
 
 def _diagnosed(fit: Fit) -> tuple[Fit, Diagnostics]:
+    fit = tested(fit)
     diagnostics = Diagnostics(**vars(diagnose(fit)))
-    return replace(fit, failed=diagnostics.failed, p_values=p_values(fit)), diagnostics
+    return replace(fit, failed=diagnostics.failed), diagnostics
 
 
 def _arguments(settings: Settings) -> dict[str, Any]:

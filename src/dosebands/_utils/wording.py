@@ -32,3 +32,23 @@ def short(value: float) -> str:
 
 def listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def decimals_for(width: float) -> int:
+    """Those that give an interval's width two figures."""
+    return max(0, 1 - math.floor(math.log10(width))) if 0 < width < math.inf else 0
+
+
+def with_limits(
+    estimate: float, lower: float, upper: float, digits: int | None = None, lead: str = ""
+) -> str:
+    """As in "1.6 (1.4 to 1.8)", with `lead` before the limits."""
+    if not lower < upper or not math.isfinite(estimate):
+        return readable(estimate)
+    if math.isinf(upper - lower):
+        return f"{readable(estimate)} ({lead}{readable(lower)} to {readable(upper)})"
+    digits = decimals_for(upper - lower) if digits is None else digits
+    middle, low, high = (
+        f"{round(each, digits) + 0.0:,.{digits}f}" for each in (estimate, lower, upper)
+    )
+    return f"{middle} ({lead}{low} to {high})"

@@ -16,18 +16,29 @@ from dosebands.average.population import Population
 from dosebands.data import columns
 from dosebands.data.basis import Features, frozen_features
 from dosebands.data.reading import Sample
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError, warn
 from dosebands.fit.doses import even_doses
 from dosebands.fit.settings import Settings
+from dosebands.population.dose_response import DoseResponse
 
+# Normal draws for the band of the whole curve.
+BAND_DRAWS = 5000
+# A dose is set apart if under this share of people could get it.
 FEW_COULD = 0.8
+# A contrast is flagged if under this share of people could get both of its doses.
+NEXT_TO_NOBODY = 0.01
+SHRUNK = (
+    "This estimator is shrunk: its correction is scaled toward 0, and its interval is not centred "
+    "on it. The default method is neither."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class CurveEstimate:
     """A curve's table and notes. `masses` stand apart.
 
-    The default method has a `population`. For the others, `contrast` gives the change between two
+    The paper's estimators have no `population`. For them, `contrast` gives the change between two
     doses, and its interval.
     """
 
@@ -37,15 +48,31 @@ class CurveEstimate:
     notes: tuple[str, ...] = ()
     balance: pd.DataFrame | None = None
     masses: tuple[float, ...] = ()
-    population: Population | None = None
+    population: Population | DoseResponse | None = None
+
+
+def by_regression(population: DoseResponse, grid: Array | None, draws: int) -> CurveEstimate:
+    fit, gps = population.fit, population.fit.weighting.gps[0]
+    table = population.table(fit.doses if grid is None else grid, draws)
+    name = "debiased spline regression" if population.debiased else "spline regression"
+    notes = [*fit.notes, *gps.notes, *_cautions(table, population.rows)]
+    if len(population.rows) < len(fit.require_data("the curve")):
+        notes.append(
+            f"With one split, the curve rests on the {len(population.rows):,} calibration rows. "
+            "Folds would let it use them all."
+        )
+    title = _title(name, population.level, draws)
+    return CurveEstimate(table, title, None, tuple(notes), None, tuple(gps.masses), population)
+
+
+def _title(method: str, level: float, draws: int) -> str:
+    return f"Average curve: {method}" + (f", {level * 100:g}% intervals" if draws else "")
 
 
 def doubly_robust(population: Population, grid: Array | None, draws: int) -> CurveEstimate:
     fit, curves = population.fit, [curve for *_, curve in population.groups]
     table, gps = population.table(fit.doses if grid is None else grid, draws), fit.weighting.gps[0]
-    title = "Average curve: doubly robust" + f", {population.level * 100:g}% intervals" * bool(
-        draws
-    )
+    title = _title("doubly robust, shrunk toward the outcome model", population.level, draws)
     balance = pd.concat(
         [
             each.balance if name is None else each.balance.assign(group=name)
@@ -53,7 +80,9 @@ def doubly_robust(population: Population, grid: Array | None, draws: int) -> Cur
         ],
         ignore_index=True,
     )
-    notes = (*fit.notes, *gps.notes, *_cautions(balance, table, curves[0]))
+    notes = (*fit.notes, *gps.notes, *_cautions(table, population.rows), SHRUNK)
+    if curves[0].capped:
+        notes = (*notes, f"{curves[0].capped:,} very large weights were capped.")
     return CurveEstimate(table, title, None, notes, balance, tuple(gps.masses), population)
 
 
@@ -63,35 +92,28 @@ def _change(fit: DoublyRobust, level: float, doses: Array) -> dict[str, Array]:
     return (found[1:] - found[:1]).interval(level)
 
 
-def _cautions(balance: pd.DataFrame, table: pd.DataFrame, curve: DoublyRobust) -> list[str]:
-    found, thin, rows = [], table[table["could_get"] < FEW_COULD], curve.rows
-    if len(balance):
-        worst = balance.loc[balance["after"].abs().idxmax()]
-        found.append(
-            f"The largest correlation of a covariate with the dose is "
-            f"{balance['before'].abs().max():.2f} before weighting and "
-            f"{abs(worst['after']):.2f} after ({worst['covariate']})."
-        )
+def _cautions(table: pd.DataFrame, rows: DoseRows) -> list[str]:
+    notes, thin = [], table[table["could_get"] < FEW_COULD]
     if table["estimate"].isna().any():
-        found.append(
+        notes.append(
             "Where there is no estimate, nobody got such a dose: it lies in a gap or beyond the "
             "data."
         )
     if len(thin):
         worst = thin.loc[thin["could_get"].idxmin()]
-        found.append(
+        notes.append(
             f"At {thin['dose'].nunique()} of the doses, fewer than {FEW_COULD:.0%} of people could "
             f"get that dose ({worst['could_get']:.0%} at {columns.label(worst['dose'])}). There "
-            "the curve rests on the outcome model's guess for the others, which its interval may "
-            "not allow for."
+            "the curve extrapolates for the others, which its interval may not allow for."
         )
-    if rows.schema.strata is not None:
-        lonely = (pd.Series(rows.unit).groupby(rows.carrying("stratum", 0)).nunique() == 1).sum()
-        found += [
+    stratum = rows.sampling_design.stratum
+    lonely = 0 if stratum is None else int((np.bincount(stratum) == 1).sum())
+    if lonely:
+        notes.append(
             f"Strata with one cluster: {lonely}. Each is centred on the whole sample's mean, which "
             "errs wide."
-        ] * bool(lonely)
-    return found + [f"{curve.capped:,} very large weights were capped."] * bool(curve.capped)
+        )
+    return notes
 
 
 def of_the_paper(
@@ -115,16 +137,18 @@ def of_the_paper(
             f"method={method!r} has no estimate at {(~np.isfinite(estimate)).sum()} of the doses: "
             "its terms are collinear, or no row is near. Try another method or a larger bandwidth."
         )
-    notes = (
-        f"The {METHODS[method]} estimator is biased even in a simple linear world: it leaves part "
+    caution = (
+        f"The {METHODS[method]} estimator is biased even in a simple linear setting: it leaves "
+        "part "
         "of the confounding in the curve, and its interval can miss the truth. It is here to "
-        "repeat published work. For a new analysis use the default, doubly robust, method.",
-    ) * (method in BIASED)
+        "repeat published work. For a new analysis use the default method."
+    )
+    notes = (caution,) if method in BIASED else ()
     for note in notes:
         warn(note)
     curves = paper_estimators.bootstrap(estimator, draws, settings.n_jobs)
     ends: dict[str, Any] = paper_estimators.percentiles(curves, level)
-    title = f"Average curve: {METHODS[method]}" + " (known to be biased)" * bool(notes)
+    title = f"Average curve: {METHODS[method]}" + (" (known to be biased)" if notes else "")
     title += f", {level * 100:g}% bootstrap interval" if draws else ""
     table = pd.DataFrame({"dose": grid, "estimate": estimate, **ends})
     change = partial(_resampled_change, estimator, draws, level, settings.n_jobs)

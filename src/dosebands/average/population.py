@@ -1,4 +1,4 @@
-"""The population's answers from one cross-fit: the curve, its contrasts and shifts, by group."""
+"""The answers of `method="doubly_robust"`: the curve, its contrasts and shifts, by group."""
 
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -13,12 +13,11 @@ from dosebands.average.intervals import ShrunkEstimates, whole_curve
 from dosebands.average.shift import shifted
 from dosebands.average.study import Study
 from dosebands.data.outcome import Event
-from dosebands.errors import InputError
+from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Fit
 from dosebands.fit.seeds import seed_for
-
-LEAST_CLUSTERS = 10
-Figures = dict[str, Array]
+from dosebands.population.dose_response import DoseResponse, Figures, groups_of, require_clusters
+from dosebands.population.policies import Policy
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,44 +32,31 @@ class Population:
 
     @classmethod
     def of(
-        cls, fit: Fit, event: Event | None, level: float, bandwidth: float | None, grouped: bool
+        cls, fit: Fit, event: Event | None, level: float, bandwidth: float | None, by: Any
     ) -> "Population":
         rows = fit.require_data("the curve").sample.rows
-        named: dict[Any, int | None] = {None: None}
-        if grouped:
-            codes, first = np.unique(rows.group, return_index=True)
-            variable, values = (
-                rows.schema.covariates[rows.schema.groups[0]],
-                rows.values[first, rows.schema.groups[0]],
-            )
-            names = [
-                "missing" if np.isnan(each) else variable.show(each[None]).tolist()[0]
-                for each in values
-            ]
-            named = dict(zip(names, codes.tolist()))
-        for name, code in named.items():
-            size = len(np.unique(rows.unit[(rows.group == code) | (code is None)]))
-            if size < LEAST_CLUSTERS:
-                what, where = (
-                    "rows" if rows.cluster is None else "clusters",
-                    f" in the group {name!r}" * grouped,
-                )
-                raise InputError(
-                    f"There are {size} {what}{where}, and the curve's standard errors need at "
-                    f"least {LEAST_CLUSTERS}. Use more, merge groups, or make the cluster a "
-                    "covariate to speak of these alone."
-                )
-        studies = [Study(fit, event, code) for code in named.values()]
-        return cls(
-            fit,
-            event,
-            level,
-            bandwidth,
-            tuple(
-                (name, each, DoublyRobust.fit(each, bandwidth))
-                for name, each in zip(named, studies)
-            ),
-        )
+        names, group = groups_of(rows, by)
+        groups = []
+        for number, name in enumerate(names):
+            require_clusters(rows, group == number, name)
+            study = Study(fit, event, None if by is None else int(rows.group[group == number][0]))
+            groups.append((name, study, DoublyRobust.fit(study, bandwidth)))
+        return cls(fit, event, level, bandwidth, tuple(groups))
+
+    @property
+    def names(self) -> list[Any]:
+        return [name for name, *_ in self.groups]
+
+    @property
+    def rows(self) -> DoseRows:
+        return self.groups[0][1].rows
+
+    @property
+    def never_negative(self) -> bool:
+        return self.groups[0][1].limits[0] >= 0
+
+    def could_get_both(self, first: float, second: float) -> list[float]:
+        return DoseResponse(self.fit, by=self.by).could_get_both(first, second)
 
     @property
     def by(self) -> Any:
@@ -78,7 +64,7 @@ class Population:
         return None if self.groups[0][0] is None else schema.names[schema.groups[0]]
 
     def for_event(self, event: Event) -> "Population":
-        return Population.of(self.fit, event, self.level, self.bandwidth, self.by is not None)
+        return Population.of(self.fit, event, self.level, self.bandwidth, self.by)
 
     def table(self, doses: Array, draws: int) -> pd.DataFrame:
         seed, parts = seed_for(self.fit.settings.random_state, "bootstrap"), []
@@ -97,8 +83,9 @@ class Population:
             parts.append(pd.DataFrame(columns if name is None else {"group": name, **columns}))
         return pd.concat(parts, ignore_index=True)
 
-    def contrasts(self, reference: float, doses: Array, ratio: bool) -> dict[Any, Figures]:
+    def contrasts(self, reference: float, doses: Array, scale: str) -> dict[Any, Figures]:
         """For each group, and then for each pair of groups."""
+        ratio = scale == "ratio"
         each = [
             curve.at(np.append(reference, doses)).within(*study.limits)
             for _, study, curve in self.groups
@@ -110,8 +97,10 @@ class Population:
             for name, found in changes.items()
         }
 
-    def shifts(self, times: float, by: float) -> dict[Any, Figures]:
-        changes, moved = zip(*(shifted(study, times, by) for _, study, _ in self.groups))
+    def shifts(self, policy: Policy, scale: str) -> dict[Any, Figures]:
+        changes, moved = zip(
+            *(shifted(study, policy.times, policy.by) for _, study, _ in self.groups)
+        )
         found = self._with_pairs(list(changes), "-")
         shares = [*moved, *[np.nan] * len(found)]
         return {

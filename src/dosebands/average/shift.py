@@ -8,6 +8,7 @@ from dosebands._utils.arrays import Array, by_fold
 from dosebands.average.intervals import ShrunkEstimates, by_design
 from dosebands.average.study import Study
 from dosebands.data.schema import DoseRows
+from dosebands.errors import InputError
 from dosebands.fit.calibrating import own_log_gps
 
 
@@ -18,6 +19,15 @@ def shifted(study: Study, times: float, by: float) -> tuple[ShrunkEstimates, flo
     """
     rows, weighting = study.rows, study.fit.weighting
     gps, given = weighting.gps[0], rows.given
+
+    # A density ratio compares like with like: a mass must stay, and a class must reach a class.
+    reached, moving = times * gps.masses + by, ~np.isclose(times * gps.masses + by, gps.masses)
+    lands = np.isclose(reached[moving, None], gps.masses).any()
+    if moving.any() and (gps.continuous or not lands):
+        raise InputError(
+            "The doubly robust method cannot move people off a point mass, or to a dose between "
+            "two classes. Use the default method for this shift."
+        )
 
     def at(doses: Array) -> tuple[DoseRows, Array]:
         """The rows at these doses, where the study has any such."""

@@ -31,42 +31,43 @@ def command(out: Path) -> None:
         outcome_bounds=(0, None),
         title="Smoking and medical costs, United States 1987",
     ).fit(data.drop(people.index))
-    found = model.predict_bands(people, [1, 2, 3, 5, 7.5, *range(10, 101, 5)])
-    click.echo(f"\n{output.worded(model.summary())}\n\n{found.summary()}\n")
-    output.table([found.to_frame()], out / "bands.csv")
-    axes = found.plot()
+    bands = model.predict_bands(people, [1, 2, 3, 5, 7.5, *range(10, 101, 5)])
+    click.echo(f"\n{output.worded(model.summary())}\n\n{bands.summary()}\n")
+    output.table([bands.to_frame()], out / "bands.csv")
+    axes = bands.plot()
     for ax, (_, person) in zip(axes, people.iterrows()):
         who = f"{'Man' if person['MALE'] else 'Woman'} of {person['LASTAGE']}"
         ax.set_title(f"{who}, smoking from {person['AGESMOKE']}", fontsize=10, loc="left")
     output.picture(axes, out / "bands.png")
-    found.report(out / "report.html")
+    bands.report(out / "report.html")
     model.save(out / "model.dosebands")
     _answer(model, people[3:4])
     output.say(f"Wrote {out / 'report.html'}. Now try: dosebands serve {out / 'model.dosebands'}")
 
 
 def _answer(model: Any, person: Any) -> None:
-    from dosebands.average.population import Population
-    from dosebands.queries.dose_tests import sentence
+    from dosebands.presentation.association import CAUSAL
+    from dosebands.presentation.choices import NO_EVIDENCE
 
-    fit = model._predictor().fit
     band = model.predict_bands(person, [30]).to_frame().iloc[0]
     change = model.compare(person, [30], reference=10).to_frame().iloc[0]
     choice = model.choose_dose(person, aim="low").to_frame().iloc[0]
-    everybody = Population.of(fit, None, 0.95, None, False)
-    whole = everybody.contrasts(10.0, fit.schema.read_doses([30]), False)[None]
-    low, middle, high = (whole[name][0] for name in ("lower", "estimate", "upper"))
+    whole = model.average_curve().contrast(10, 30)
+    chosen = (
+        f"{choice['dose']:g} pack-years, but the data cannot tell that from any dose of "
+        f"{choice['window_low']:g} to {choice['window_high']:g} (window). This is observational "
+        "evidence, and no prescription."
+    )
     answers = {
         f"What could happen to this smoker of {person['LASTAGE'].iloc[0]}?": "At 30 pack-years, "
         f"nine times in ten their costs are at most ${band['upper']:,.0f} (prediction band).",
-        "Does the dose matter for people like them?": f"{sentence(fit)} From 10 to 30 pack-years "
-        f"their mean costs change by ${change['estimate']:,.0f} (95% confidence interval "
+        "Does the dose matter for people like them?": "From 10 to 30 pack-years their mean costs "
+        f"change by ${change['estimate']:,.0f} (95% confidence interval "
         f"{change['ci_lower']:,.0f} to {change['ci_upper']:,.0f}).",
-        "Which dose costs least?": f"{choice['dose']:g} pack-years, but the data cannot tell that "
-        f"from any dose of {choice['window_low']:g} to {choice['window_high']:g} (window). This is "
-        "observational evidence, which needs every confounder measured, and no prescription.",
+        "Which dose costs least?": chosen if choice["informative"] else NO_EVIDENCE,
         "What would it do to the population?": "With everybody at 30 pack-years and not 10, mean "
-        f"costs change by ${middle:,.0f} (95% confidence interval {low:,.0f} to {high:,.0f}).",
+        f"costs change by ${whole['estimate']:,.0f} (95% confidence interval "
+        f"{whole['lower']:,.0f} to {whole['upper']:,.0f}). {CAUSAL}",
     }
     for number, (question, answer) in enumerate(answers.items(), 1):
         click.echo(f"\n{number}. {question}\n{textwrap.indent(textwrap.fill(answer, 90), '   ')}")

@@ -1,10 +1,15 @@
 """Classes that released versions laid out otherwise. Each turns into today's as it is opened."""
 
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from dosebands import kinds
+from dosebands._utils.arrays import Array
 from dosebands.compat.old_fits import with_residuals
 from dosebands.data.outcome import Event
+from dosebands.data.schema import DoseRows
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
 from dosebands.queries.band import Band
@@ -23,6 +28,21 @@ class OutcomeType:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         _become(self, kinds.KINDS[state.pop("kind")], state)
+
+
+@stored("factor.observation")
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Release 0.3.0's probability of being under observation, at the middles of 25 bins of time."""
+
+    times: Array
+    probability: Array
+
+    def survival(self, rows: DoseRows, time: Array | float) -> Array:
+        return np.interp(time, self.times, self.probability)
+
+    def least(self, rows: DoseRows) -> Array:
+        return self.survival(rows, rows.schema.outcome_type.horizon)
 
 
 class Threshold:

@@ -24,7 +24,7 @@ MOVED = {
     "average.curves": ("average.curves",),
     "data.schema": ("data.schema", "compat.old_layouts"),
     "diagnose.diagnostics": ("results.diagnostics",),
-    "fit.factors": ("fit.factors",),
+    "fit.factors": ("fit.factors", "compat.old_layouts"),
     "fit.fitted": ("fit.fitted", "outcome.learner"),
     "fit.residuals": ("outcome.residuals",),
     "outcome.around": ("outcome.location_scale",),

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from dosebands._utils import checks
@@ -13,6 +14,9 @@ from dosebands.data.scales import Scale
 from dosebands.data.variable import Variable
 from dosebands.errors import InputError
 from dosebands.stored import stored
+
+# Past this, a distribution is usually called highly skewed (Bulmer 1979).
+_HIGH_SKEWNESS = 1.0
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,12 @@ class OutcomeKind:
     def mean_link(self, never_negative: bool) -> str:
         """The scale on which a mean's confidence interval is symmetric, and so stays possible."""
         return "log" if never_negative else "identity"
+
+    def curve_link(self, y: Array) -> str:
+        """The link of the curve's regression: the log if `y` is highly skewed and not negative."""
+        centred = y - y.mean()
+        skewed = np.mean(centred**3) > _HIGH_SKEWNESS * np.mean(centred**2) ** 1.5
+        return "log" if skewed and y.min() >= 0 else "identity"
 
     def round_band(self, estimate: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
         return estimate, lower, upper

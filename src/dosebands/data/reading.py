@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from dosebands._utils.arrays import Array
 from dosebands.data import columns, design
 from dosebands.data.schema import DoseRows, Schema
 from dosebands.data.variable import Variable
-from dosebands.errors import InputError, warn
+from dosebands.errors import InputError, listing, warn
 from dosebands.stored import stored
 
 MISSING_RULES = ("error", "drop", "impute")
@@ -98,6 +99,10 @@ def _read(
     table = np.empty((len(frame), len(variables)))
     for number, variable in enumerate(variables):
         table[:, number] = variable.read(frame[variable.name])
+    if schema.person_time is not None:
+        _refuse_bad_times(
+            schema.person_time, table[:, schema.names.index(schema.person_time)], frame.index, what
+        )
     bad, dose = ~np.isfinite(table), count + len(limits)
     bad[:, count:dose] &= np.isnan(table[:, count:dose])
     if missing == "impute":
@@ -114,6 +119,16 @@ def _read(
 
 def _counts(variables: Sequence[Variable], bad: Array) -> str:
     return ", ".join(f"{v.name!r}: {n:,}" for v, n in zip(variables, bad.sum(axis=0)) if n)
+
+
+def _refuse_bad_times(name: Any, time: Array, index: pd.Index, what: str) -> None:
+    bad = ~((time > 0) & np.isfinite(time))
+    if bad.any():
+        raise InputError(
+            f"The person-time {name!r} is zero, negative or missing in {bad.sum():,} rows of "
+            f"{what} "
+            f"(rows {listing(index[bad], 5)}). Correct those rows, or leave them out."
+        )
 
 
 def _refuse_infinite(variables: Sequence[Variable], infinite: Array, what: str) -> None:

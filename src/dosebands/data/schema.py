@@ -51,6 +51,7 @@ class Schema:
     rare: tuple[tuple[int, int], ...] = ()
     typical: tuple[float, ...] = ()
     strata: Any = None
+    person_time: Any = None
 
     def label(self, name: Any) -> str:
         """What a reader should see for a column."""
@@ -146,6 +147,17 @@ class DoseRows:
         return self.carrying("weight", 1.0)
 
     @property
+    def incomplete(self) -> Array:
+        """Whether each row came with a missing covariate."""
+        return np.isnan(self.values).any(axis=1) | (self.carrying("imputed", 0) > 0)
+
+    @property
+    def person_time(self) -> Array | None:
+        """The time over which each row's outcome was counted, if the study has one."""
+        name = self.schema.person_time
+        return None if name is None else self.values[:, self.schema.names.index(name)]
+
+    @property
     def cluster(self) -> Array | None:
         return (self.carried or {}).get("cluster")
 
@@ -176,6 +188,13 @@ class DoseRows:
     @cached
     def x(self) -> Array:
         return self.schema.encode(self.values)
+
+    @property
+    def x_without_person_time(self) -> Array:
+        names, time = self.schema.names, self.schema.person_time
+        if time is None:
+            return self.x
+        return self.x[:, [names[number] != time for number, _ in self.schema.encoded]]
 
     @cached
     def dose(self) -> Array:

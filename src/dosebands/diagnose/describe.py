@@ -14,8 +14,8 @@ from dosebands.fit.settings import Settings
 from dosebands.gps import Ranked
 from dosebands.outcome.learner import Learner
 from dosebands.outcome.residual_trees import MOST_TREE_ROWS
+from dosebands.presentation.association import sentence
 from dosebands.presentation.bands import band_promise, kind_of_band
-from dosebands.queries.dose_tests import sentence
 from dosebands.smooth.fitting import MOST_ROWS
 
 
@@ -37,32 +37,24 @@ def analysed(fit: Fit) -> str:
 def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
     """The lines of the summary, by heading."""
     settings, counts, figures = fit.settings, fit.counts, diagnostics.figures
-    calibrating, scale = len(fit.calibration.score), settings.dose_scale
+    calibrating = len(fit.calibration.score)
     rows = f"{counts['training']:,} to train, {calibrating:,} to calibrate"
     if fit.plan.folds:
         rows = f"{counts['training']:,}, cross-fitted by CV+ in {len(fit.learners)} folds"
+    if used := rows_used(fit):
+        rows += f". {' '.join(used)}"
     lines = {
         "Bands": kind_of_band(settings.confidence_level, settings.side),
         "Does it matter?": sentence(fit),
         "Promise": band_promise(fit)[0],
-        "Outcome": fit.schema.named(settings.outcome)
-        + fit.schema.outcome_type.summary_words(fit.schema, counts),
-        "Dose": fit.schema.named(settings.dose) + (f", on the {scale} scale" if scale else ""),
-        "Covariates": ", ".join(fit.schema.named(name) for name in fit.schema.names) or "none",
+        **study_facts(fit),
         "Rows": rows,
-        "Outcome model": fit.learners[0].model.description,
-        "Outcome scale": _scales(fit),
-        "GPS": fit.weighting.gps[0].description,
+        **model_facts(fit),
         "Assignment": assignment_words(fit),
-        "Overlap": f"{counts['outside']:,} of {counts['rows']:,} rows outside, "
-        f"{'trimmed' if fit.plan.trim else 'kept and flagged'} ({fit.overlap.description})",
         "Weights": f"worth {figures['effective_rows']:,.0f} of {calibrating:,} calibration rows",
         "Unbounded": f"{diagnostics.along_dose['unbounded'].mean():.1%} across the usual doses",
         "Crossed": f"{fit.calibration.crossed:,} calibration rows have crossed quantiles",
-        "Seed": str(settings.random_state),
     }
-    if used := rows_used(fit):
-        lines["Rows"] += f". {' '.join(used)}"
     if fit.calibration.capped:
         lines["Weights"] += f"; {fit.calibration.capped:,} capped, far out in the GPS's tails"
     if settings.groups:
@@ -76,13 +68,37 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
             "no limit" if end is None else fit.schema.label(end) for end in settings.dose_limits
         )
         lines["Dose limits"] = " to ".join(ends)
-    if settings.weights is not None:
-        lines["Survey weights"] = fit.schema.named(settings.weights)
-    if settings.strata is not None:
-        lines["Strata"] = fit.schema.named(settings.strata)
-    if settings.cluster is not None:
-        lines["Clusters"] = f"{counts['clusters']:,}, by {fit.schema.named(settings.cluster)}"
     return lines
+
+
+def study_facts(fit: Fit) -> dict[str, str]:
+    settings, schema, scale = fit.settings, fit.schema, fit.settings.dose_scale
+    lines = {
+        "Outcome": schema.named(settings.outcome)
+        + schema.outcome_type.summary_words(schema, fit.counts),
+        "Dose": schema.named(settings.dose) + (f", on the {scale} scale" if scale else ""),
+        "Covariates": ", ".join(schema.named(name) for name in schema.names) or "none",
+    }
+    design = {
+        "Person-time": schema.person_time,
+        "Survey weights": settings.weights,
+        "Strata": settings.strata,
+    }
+    lines.update({role: schema.named(name) for role, name in design.items() if name is not None})
+    if settings.cluster is not None:
+        lines["Clusters"] = f"{fit.counts['clusters']:,}, by {schema.named(settings.cluster)}"
+    return lines
+
+
+def model_facts(fit: Fit) -> dict[str, str]:
+    return {
+        "Outcome model": fit.outcome_model.description,
+        "Outcome scale": _scales(fit),
+        "GPS": fit.weighting.gps[0].description,
+        "Overlap": f"{fit.counts['outside']:,} of {fit.counts['rows']:,} rows outside, "
+        f"{'trimmed' if fit.plan.trim else 'kept and flagged'} ({fit.overlap.description})",
+        "Seed": str(fit.settings.random_state),
+    }
 
 
 def rows_used(fit: Fit) -> list[str]:

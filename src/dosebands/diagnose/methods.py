@@ -7,8 +7,9 @@ import numpy as np
 
 from dosebands._utils.wording import listed
 from dosebands.data.design import takes_weights
-from dosebands.data.schema import Schema
+from dosebands.data.schema import MISSING, Schema
 from dosebands.diagnose.describe import assignment_words, bounds_in_words, outcome_scales, rows_used
+from dosebands.fit.factors import ResponseWeights
 from dosebands.fit.fitted import Fit
 from dosebands.outcome.base import Traits
 from dosebands.predict.confidence import has_interval
@@ -17,7 +18,7 @@ from dosebands.queries.dose_tests import p_values
 
 _SOURCES = {
     "Sampson and Chan": "Sampson M, Chan K-S. Individualized prediction bands in causal inference "
-    "with continuous treatments.",
+    "with continuous treatments. arXiv:2511.15075, 2025.",
     "Barber et al. 2021": "Barber RF, Candès EJ, Ramdas A, Tibshirani RJ. Predictive inference "
     "with the jackknife+. Annals of Statistics 2021;49:486–507.",
     "Chipman et al. 2010": "Chipman HA, George EI, McCulloch RE. BART: Bayesian additive "
@@ -29,8 +30,12 @@ _SOURCES = {
     "Review of Economics and Statistics 2012;94:153–171.",
     "Vovk and Petej 2014": "Vovk V, Petej I. Venn–Abers predictors. Uncertainty in Artificial "
     "Intelligence 2014.",
-    "Candès et al. 2023": "Candès E, Lei L, Ren Z. Conformalized survival analysis. Journal of the "
-    "Royal Statistical Society B 2023;85:24–45.",
+    "Robins and Rotnitzky 1992": "Robins JM, Rotnitzky A. Recovery of information and adjustment "
+    "for dependent censoring using surrogate markers. In: AIDS Epidemiology. Birkhäuser, 1992.",
+    "Prinster et al. 2023": "Prinster D, Saria S, Liu A. JAWS-X: addressing efficiency bottlenecks "
+    "of conformal prediction under standard and feedback covariate shift. International Conference "
+    "on Machine Learning 2023.",
+    "Harrell 2015": "Harrell FE. Regression Modeling Strategies. 2nd ed. Springer, 2015.",
     "Wieczorek 2023": "Wieczorek J. Design-based conformal prediction. Survey Methodology "
     "2023;49(2).",
     "Dunn et al. 2023": "Dunn R, Wasserman L, Ramdas A. Distribution-free prediction sets for "
@@ -38,8 +43,9 @@ _SOURCES = {
     "2023;118:2491–2502.",
     "Nychka 1988": "Nychka D. Bayesian confidence intervals for smoothing splines. Journal of the "
     "American Statistical Association 1988;83:1134–1143.",
-    "Shah and Peters 2020": "Shah RD, Peters J. The hardness of conditional independence testing "
-    "and the generalised covariance measure. Annals of Statistics 2020;48:1514–1538.",
+    "Chernozhukov et al. 2018": "Chernozhukov V, Chetverikov D, Demirer M, et al. Double/debiased "
+    "machine learning for treatment and structural parameters. Econometrics Journal "
+    "2018;21:C1–C68.",
     "Kennedy et al. 2017": "Kennedy EH, Ma Z, McHugh MD, Small DS. Non-parametric methods for "
     "doubly robust estimation of continuous treatment effects. Journal of the Royal Statistical "
     "Society B 2017;79:1229–1245.",
@@ -47,8 +53,6 @@ _SOURCES = {
     "treatments. Artificial Intelligence and Statistics 2018.",
     "Geskus 2011": "Geskus RB. Cause-specific cumulative incidence estimation and the Fine and "
     "Gray model under both left truncation and right censoring. Biometrics 2011;67:39–49.",
-    "Zaffran et al. 2023": "Zaffran M, Dieuleveut A, Josse J, Romano Y. Conformal prediction with "
-    "missing values. International Conference on Machine Learning 2023.",
 }
 
 
@@ -82,7 +86,11 @@ def models(fit: Fit, schema: Schema) -> list[str]:
 
 
 def study(fit: Fit, schema: Schema) -> list[str]:
-    return [*_outcome(fit, schema), *_design(fit, schema), *_close(fit)]
+    assumptions = (
+        "We assumed consistency, conditional exchangeability (no unmeasured confounding) and "
+        "positivity, and that the outcome model or the propensity model is about right."
+    )
+    return [*_outcome(fit, schema), *_design(fit, schema), assumptions, software(fit)]
 
 
 def _inference(fit: Fit) -> list[str]:
@@ -99,7 +107,7 @@ def _inference(fit: Fit) -> list[str]:
     if np.isfinite(p_values(fit)[0]):
         sentences.append(
             "We tested for any effect of the dose, and for effect modification on the additive "
-            "scale, by score tests of held-out residuals (compare Shah and Peters 2020)."
+            "scale, by Wald tests in a debiased spline regression (Chernozhukov et al. 2018)."
         )
     return sentences
 
@@ -109,7 +117,7 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
     covariates = listed([schema.label(name) for name in schema.names]) or "no covariates"
     spent = (
         f"The {counts['training']:,} rows were cross-fitted in {len(fit.learners)} folds and "
-        "combined by CV+ (Barber et al. 2021)."
+        "combined by weighted CV+ (Barber et al. 2021; Prinster et al. 2023)."
         if plan.folds
         else f"The models were fitted on {counts['training']:,} rows and calibrated on "
         f"{len(fit.calibration.score):,} others."
@@ -181,16 +189,26 @@ def _design(fit: Fit, schema: Schema) -> list[str]:
             "whole within folds, and results are for a new cluster (compare Dunn et al. "
             "2023)."
         )
-    if any(note.startswith("Filled in") for note in fit.notes):
+    return sentences + missing_values(fit)
+
+
+def missing_values(fit: Fit) -> list[str]:
+    counts, sentences = fit.counts, []
+    if counts.get("left out"):
+        sentences.append(
+            f"We excluded {counts['left out']:,} rows with missing values or no weight."
+        )
+    if any(level == MISSING for _, level in fit.schema.encoded):
         sentences.append(
             "Missing covariates were set to the median or the commonest category, with an "
-            "indicator for each (Zaffran et al. 2023)."
+            "indicator for each."
         )
-    about_rows = ("Dropped", "Left out for", "Filled in")
-    return sentences + [n for n in fit.notes if n.startswith(about_rows) or "no outcome" in n]
+    if any(isinstance(each, ResponseWeights) for each in fit.weighting.factors):
+        sentences.append("Missing outcomes were allowed for by inverse probability weighting.")
+    return sentences
 
 
-def _close(fit: Fit) -> list[str]:
+def software(fit: Fit) -> str:
     gps = fit.weighting.gps[0]
     parts = " ".join([gps.description, *(each.model.description for each in fit.learners)])
     used = {
@@ -201,12 +219,9 @@ def _close(fit: Fit) -> list[str]:
             words in parts for words in ("quantile regression", "spread", "BART alone")
         ),
         "nnet": len(gps.masses) > 0,
+        "glmnet": "lasso" in parts or "ridge" in parts,
     }
-    versions = listed(
-        [f"{n} {version}" for n, version in fit.versions.items() if used.get(n, True)]
-    )
-    return [
-        "We assumed consistency, conditional exchangeability (no unmeasured confounding) and "
-        "positivity, and that the outcome model or the propensity model is about right.",
-        f"We used {versions}, with seed {fit.settings.random_state}.",
+    versions = [
+        f"{name} {version}" for name, version in fit.versions.items() if used.get(name, True)
     ]
+    return f"We used {listed(versions)}, with seed {fit.settings.random_state}."

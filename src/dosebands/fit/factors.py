@@ -10,18 +10,16 @@ from typing import Protocol
 import numpy as np
 from scipy.special import expit
 
-from dosebands._utils.arrays import Array
+from dosebands._utils.arrays import TINY, Array, by_fold, in_turn
 from dosebands.data.reading import Sample
 from dosebands.data.schema import DoseRows
 from dosebands.smooth.additive import AdditiveModel
 from dosebands.smooth.all_rows import AdditivePilot, Totals, over_chunks
 from dosebands.smooth.fitting import fit_additive, thinned
-from dosebands.smooth.hazard import Hazard
 from dosebands.stored import stored
 
 # No row stands for more than fifty who were lost or censored.
 _LEAST_PROBABILITY = 0.02
-_STEPS = 25
 
 
 class Factor(Protocol):
@@ -64,38 +62,56 @@ class ResponseWeights:
         return -np.log(np.maximum(expit(self.logit.at(rows.x, rows.dose)), _LEAST_PROBABILITY))
 
 
-@stored("factor.observation")
+@stored("factor.under_observation")
 @dataclass(frozen=True, eq=False)
-class Observation:
-    """The relative probability of being under observation, at even steps of time (Geskus 2011).
+class UnderObservation:
+    """The relative probability of being under observation at each of `times` (Geskus 2011).
 
-    It is the weight at risk over the share still free of any event, and so allows for late entry
-    and for censoring at once. The covariates play no part.
+        K(s) = weight at risk at s / S(s-)
+
+    S is the product-limit estimate, with late entry, of staying free of any event. So K allows for
+    late entry and for censoring at once. The covariates play no part. `lowest` is its least value
+    at a known outcome.
     """
 
     times: Array
     probability: Array
+    lowest: float
 
     @classmethod
-    def fit(cls, sample: Sample) -> "Observation":
+    def fit(cls, sample: Sample) -> "UnderObservation":
         assert sample.event is not None and sample.competing is not None
         assert sample.entry is not None
-        kind, weight = sample.rows.schema.outcome_type, sample.rows.weight
-        edges = np.linspace(kind.origin, kind.horizon, _STEPS + 1)
-        ended = np.histogram(
-            sample.followed, edges, weights=weight * (sample.event | sample.competing)
-        )[0]
-        entered, left = (
-            np.array([weight @ np.minimum(each, edge) for edge in edges])
-            for each in (sample.entry, sample.followed)
+        weight, horizon = sample.rows.weight, sample.rows.schema.outcome_type.horizon
+        times = np.union1d(sample.followed, [horizon])
+        leaves = np.searchsorted(times, sample.followed)
+        joins = np.searchsorted(times, sample.entry, "right")
+        changes = np.bincount(joins, weight, len(times) + 1) - np.bincount(
+            leaves + 1, weight, len(times) + 1
         )
-        exposure = np.maximum(np.diff(left - entered), 1e-9 * np.ptp(left))
-        hazard = np.minimum(ended / exposure * (edges[1] - edges[0]), 2)
-        probability = exposure * np.exp(np.cumsum(hazard) - hazard / 2)
-        return cls((edges[:-1] + edges[1:]) / 2, probability / probability.max())
+        at_risk = np.maximum(np.cumsum(changes)[:-1], 0)
+        ended = np.bincount(leaves, weight * (sample.event | sample.competing), len(times))
+        # An event that empties the risk set would end S for all who enter later. It is passed over,
+        # as Lai and Ying (1991) propose.
+        hazard = np.where(ended < at_risk * (1 - 1e-9), ended / np.maximum(at_risk, TINY), 0.0)
+        probability = at_risk / np.append(1.0, np.cumprod(1 - hazard)[:-1])
+        probability /= probability.max()
+        return cls(times, probability, float(probability[leaves[sample.known]].min(initial=1)))
 
     def survival(self, rows: DoseRows, time: Array | float) -> Array:
-        return np.interp(time, self.times, self.probability)
+        place = np.minimum(np.searchsorted(self.times, time), len(self.times) - 1)
+        return self.probability[place]
+
+    def least(self, rows: DoseRows) -> Array:
+        return np.array(self.lowest)
+
+
+class Censoring(Protocol):
+    def survival(self, rows: DoseRows, time: Array | float) -> Array:
+        """The chance of being under observation at `time`, broadcastable to people by doses."""
+
+    def least(self, rows: DoseRows) -> Array:
+        """The lowest that this is for a row with a known outcome."""
 
 
 @stored("factor.followed", leaving="censoring")
@@ -103,20 +119,20 @@ class Observation:
 class CensoringWeights:
     """Inverse probability of censoring weights (Robins and Rotnitzky 1992), by fold."""
 
-    censoring: tuple[Hazard | Observation, ...]
+    censoring: tuple[Censoring, ...]
 
     def log_rows(self, sample: Sample, fold: Array | None) -> Array:
-        each = self._inverses(sample.rows, sample.followed[:, None])[:, :, 0]
-        return np.log(each.mean(axis=0) if fold is None else each[fold, np.arange(len(fold))])
+        rows, time = sample.rows, sample.followed[:, None]
+        each = _inverses(rows, [model.survival(rows, time) for model in self.censoring])[:, :, 0]
+        return np.log(each.mean(axis=0) if fold is None else by_fold(fold, each))
 
     def log_test_points(self, rows: DoseRows) -> Array:
-        return np.log(
-            sum(self._inverses(rows, rows.schema.outcome_type.horizon)) / len(self.censoring)
-        )
+        """A test point's time is unknown, so it gets the largest weight."""
+        return np.log(in_turn(_inverses(rows, [model.least(rows) for model in self.censoring])))
 
-    def _inverses(self, rows: DoseRows, time: Array | float) -> Array:
-        probabilities = [rows.spread(each.survival(rows, time)) for each in self.censoring]
-        return 1 / np.maximum(probabilities, _LEAST_PROBABILITY)
+
+def _inverses(rows: DoseRows, probabilities: list[Array]) -> Array:
+    return 1 / np.maximum([rows.spread(each) for each in probabilities], _LEAST_PROBABILITY)
 
 
 def fit_factors(sample: Sample, shared: Sample, all_rows: bool, threads: int) -> tuple[Factor, ...]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dosebands._utils.arrays import Array
+from dosebands._utils.parallel import local_cores
 from dosebands.assignment.base import FittedAssignment
 from dosebands.assignment.observed import AsObserved
 from dosebands.data.reading import Sample
@@ -68,7 +69,7 @@ class FoldedSample:
     def __len__(self) -> int:
         return len(self.fold)
 
-    def __getitem__(self, some: slice) -> "FoldedSample":
+    def __getitem__(self, some: slice | Array) -> "FoldedSample":
         """A chunk of the rows, which may lack some folds."""
         return FoldedSample(self.sample[some], self.fold[some], ())
 
@@ -159,11 +160,17 @@ class Fit:
     # The outputs that failed their check on held-out rows, or None if there was no check.
     failed: tuple[str, ...] | None = None
     p_values: tuple[float, ...] | None = None
+    # Two usual doses, and the population's difference between them with its 95% limits.
+    headline: tuple[float, ...] | None = None
 
     @property
     def bounds(self) -> tuple[float, float]:
         """What the outcome cannot pass, as stated or by its kind."""
         return self.schema.outcome_type.bounds(*self.settings.bounds)
+
+    @property
+    def threads(self) -> int:
+        return local_cores(self.settings.n_jobs)
 
     @property
     def outcome_model(self) -> FittedOutcome:

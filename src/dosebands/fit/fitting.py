@@ -44,6 +44,8 @@ def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) ->
         Scale("log1p").check(data.sample.y, f"column {settings.outcome!r}", "outcome_scale")
     data, prepared = encoded(settings, data)
     counts, overlap = {"rows": len(data.fold)}, None
+    if len(data.labels) > len(data):
+        counts["left out"] = len(data.labels) - len(data)
     if plan.trim:
         overlap = _overlap(data.design_rows())
         data = _trimmed(data, data.sample.rows.by_pieces(overlap.contains))
@@ -121,6 +123,7 @@ def reweighted(old: Fit, settings: Settings, same_gps: bool) -> Fit:
         calibration=calibration,
         doses=doses,
         p_values=None,
+        headline=None,
     )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dosebands.fit.factors import Observation
+from dosebands.fit.factors import Censoring, UnderObservation
 from dosebands.fit.fitted import FoldedSample
 from dosebands.outcome.learner import HeldOut, Learner
 from dosebands.outcome.learning import OutcomeRecipe
@@ -15,14 +15,14 @@ class Fold:
 
     learner: Learner
     held_out: HeldOut
-    censoring: Hazard | Observation | None = None
+    censoring: Censoring | None = None
 
 
 def fit_fold(recipe: OutcomeRecipe, data: FoldedSample, number: int, seed: int) -> Fold:
     training = data.sample[data.trains(number)]
-    censoring: Hazard | Observation | None = None
+    censoring: Censoring | None = None
     if training.entry is not None:
-        censoring = Observation.fit(training)
+        censoring = UnderObservation.fit(training)
     elif training.event is not None:
         censoring = Hazard.fit(training.rows, training.followed, ~training.known)
     learner, held_out = recipe.learn(training, data.sample[data.held(number)], seed, data.folds)

@@ -15,7 +15,7 @@ import numpy as np
 from dosebands._utils.arrays import pieces
 from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
-from dosebands.fit.factors import Observation
+from dosebands.fit.factors import Censoring, UnderObservation
 from dosebands.fit.fitted import FoldedSample
 from dosebands.fit.folds import Fold
 from dosebands.fit.workers import shared_work
@@ -25,7 +25,7 @@ from dosebands.outcome.pilot import HurdlePilot, StartsFromSample
 from dosebands.rbridge import remote
 from dosebands.smooth.all_rows import CHUNK, Totals, over_chunks
 from dosebands.smooth.fitting import MOST_ROWS, thinned
-from dosebands.smooth.hazard import Hazard, HazardPilot
+from dosebands.smooth.hazard import HazardPilot
 from dosebands.smooth.sampling import Subsample, case_control
 
 
@@ -131,9 +131,9 @@ def _lasting(data: FoldedSample, number: int, sample: Sample) -> float:
 
 def _censoring(
     pilot: FoldPilot, totals: Totals, data: FoldedSample, number: int
-) -> Hazard | Observation | None:
+) -> Censoring | None:
     if data.sample.entry is not None:
-        return Observation.fit(data.sample[data.trains(number)])
+        return UnderObservation.fit(data.sample[data.trains(number)])
     return None if pilot.censoring is None else pilot.censoring.stepped(totals["censoring"])
 
 

@@ -76,6 +76,7 @@ class Settings:
     event_value: Any = None
     competing: Sequence[Any] | None = None
     entry: Any = None
+    person_time: Any = None
 
     def __post_init__(self) -> None:
         checks.share("confidence_level", self.confidence_level)
@@ -155,7 +156,7 @@ class Settings:
         checks.span("dose_limits", *self.limit_numbers)
 
     def _check_design(self) -> None:
-        for argument, name in self.reserved.items():
+        for argument, name in {**self.reserved, "person_time": self.person_time}.items():
             if is_list_like(name):
                 raise InputError(
                     f"{argument}= is the name of one column. Put the values in the data."
@@ -173,6 +174,11 @@ class Settings:
                 raise InputError(
                     f"{argument}= needs event=, the column that says whose time is an event."
                 )
+        if self.person_time is not None and self.event is not None:
+            raise InputError(
+                "person_time= is for a count, and with event= the outcome is itself a time. Give "
+                "one of the two."
+            )
         if self.event is not None and self.outcome_kind != "auto":
             raise InputError("With event= the outcome is a time. Drop outcome_kind.")
 

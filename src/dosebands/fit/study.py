@@ -14,7 +14,7 @@ from dosebands.data.roles import learn_schema
 from dosebands.data.schema import Schema
 from dosebands.errors import InputError, suggestion, warn
 from dosebands.finding import Finding
-from dosebands.fit.settings import Settings
+from dosebands.fit.settings import Settings, as_names
 
 
 def read_observed(
@@ -78,11 +78,15 @@ def warn_of(settings: Settings, frame: pd.DataFrame, sample: Sample) -> tuple[Fi
 
 
 def _schema(settings: Settings, frame: pd.DataFrame, plain_ends: bool) -> tuple[Schema, list[str]]:
+    covariates, time = settings.covariates, settings.person_time
+    if time is not None:
+        columns.require_columns(frame, [time], "the data")
+        covariates = None if covariates is None else [*covariates, time]
     schema, notes = learn_schema(
         frame,
         settings.outcome,
         settings.dose,
-        settings.covariates,
+        covariates,
         settings.categorical,
         settings.groups,
         settings.dose_scale,
@@ -101,10 +105,23 @@ def _schema(settings: Settings, frame: pd.DataFrame, plain_ends: bool) -> tuple[
         carried=tuple({**settings.limit_columns, **weight}.items()),
         cluster=settings.cluster,
         strata=settings.strata,
+        person_time=time,
         limits=settings.limit_numbers,
     )
+    if time is not None:
+        _check_rate(schema, frame)
     own = frame.attrs.get("labels"), frame.attrs.get("title")
     return labelled(labelled(schema, *own), settings.labels, settings.title), notes
+
+
+def _check_rate(schema: Schema, frame: pd.DataFrame) -> None:
+    time, y = schema.person_time, frame[schema.outcome]
+    is_number = time in schema.names and schema.covariates[schema.names.index(time)].levels is None
+    if not is_number or schema.outcome_type.levels or (columns.to_numbers(y) < 0).any():
+        raise InputError(
+            f"A rate needs numbers in person_time={time!r}, and an outcome that is a count or "
+            "another amount that is never negative. Recode them, or drop person_time."
+        )
 
 
 def labelled(schema: Schema, labels: Any, title: Any) -> Schema:
@@ -125,6 +142,7 @@ def stacked(settings: Settings, frame: pd.DataFrame, calibration: pd.DataFrame) 
     frame, calibration = (with_cluster(settings.cluster, each) for each in (frame, calibration))
     named = frame.columns if settings.covariates is None else settings.covariates
     others = [*settings.groups, *settings.reserved.values(), *settings.limit_columns.values()]
+    others += as_names(settings.person_time)
     names = list(dict.fromkeys([settings.outcome, settings.dose, *named, *others]))
     columns.require_columns(frame, names, "the data")
     columns.require_columns(calibration, names, "the calibration data")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dosebands._utils.arrays import Array
 from dosebands.data import columns
 from dosebands.data.outcome import Event, OutcomeKind
 from dosebands.data.scales import Scale
@@ -51,6 +52,9 @@ class Binary(Count):
         return None if self.plain_ends else Scale()
 
     def mean_link(self, never_negative: bool) -> str:
+        return "logit"
+
+    def curve_link(self, y: Array) -> str:
         return "logit"
 
     def usual_event(self) -> Event:

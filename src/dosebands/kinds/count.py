@@ -31,6 +31,9 @@ class Count(OutcomeKind):
             return low, high
         return max(np.ceil(low), 0), min(np.floor(high), self.most)
 
+    def curve_link(self, y: Array) -> str:
+        return "log"
+
     def round_band(self, estimate: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
         if self.plain_ends:
             return estimate, lower, upper

@@ -60,6 +60,9 @@ class Ordered(Count):
     def transformation(self, steady: bool) -> Scale:
         return Scale()
 
+    def curve_link(self, y: Array) -> str:
+        return "identity"
+
     def show(self, values: Array) -> Array:
         codes = np.where(np.isfinite(values), values, -1).astype(int)
         return pd.Categorical.from_codes(codes, list(self.levels), ordered=True)

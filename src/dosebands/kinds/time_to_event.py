@@ -106,6 +106,9 @@ class TimeToEvent(OutcomeKind):
     def transformation(self, steady: bool) -> Scale | None:
         return Scale("asinh", self.horizon / 50) if steady else None
 
+    def curve_link(self, y: Array) -> str:
+        return "identity"
+
     def round_band(self, estimate: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
         upper = np.where(np.isinf(upper), np.inf, self.round_quantiles(upper))
         return self.round_quantiles(estimate), self.round_quantiles(lower), upper
@@ -186,7 +189,7 @@ class TimeToEvent(OutcomeKind):
 
     def methods_words(self, schema: Any, counts: dict[str, int]) -> list[str]:
         weights = (
-            "a Cox model (compare Candès et al. 2023), assuming that censoring is independent "
+            "a Cox model (Robins and Rotnitzky 1992), assuming that censoring is independent "
             "given the covariates and the dose"
         )
         if self.entry is not None:

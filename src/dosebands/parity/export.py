@@ -15,10 +15,13 @@ import pandas as pd
 
 from dosebands._utils.arrays import Array
 from dosebands.average.population import Population
+from dosebands.average.words import Answers
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.fitted import Fit
 from dosebands.parity.settings import source
+from dosebands.population.dose_response import groups_of
+from dosebands.population.policies import Policy
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
@@ -62,10 +65,11 @@ def check_folder(folder: Path, inputs: Sequence[Path] = ()) -> None:
 
 @dataclass(frozen=True, eq=False)
 class ParityTables:
-    """The results that R is to repeat, the band's first, and any `more` settings."""
+    """The results for R to repeat, the band's first, any `more` settings, and a curve's `by`."""
 
     results: list[Result]
     more: dict[str, Any] = field(default_factory=dict)
+    by: Any = None
 
     def frame(self) -> pd.DataFrame:
         table = self.results[0].band_frame()[["id", "dose"]]
@@ -87,32 +91,32 @@ def queries(predictor: Predictor, band: Band, **asked: Any) -> list[Query]:
 
 
 def write_curve(
-    folder: str | PathLike[str], population: Population, doses: Array, times: float, by: float
+    folder: str | PathLike[str], population: Answers, doses: Array, policy: Policy
 ) -> None:
     """With the bands of a few rows, which check the fit that the curve stands on."""
-    fit, names = population.fit, ("estimate", "lower", "upper", "se")
-    predictor, curve = Predictor(fit, 1, fit.settings.missing, fit.schema), population.table(
-        doses, 1
-    )
-    parts: list[Any] = [curve]
-    for ratio in (False, True):
-        parts += population.contrasts(doses[0], doses[1:], ratio).values()
-    parts += population.shifts(times, by).values() if (times, by) != (1, 0) else ()
-    event = population.event and (population.event.above, population.event.below)
-    told = {
+    fit, event = population.fit, population.event
+    parts: list[Any] = [population.table(doses, 1)]
+    for scale in ("difference", "ratio"):
+        parts += population.contrasts(doses[0], doses[1:], scale).values()
+    if policy.is_shift:
+        parts += population.shifts(policy, "difference").values()
+    figures = ("estimate", "lower", "upper", "se")
+    settings = {
         "doses": doses,
-        "event": event,
-        "bandwidth": population.bandwidth,
+        "event": event and (event.above, event.below),
         "level": population.level,
+        "times": policy.times,
+        "by": policy.by,
+        "strata": fit.schema.strata is not None,
+        "expected": np.concatenate([np.asarray(each[name]) for name in figures for each in parts]),
     }
-    told.update(
-        grouped=population.by is not None, times=times, by=by, strata=fit.schema.strata is not None
-    )
-    told.update(
-        expected=np.concatenate([np.asarray(each[name]) for name in names for each in parts])
-    )
+    if isinstance(population, Population):
+        settings.update(method="doubly_robust", bandwidth=population.bandwidth)
+    else:
+        settings.update(method="debiased" if population.debiased else "regression")
+    predictor = Predictor(fit, 1, fit.settings.missing, fit.schema)
     bands = predictor.run(Band(), *predictor.on_grid(some_people(fit), None))
-    write(folder, ParityTables([bands], {"curve": told}))
+    write(folder, ParityTables([bands], {"curve": settings}, population.by))
 
 
 def write(folder: str | PathLike[str], wanted: ParityTables) -> None:
@@ -128,6 +132,7 @@ def write(folder: str | PathLike[str], wanted: ParityTables) -> None:
         "calibrates": whole.fold + 1,
         "number": sample.position + 1,
         "y": _exact(sample.y),
+        "subgroup": groups_of(sample.rows, wanted.by)[1],
         **({} if sample.event is None else {"event": 1 * sample.event}),
         **(
             {}
@@ -162,6 +167,8 @@ def write(folder: str | PathLike[str], wanted: ParityTables) -> None:
 def _columns(rows: DoseRows, study: bool) -> dict[str, Array]:
     columns = {} if rows.grid else {"dose": _exact(rows.given[:, 0])}
     columns["group"] = rows.group
+    if rows.person_time is not None:
+        columns["person_time"] = _exact(rows.person_time)
     # A new person with no survey weight has 0.
     columns["design"] = _exact(np.nan_to_num(rows.carrying("weight", 1.0 * study)))
     for name, limit, none in zip(("lowest", "highest"), rows.limits, (-np.inf, np.inf)):

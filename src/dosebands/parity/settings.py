@@ -10,6 +10,9 @@ from dosebands.fit.seeds import seed_for
 from dosebands.gps.base import is_guarded, is_shared
 from dosebands.gps.suiting import suited_to
 from dosebands.inference.links import LOG
+from dosebands.population.modifiers import candidates
+from dosebands.population.study import Study
+from dosebands.population.surface import MOST_AVERAGED
 from dosebands.predict.confidence import mean_link
 from dosebands.predict.result import Result
 from dosebands.queries.choice import Choice
@@ -20,6 +23,7 @@ def source(results: list[Result], data: FoldedSample, more: dict[str, Any]) -> s
     fit, rows = results[0].fit, results[0].rows
     settings, schema, folds = fit.settings, fit.schema, range(data.folds)
     gps = suited_to(settings.gps, data.design_rows())[0]
+    study = Study(fit)
     values = {
         "level": settings.confidence_level,
         "side": settings.side,
@@ -31,6 +35,19 @@ def source(results: list[Result], data: FoldedSample, more: dict[str, Any]) -> s
         "clusters": fit.counts.get("clusters", np.inf),
         "not_negative": mean_link(fit) is LOG,
         "study_figures": study_figures(results),
+        "curve_link": study.link.name,
+        "dose_range": fit.dose_range,
+        "modifier_columns": [
+            1 + j for j in candidates(study.rows[study.weight > 0][:MOST_AVERAGED])
+        ],
+        "person_time_column": next(
+            (
+                1 + j
+                for j, (source, _) in enumerate(schema.encoded)
+                if schema.names[source] == schema.person_time
+            ),
+            0,
+        ),
         "survey": settings.weights is not None,
         **{name: value for each in results for name, value in each.query.for_r().items()},
         "trim": fit.plan.trim,

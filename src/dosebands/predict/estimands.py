@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dosebands._utils import parallel
 from dosebands._utils.arrays import Array, pieces
 from dosebands.data.outcome import Event
 from dosebands.data.reading import Sample
 from dosebands.data.schema import DoseRows
 from dosebands.fit.fitted import Fit
 from dosebands.outcome.distribution import PredictiveDistribution
-from dosebands.predict.chunks import people_at_once
+from dosebands.predict.chunks import MOST_POINTS, people_at_once
 
 # Quantiles at these levels stand for a distribution when hidden confounding tilts it.
 _TILTED = (np.arange(40) + 0.5) / 40
@@ -78,9 +79,13 @@ def held_out(fit: Fit, rows: DoseRows, fold: Array, event: Event | None) -> Arra
 def held_out_each(fit: Fit, rows: DoseRows, fold: Array, events: Sequence[Event | None]) -> Array:
     """The same for several estimands at once: events by people by doses."""
     values = np.full((len(events), *rows.shape), np.nan)
-    for number in range(len(fit.learners)):
+
+    def of_fold(number: int) -> None:
         members = np.flatnonzero(fold == number)
         for chosen in (members[piece] for piece in pieces(len(members), people_at_once(rows))):
             distribution = fit.distribution(number, rows[chosen], remember=True)
             values[:, chosen] = [estimand(fit, distribution, event)[0] for event in events]
+
+    threads = fit.threads if values.size > MOST_POINTS else 1
+    parallel.in_threads(of_fold, range(len(fit.learners)), threads)
     return values

@@ -124,8 +124,11 @@ def _limits(table: pd.DataFrame, goal: Goal | None, drawing: Drawing) -> tuple[f
     values = drawn[~table["unbounded"]].to_numpy().ravel()
     values = np.append(
         values[np.isfinite(values)],
-        [0.0] if drawing.percent else [],
-        [] if drawing.no_effect is None else [drawing.no_effect],
+        [
+            each
+            for each in (0.0 if drawing.percent else None, drawing.no_effect)
+            if each is not None
+        ],
     )
     if len(values) >= 50 and not (drawing.line or drawing.chosen):
         # A band soars just before it turns unbounded. Such ends are marked at the edge instead.

@@ -18,13 +18,13 @@ from dosebands.predict.dose_range import dose_range
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
+from dosebands.presentation.association import sentence
 from dosebands.presentation.bands import band_promise
 from dosebands.presentation.means import mean_promise
 from dosebands.presentation.registry import view_of
 from dosebands.queries.band import Band
 from dosebands.queries.choice import Choice
 from dosebands.queries.comparison import Comparison
-from dosebands.queries.dose_tests import sentence
 from dosebands.queries.mean import Mean
 from dosebands.queries.risk import Risk, stated_event
 from dosebands.queries.rule import DosingRule

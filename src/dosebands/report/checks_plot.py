@@ -1,6 +1,6 @@
 """The diagnostics as pictures: balance, who gets which dose, and coverage."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,19 +16,25 @@ _NOT_KEPT = "This model does not hold these figures.\nFit it again, on 60 rows o
 
 
 def plot_checks(found: DiagnosticTables) -> Any:
-    figure = style.new_figure((14.5, 5.2))
-    axes = figure.subplots(1, 3)
-    for ax, draw in zip(axes, _PANELS):
+    panels = _panels(found)
+    figure = style.new_figure((4.85 * len(panels), 5.2))
+    axes = figure.subplots(1, len(panels))
+    for ax, draw in zip(axes, panels):
         draw(ax, found)
     if found.title:
         figure.suptitle(style.wrapped(found.title, 120))
     return axes
 
 
+def _panels(found: DiagnosticTables) -> Sequence[Callable[[Axes, DiagnosticTables], None]]:
+    """A curve has no bands, and so no coverage."""
+    return _PANELS[:2] if "could_get" in found.along_dose else _PANELS
+
+
 def as_svg(found: DiagnosticTables) -> list[str]:
     """Each panel as markup for a page. Its words stay text."""
     pictures = []
-    for draw in _PANELS:
+    for draw in _panels(found):
         figure = Figure((4.9, 4.9), layout="constrained")
         draw(figure.subplots(), found)
         pictures.append(style.as_svg(figure))

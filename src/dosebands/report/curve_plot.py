@@ -1,4 +1,4 @@
-"""An average curve, with the spread of the doses beneath it."""
+"""An average curve, or its contrasts with a reference dose, over the distribution of the doses."""
 
 import textwrap
 from typing import Any
@@ -6,28 +6,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from dosebands._utils.arrays import Array
-from dosebands.average import words
 from dosebands.average.curves import FEW_COULD, CurveEstimate
-from dosebands.data.schema import DoseRows
-from dosebands.fit.seeds import shuffle
+from dosebands.average.figure import CurveFigure
 from dosebands.report import style
 
 _MOST_SHADED = 3
+# The histogram's bars, and the share of the plot's height that it takes.
+_BARS, _STRIP = 40, 0.14
 
 
-def plot_curve(curve: CurveEstimate, rows: DoseRows, ax: Axes | None, points: int) -> Axes:
+def plot_curve(figure: CurveFigure, ax: Axes | None, with_doses: bool = True) -> Axes:
     own_figure = ax is None
     if ax is None:
         ax = style.new_figure((6.8, 4.8)).subplots()
-    schema, population = rows.schema, curve.population
-    table = curve.table.assign(x=schema.dose.read(curve.table["dose"])).sort_values("x")
+    estimated, schema, table = figure.estimated, figure.rows.schema, figure.table().sort_values("x")
+    population, crude = estimated.population, figure.unadjusted_table()
     style.tidy(ax)
     groups = list(table.groupby("group", sort=False)) if "group" in table else [(None, table)]
-    crowded = len(groups) > _MOST_SHADED and not table["x"].isin(curve.masses).all()
+    if population is not None and population.by is not None:
+        names = population.names
+        groups.sort(key=lambda each: names.index(each[0]))
+    crowded = len(groups) > _MOST_SHADED and not table["x"].isin(estimated.masses).all()
     for number, (name, own) in enumerate(groups):
-        own = own.assign(draws=0) if crowded else own
         look = {
             "marker": "os^Dv<>P"[number % 8],
             "color": style.COLOURS[number % len(style.COLOURS)],
@@ -35,51 +39,36 @@ def plot_curve(curve: CurveEstimate, rows: DoseRows, ax: Axes | None, points: in
         }
         label = (
             "estimate"
-            if name is None or population is None
+            if population is None or name is None
             else f"{schema.label(population.by)}: {name}"
         )
         # Groups' bars at one dose stand side by side.
         aside = 0.012 * np.ptp(table["x"].to_numpy()) * (number - (len(groups) - 1) / 2)
-        _series(
-            ax,
-            own,
-            np.isin(own["x"], curve.masses),
-            aside,
-            style.literal(label),
-            name is None,
-            look,
-        )
-    thin = table[table.get("could_get", table["x"] * np.nan) < FEW_COULD]
-    if len(thin):
-        label = f"under {FEW_COULD:.0%} of people could get this dose"
-        ax.plot(thin["x"], thin["estimate"], "o", color=style.GREY, mfc="white", ms=4, label=label)
-    low, high = table["x"].min(), table["x"].max()
-    doses = rows.given[shuffle(len(rows), 0)[:points], 0]
-    doses = doses[(low <= doses) & (doses <= high) & ~np.isin(doses, curve.masses)]
-    ax.margins(x=0.06 if len(curve.masses) else 0.02, y=0.1)
-    if len(doses):
+        at_mass = own["x"].isin(estimated.masses)
+        if not at_mass.all():
+            _line(ax, own[~at_mass], style.literal(label), look)
+            if own["draws"].any() and not crowded:
+                _shade(ax, own[~at_mass], look["color"], figure.band, labelled=number == 0)
+        if at_mass.any():
+            _bars(ax, own[at_mass], aside, style.literal(label) if at_mass.all() else "", look)
+        if crude is not None:
+            _unadjusted(
+                ax,
+                crude if name is None else crude[crude["group"] == name],
+                estimated,
+                look["color"],
+                number == 0,
+            )
+    if "could_get" in table and (table["could_get"] < FEW_COULD).any():
+        thin = table[table["could_get"] < FEW_COULD]
+        words = f"under {FEW_COULD:.0%} of people could get this dose"
         ax.plot(
-            doses,
-            np.full(len(doses), 0.02),
-            "|",
-            color=style.GREY,
-            alpha=0.4,
-            transform=ax.get_xaxis_transform(),
-            label="people's doses",
+            thin["x"], thin["estimate"], "o", color=style.GREY, mfc="white", ms=3.5, label=words
         )
-    kind = schema.outcome_type
-    if kind.mean_is_risk or population and population.event:
-        style.as_percent(ax.yaxis)
-    ax.set_xlabel(textwrap.fill(style.dose_axis(ax, schema, low, high), 70))
-    ax.set_ylabel(
-        style.wrapped(
-            words.quantity(population)
-            if population
-            else kind.mean_words(schema.label(schema.outcome)),
-            45,
-        )
-    )
-    title = "\n".join(style.wrapped(each, 75) for each in (schema.title, curve.title) if each)
+    _axes(ax, figure, table)
+    if with_doses:
+        _histogram(ax, figure, table["x"].min(), table["x"].max())
+    title = "\n".join(style.wrapped(each, 75) for each in (schema.title, estimated.title) if each)
     if crowded:
         title += "\nWith so many groups, the intervals are left to the table."
     ax.set_title(title, fontsize=10, loc="left")
@@ -89,36 +78,112 @@ def plot_curve(curve: CurveEstimate, rows: DoseRows, ax: Axes | None, points: in
     return ax
 
 
-def _series(
-    ax: Axes,
-    table: pd.DataFrame,
-    apart: Array,
-    aside: float,
-    label: str,
-    alone: bool,
-    look: dict[str, Any],
-) -> None:
-    joined, lone = table[~apart], table[apart]
-    if len(joined):
-        ax.plot(joined["x"], joined["estimate"], label=label, **{**look, "marker": ""})
-    for lead, alpha, where in [("", 0.22, "at each dose"), ("band_", 0.1, "for the whole curve")][
-        : 1 + alone
-    ]:
-        if len(joined) and f"{lead}lower" in table and table["draws"].any():
-            ends = joined["x"], joined[f"{lead}lower"], joined[f"{lead}upper"]
-            ax.fill_between(
-                *ends, color=look["color"], alpha=alpha, lw=0, label=f"its interval {where}" * alone
-            )
-    if len(lone):
-        reach = np.abs(lone[["lower", "upper"]].to_numpy().T - lone["estimate"].to_numpy())
-        label = "at a single dose" * alone if len(joined) else label
-        ax.errorbar(
-            lone["x"] + aside,
-            lone["estimate"],
-            reach,
-            fmt=look["marker"],
-            color=look["color"],
-            ms=4,
-            capsize=3,
-            label=label,
+def _line(ax: Axes, table: pd.DataFrame, label: str, look: dict[str, Any]) -> None:
+    ax.plot(table["x"], table["estimate"], label=label, **{**look, "marker": ""})
+
+
+def _shade(ax: Axes, table: pd.DataFrame, colour: str, band: bool, labelled: bool) -> None:
+    shades = [("lower", "upper", 0.22, "confidence interval at each dose")]
+    if band and "band_lower" in table:
+        shades.append(("band_lower", "band_upper", 0.1, "confidence band for the whole curve"))
+    for lower, upper, alpha, words in shades:
+        ends = table[[lower, upper]].replace(np.inf, np.nan)
+        ax.fill_between(
+            table["x"],
+            ends[lower],
+            ends[upper],
+            color=colour,
+            alpha=alpha,
+            lw=0,
+            label=words if labelled else "",
         )
+
+
+def _bars(ax: Axes, table: pd.DataFrame, aside: float, label: str, look: dict[str, Any]) -> None:
+    ends = table[["lower", "upper"]].replace(np.inf, np.nan).to_numpy().T
+    reach = np.abs(ends - table["estimate"].to_numpy())
+    ax.errorbar(
+        table["x"] + aside,
+        table["estimate"],
+        reach,
+        fmt=look["marker"],
+        color=look["color"],
+        ms=4,
+        capsize=3,
+        label=label,
+    )
+
+
+def _unadjusted(
+    ax: Axes, table: pd.DataFrame, estimated: CurveEstimate, colour: str, labelled: bool
+) -> None:
+    at_mass, label = table["x"].isin(estimated.masses), "unadjusted" if labelled else ""
+    joined, apart = table[~at_mass], table[at_mass]
+    if len(joined):
+        ax.plot(joined["x"], joined["estimate"], ":", color=colour, lw=1.2, label=label)
+    if len(apart):
+        ax.plot(
+            apart["x"], apart["estimate"], "x", color=colour, label="" if len(joined) else label
+        )
+
+
+def _axes(ax: Axes, figure: CurveFigure, table: pd.DataFrame) -> None:
+    schema, population = figure.rows.schema, figure.estimated.population
+    ax.margins(x=0.06 if len(figure.estimated.masses) else 0.02, y=0.08)
+    if figure.reference is not None:
+        ax.axhline(1.0 if figure.is_ratio else 0.0, color=style.GREY, lw=0.8)
+    if figure.is_ratio:
+        ends = table[["estimate", "lower", "upper"]].to_numpy()
+        ax.set_yscale("log")
+        ax.set_ylim(ratio_limits(ends))
+        plain_ratios(ax.yaxis)
+    elif schema.outcome_type.mean_is_risk or population and population.event:
+        style.as_percent(ax.yaxis)
+    ax.set_xlabel(
+        textwrap.fill(style.dose_axis(ax, schema, table["x"].min(), table["x"].max()), 70)
+    )
+    ax.set_ylabel(style.wrapped(figure.quantity(), 45))
+
+
+def ratio_limits(values: Array) -> tuple[float, float]:
+    """A log axis that holds 1 and the values. A limit of 0 or infinity runs off it."""
+    logs = np.log(np.append(values[np.isfinite(values) & (values > 0)], 1.0))
+    margin = 0.08 * np.ptp(logs) or 0.1
+    return float(np.exp(logs.min() - margin)), float(np.exp(logs.max() + margin))
+
+
+def plain_ratios(axis: Axis) -> None:
+    """Ticks such as 0.5, 1 and 2, however narrow the range."""
+    low, high = axis.get_view_interval()
+    wide = LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
+    axis.set_major_locator(wide if high > 6 * low else MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+def _histogram(ax: Axes, figure: CurveFigure, low: float, high: float) -> None:
+    """In a strip under the curve, on no scale of its own."""
+    rows, masses = figure.rows, figure.estimated.masses
+    if rows.schema.dose.levels is not None or not low < high:
+        return
+    dose = rows.given[:, 0]
+    spaced: Any = np.geomspace if ax.get_xscale() == "log" else np.linspace
+    values = np.unique(dose[(low <= dose) & (dose <= high)])
+    edges = spaced(low, high, min(_BARS, max(len(values), 1)) + 1)
+    counts = np.histogram(dose, edges, weights=rows.weight * ~np.isin(dose, masses))[0]
+    if not counts.any():
+        return
+    bottom, top = ax.yaxis.get_transform().transform(np.array(ax.get_ylim()))
+    lowered = bottom - (top - bottom) * _STRIP / (1 - _STRIP)
+    ax.set_ylim(bottom=ax.yaxis.get_transform().inverted().transform(np.array([lowered]))[0])
+    ax.set_ylim(ax.get_ylim())
+    ax.fill_between(
+        edges,
+        np.append(counts, 0) * _STRIP / counts.max(),
+        step="post",
+        color=style.GREY,
+        alpha=0.3,
+        lw=0,
+        transform=ax.get_xaxis_transform(),
+        label="people's doses",
+    )

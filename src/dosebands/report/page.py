@@ -14,17 +14,18 @@ from dosebands._utils.arrays import Array
 from dosebands._utils.atomic import replacing
 from dosebands._utils.wording import readable
 from dosebands.average import curves, words
-from dosebands.average.curves import CurveEstimate
-from dosebands.average.population import LEAST_CLUSTERS, Population
-from dosebands.data import columns
+from dosebands.average.figure import CurveFigure
+from dosebands.average.methods import estimator
 from dosebands.diagnose import describe, methods
 from dosebands.diagnose.diagnostics import DiagnosticTables, in_words
 from dosebands.fit.fitted import Fit
+from dosebands.population.dose_response import DoseResponse
 from dosebands.predict.flags import UNBOUNDED, Flag, has
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
+from dosebands.presentation.association import sentence
 from dosebands.presentation.registry import view_of
-from dosebands.queries.dose_tests import p_values, sentence
+from dosebands.queries.dose_tests import can_test, tested
 from dosebands.queries.profile import RiskProfile
 from dosebands.queries.windows import CAVEAT, Goal, windows
 from dosebands.report import checks_plot, style
@@ -40,9 +41,7 @@ def write_report(
     fit, flags = result.fit, result.predictions.flags
     limits.check_report(len(flags))
     schema = result.rows.schema
-    fit, diagnostics = replace(fit, schema=schema, p_values=p_values(fit)), in_words(
-        diagnostics, schema
-    )
+    fit, diagnostics = replace(tested(fit), schema=schema), in_words(diagnostics, schema)
     population = _population(fit, result.query)
     page = render(
         "report.html",
@@ -64,10 +63,10 @@ def write_report(
         methods=methods.paragraph(
             fit,
             schema,
-            [*view_of(result).methods(), *(words.sentences(population) if population else ())],
+            [*view_of(result).methods(), *(estimator(population)[:1] if population else ())],
         ).splitlines(),
         analysed=describe.analysed(fit),
-        curve=population and _curve(curves.doubly_robust(population, None, 2000), population),
+        curve=population and _curve(population),
         profile=style.as_svg(profile_figure(result))
         if isinstance(result.query, RiskProfile)
         else None,
@@ -79,53 +78,16 @@ def write_report(
         scratch.write_text(page, encoding="utf-8")
 
 
-def _population(fit: Fit, query: Query) -> Population | None:
-    """A cross-fitted model that has kept its rows gives the population's curve too."""
-    if fit.data is None or fit.plan.folds is None or not hasattr(fit.weighting.assignment, "ranks"):
-        return None
-    if len(np.unique(fit.data.sample.rows.unit)) < 2 * LEAST_CLUSTERS:
-        return None
-    return Population.of(fit, getattr(query, "event", None), 0.95, None, False)
+def _population(fit: Fit, query: Query) -> DoseResponse | None:
+    """A model that has kept its rows gives the population's curve too."""
+    return DoseResponse(fit, getattr(query, "event", None)) if can_test(fit) else None
 
 
-def _curve(estimated: CurveEstimate, population: Population) -> dict[str, Any]:
-    figure, rows = Figure((6.8, 4.4), layout="constrained"), population.groups[0][1].rows
-    plot_curve(
-        estimated,
-        replace(rows, schema=replace(population.fit.schema, title=None)),
-        figure.subplots(),
-        0,
-    )
-    return {"picture": style.as_svg(figure), "headline": words.headline(population)}
-
-
-def write_curve_report(
-    estimated: CurveEstimate,
-    population: Population,
-    table: pd.DataFrame,
-    diagnostics: DiagnosticTables,
-    path: str | PathLike[str],
-) -> None:
-    fit, (verdict, findings) = population.fit, words.verdict(diagnostics)
-    shown = table[[name for name in table if name in ("group", "dose") or name.endswith("CI)")]]
-    page = render(
-        "curve.html",
-        title=fit.schema.title,
-        question=f"What would the {words.quantity(population)} be, if everybody got each level of "
-        f"“{fit.schema.label(fit.schema.dose.name)}”?",
-        analysed=describe.analysed(fit),
-        tests=sentence(fit),
-        curve=_curve(estimated, population),
-        header=list(shown),
-        rows=[[columns.label(cell) for cell in row] for row in shown.itertuples(index=False)],
-        verdict=verdict,
-        findings=findings,
-        checks=checks_plot.as_svg(diagnostics)[:2],
-        notes=estimated.notes,
-        methods=words.methods(population).splitlines(),
-    )
-    with replacing(path) as scratch:
-        scratch.write_text(page, encoding="utf-8")
+def _curve(population: DoseResponse) -> dict[str, Any]:
+    figure = Figure((6.8, 4.4), layout="constrained")
+    rows = replace(population.rows, schema=replace(population.fit.schema, title=None))
+    plot_curve(CurveFigure(curves.by_regression(population, None, 1), rows), figure.subplots())
+    return {"picture": style.as_svg(figure), "headline": words.headline(population)[:1]}
 
 
 def _data(result: Result, diagnostics: DiagnosticTables, goal: Goal | None) -> dict[str, Any]:

@@ -30,3 +30,18 @@ class Diagnostics(DiagnosticTables):
         from dosebands.report.checks_plot import plot_checks
 
         return plot_checks(self)
+
+
+class CurveDiagnostics(Diagnostics):
+    """Whether to trust a curve. It has the model's tables that bear on one, and none of bands.
+
+    `along_dose` has the share of people who could get each dose.
+    """
+
+    @property
+    def verdict(self) -> str:
+        if any(finding.serious for finding in self.findings):
+            return "Do not rely on this curve until the findings below are dealt with."
+        if self.findings:
+            return "Read the curve with the cautions below."
+        return "These checks found no problem. They cannot detect an unmeasured confounder."

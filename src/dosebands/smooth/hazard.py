@@ -38,13 +38,21 @@ class Hazard:
             * so_far
         )
 
+    def least(self, rows: DoseRows) -> Array:
+        """The lowest that `survival` can be for a row with a known outcome."""
+        return self.survival(rows, rows.schema.outcome_type.horizon)
+
 
 @dataclass(frozen=True, eq=False)
 class HazardPilot:
-    """Of a sample. More rows move the surface, and the baseline keeps its shape."""
+    """Of a sample. More rows move the surface, and the baseline keeps its shape.
+
+    `exposure` is Breslow's cumulative hazard at the baseline's times.
+    """
 
     hazard: Hazard
     surface: AdditivePilot
+    exposure: Array
 
     @classmethod
     def fit(
@@ -53,11 +61,15 @@ class HazardPilot:
         given = {**design(rows), "weights": rows.weight * sampling}
         reply = rbridge.call("hazard_fit", time=time, event=event, **given)
         hazard = Hazard(checked(reply, given["x"]), reply["times"], reply["cumulative"])
-        return cls(hazard, AdditivePilot.from_r(reply, hazard.surface, rows.x, rows.dose))
+        return cls(
+            hazard,
+            AdditivePilot.from_r(reply, hazard.surface, rows.x, rows.dose),
+            reply["exposure"],
+        )
 
     def totals(self, rows: DoseRows, time: Array, event: Array) -> Totals:
         so_far = np.searchsorted(self.hazard.times, time, side="right")
-        given = {"y": event, "exposure": np.append(0.0, self.hazard.cumulative)[so_far]}
+        given = {"y": event, "exposure": np.append(0.0, self.exposure)[so_far]}
         return self.surface.scored(rows.x, rows.dose, weights=rows.weight, **given)[0]
 
     def stepped(self, totals: Totals) -> Hazard:

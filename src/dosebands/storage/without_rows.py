@@ -15,11 +15,11 @@ from dosebands._utils.arrays import Array, relative_weights
 from dosebands.data.schema import DoseRows
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import warn
-from dosebands.fit.factors import CensoringWeights, Factor
+from dosebands.fit.factors import CensoringWeights, Factor, UnderObservation
 from dosebands.fit.fitted import Calibration, Fit
 from dosebands.predict.predictions import predict_all
 from dosebands.queries.band import Band
-from dosebands.queries.dose_tests import p_values
+from dosebands.queries.dose_tests import tested
 from dosebands.smooth.fitting import thinned
 from dosebands.smooth.hazard import Hazard
 
@@ -32,7 +32,7 @@ def without_rows(fit: Fit, diagnostics: DiagnosticTables) -> tuple[Fit, Diagnost
     diagnostics = replace(diagnostics, largest_weights=diagnostics.largest_weights[:0])
     if fit.calibration.efficiency is not None:
         return fit, diagnostics
-    pooled = _in_cells(fit)
+    pooled = _in_cells(tested(fit))
     if fit.data is not None:
         _warn_if_moved(fit, pooled, fit.data.sample.rows)
     return pooled, diagnostics
@@ -106,7 +106,6 @@ def _in_cells(fit: Fit) -> Fit:
         calibration=calibration,
         residuals=residuals,
         weighting=replace(fit.weighting, factors=factors),
-        p_values=p_values(fit),
     )
 
 
@@ -175,5 +174,10 @@ def _coarse(factor: Factor, horizon: float) -> Factor:
         if isinstance(each, Hazard):
             so_far = np.append(0.0, each.cumulative)[np.searchsorted(each.times, edges[1:])]
             each = replace(each, times=edges[:-1], cumulative=so_far)
+        if isinstance(each, UnderObservation):
+            steps = edges[1:]
+            each = replace(
+                each, times=steps, probability=np.interp(steps, each.times, each.probability)
+            )
         coarse.append(each)
     return CensoringWeights(tuple(coarse))

@@ -5,8 +5,10 @@ import gzip
 import io
 import math
 import re
-from collections.abc import Iterable
-from contextlib import suppress
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, TextIO
@@ -17,6 +19,7 @@ from dosebands._utils import limits
 from dosebands._utils.atomic import replacing
 from dosebands.errors import InputError
 
+_one_workbook = threading.Lock()
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?")
 _READ_ONLY = (
@@ -43,7 +46,7 @@ def write_table(frames: Iterable[pd.DataFrame], path: str | PathLike[str]) -> No
     name = Path(path).name.lower()
     with replacing(path) as scratch:
         if name.endswith(".xlsx"):
-            _write_xlsx(frames, scratch)
+            _write_xlsx({"dosebands": frames}, scratch)
             return
         opener: Any = gzip.open if name.endswith(".gz") else open
         with opener(scratch, "wt", encoding="utf-8", newline="") as stream:
@@ -72,8 +75,48 @@ def _field(value: Any) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', text) else text
 
 
-def _write_xlsx(frames: Iterable[pd.DataFrame], path: Path) -> None:
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: str | PathLike[str]) -> None:
+    with replacing(path) as scratch:
+        _write_xlsx({title: [frame] for title, frame in sheets.items()}, scratch)
+
+
+def _write_xlsx(sheets: Mapping[str, Iterable[pd.DataFrame]], path: Path) -> None:
     from openpyxl import Workbook
+
+    held: dict[str, list[pd.DataFrame]] = {title: [] for title in sheets}
+    for title, frames in sheets.items():
+        for frame in frames:
+            held[title].append(frame)
+            limits.check_workbook(sum(map(len, held[title])))
+    book = Workbook(write_only=True)
+    with _own_temporary_folder():
+        try:
+            for title, frames in held.items():
+                _fill(book.create_sheet(title), frames)
+            book.save(packed := io.BytesIO())
+        except BaseException as error:
+            # An open sheet would complain again when it is collected.
+            for sheet in book.worksheets:
+                with suppress(Exception):
+                    sheet.close()
+            if str(error).startswith("IO_"):  # all that lxml says of a full disk
+                raise OSError(errno.ENOSPC, "a temporary file could not be written") from error
+            raise
+    path.write_bytes(packed.getvalue())
+
+
+@contextmanager
+def _own_temporary_folder() -> Iterator[None]:
+    """openpyxl writes each sheet to a temporary file, which it leaves if it is interrupted."""
+    with _one_workbook, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        usual, tempfile.tempdir = tempfile.tempdir, folder
+        try:
+            yield
+        finally:
+            tempfile.tempdir = usual
+
+
+def _fill(sheet: Any, frames: Sequence[pd.DataFrame]) -> None:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
     def cell(value: Any) -> Any:
@@ -87,24 +130,7 @@ def _write_xlsx(frames: Iterable[pd.DataFrame], path: Path) -> None:
         text.data_type = "s"
         return text
 
-    held, count = [], 0
+    sheet.append([cell(str(name)) for name in frames[0].columns])
     for frame in frames:
-        held.append(frame)
-        count += len(frame)
-        limits.check_workbook(count)
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("dosebands")
-    try:
-        sheet.append([cell(str(name)) for name in held[0].columns])
-        for frame in held:
-            for row in frame.astype(object).itertuples(index=False):
-                sheet.append([cell(value) for value in row])
-        book.save(packed := io.BytesIO())
-    except Exception as error:
-        # The sheet goes through a temporary file, which would complain again when collected.
-        with suppress(Exception):
-            sheet.close()
-        if str(error).startswith("IO_"):  # all that lxml says of a full disk
-            raise OSError(errno.ENOSPC, "a temporary file could not be written") from error
-        raise
-    path.write_bytes(packed.getvalue())
+        for row in frame.astype(object).itertuples(index=False):
+            sheet.append([cell(value) for value in row])

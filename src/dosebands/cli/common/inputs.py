@@ -178,7 +178,16 @@ def _bounds(text: str) -> tuple[float | None, ...]:
 def named_columns(given: Options) -> list[Any]:
     single = [
         given[key]
-        for key in ("outcome", "dose", "event", "weights", "cluster", "strata", "entry")
+        for key in (
+            "outcome",
+            "dose",
+            "event",
+            "weights",
+            "cluster",
+            "strata",
+            "entry",
+            "person_time",
+        )
         if key in given
     ]
     single += [end for end in given.get("dose_limits", ()) if isinstance(end, str)]

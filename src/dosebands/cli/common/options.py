@@ -36,7 +36,7 @@ reading = _together(
     option(
         "--missing",
         type=_choice("error", "impute", "drop"),
-        help="Rows with gaps. [default: error]",
+        help="Rows with missing values. [default: error]",
     ),
     option("--table", metavar="NAME", help="The sheet or data set, in a file of several."),
     option("--encoding", metavar="NAME", help="The code page, if it is not found by itself."),
@@ -76,6 +76,7 @@ columns = _together(
         metavar="A,B",
         help='Values of --event that rule the event out, or "" for none.',
     ),
+    option("--person-time", metavar="COLUMN", help="The time over which a count was taken."),
     option("--entry", metavar="COLUMN", help="The time at which each row entered the study."),
     option(
         "--outcome-kind",
@@ -86,6 +87,8 @@ columns = _together(
     words,
 )
 
+folds = option("--folds", type=int, help="Of the cross-fit. [default: 5, or 10 in a small study]")
+trim = option("--trim", is_flag=True, help="Leave out the rows outside the overlap.")
 model = _together(
     columns,
     option("--side", type=_choice("both", "upper", "lower"), help="[default: both]"),
@@ -103,8 +106,8 @@ model = _together(
     option("--groups", metavar="A,B", help="Give the guarantee within each group."),
     option("--calibration", type=FILE, help="Held-out rows of your own, instead of a split."),
     option("--calibration-share", type=float, help="Split once, and calibrate on this share."),
-    option("--folds", type=int, help="Of the cross-fit. [default: 5, or 10 in a small study]"),
-    option("--trim", is_flag=True, help="Leave out the rows outside the overlap."),
+    folds,
+    trim,
 )
 
 out = option("--out", type=FILE, help="A .csv, .tsv or .xlsx file. [default: standard output]")

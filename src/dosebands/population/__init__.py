@@ -1,0 +1,1 @@
+"""The debiased curve, and every answer about the population that is made from it."""
