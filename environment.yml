@@ -28,6 +28,7 @@ dependencies:
   - r-flexmix
   - r-quantreg
   - r-nnet
+  - r-glmnet
   - r-mass
   - r-mgcv
   - r-survey

@@ -2,7 +2,7 @@
 # Usage: Rscript install.R [PACKAGE...]
 
 wanted <- commandArgs(trailingOnly = TRUE)
-if (length(wanted) == 0) wanted <- c("dbarts", "flexmix", "causaldrf", "quantreg", "nnet")
+if (length(wanted) == 0) wanted <- c("dbarts", "flexmix", "causaldrf", "quantreg", "nnet", "glmnet")
 
 absent <- function() wanted[!vapply(wanted, requireNamespace, logical(1), quietly = TRUE)]
 

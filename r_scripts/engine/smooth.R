@@ -70,6 +70,7 @@ working <- function(family, eta, y, weights, time) {
 #
 # `pooled` is the variance of term j's group, and nu_j its `prior_df`. That keeps one term among
 # many from fitting noise. Degrees of freedom past `most_prior_df` shrink the variance toward 0.
+# A `free` term keeps the least penalty, which only keeps a logit finite.
 next_penalties <- function(fit, beta, df, noise) {
   size <- drop(rowsum(beta[-1]^2, fit$term))
   df <- pmax(drop(rowsum(df[-1], fit$term)), 1e-12)
@@ -78,7 +79,8 @@ next_penalties <- function(fit, beta, df, noise) {
   }, 0)
   variance <- (size + pmin(fit$prior_df, most_prior_df) * pooled[fit$group + 1]) /
     (df + fit$prior_df)
-  pmin(pmax(noise / (variance + 1e-300), fit$least), 1e4 * length(fit$eta))
+  penalties <- pmin(pmax(noise / (variance + 1e-300), fit$least), 1e4 * length(fit$eta))
+  ifelse(fit$free > 0, fit$least, penalties)
 }
 
 # A logit's Newton step can overshoot when events are few. It is halved until it fits about as well.
@@ -143,7 +145,9 @@ with_terms <- function(fit, terms, variables) {
   columns <- lapply(terms, term_columns, variables)
   fit$design <- do.call(cbind, c(list(fit$design), columns))
   fit$term <- c(fit$term, length(fit$terms) + rep(seq_along(terms), vapply(columns, ncol, 0)))
-  fit$penalties <- c(fit$penalties, rep(fit$first, length(terms)))
+  free <- vapply(terms, function(term) isTRUE(term$free), NA)
+  fit$free <- c(fit$free, free)
+  fit$penalties <- c(fit$penalties, ifelse(free, fit$least, fit$first))
   group <- vapply(terms, function(term) sum(term$group), 0)
   fit$group <- c(fit$group, group)
   stated_df <- vapply(terms, function(term) sum(term$prior_df), 0)
@@ -174,7 +178,8 @@ leading_variables <- function(fit, variables, dose, count) {
 more_terms <- function(fit, variables, probes, residual, dose, pairs) {
   owner <- vapply(fit$terms, function(term) term$i, 0)
   single <- vapply(fit$terms, function(term) is.null(term$j), NA)
-  searched <- !single & fit$group == 0
+  of_slope <- vapply(fit$terms, function(term) isTRUE(term$of_slope), NA)
+  searched <- !single & fit$group == 0 & !of_slope
   curves <- wanted_curves(variables, probes, residual, tabulate(owner[single]) > 1)
   spare_df <- min(most_columns, length(residual) %/% rows_per_column) - ncol(fit$design)
   if (sum(searched) >= pairs || spare_df < 4 || length(variables) < 2) {
@@ -200,13 +205,15 @@ null_fit <- function(count, start, squares) {
 }
 
 # Starts from `terms`, and adds curves and pairs for as long as score tests call for them.
+# `after_first` may add terms of its own before the search begins.
 forward_selection <- function(fit, terms, variables, probes, family, y, weights, time, dose,
-                              pairs) {
+                              pairs, after_first = NULL) {
   for (round in 0:(pairs + 1)) {
     fit <- with_terms(fit, terms, variables)
     for (iteration in seq_len(if (family %in% c("mean", "plain")) 1 else 2)) {
       fit <- smooth_step(fit, family, y, weights, time)
     }
+    if (round == 0 && !is.null(after_first)) fit <- after_first(fit)
     work <- working(family, fit$eta, y, weights, time)
     terms <- more_terms(fit, variables, probes, work$residual * work$weights, dose, pairs)
     if (length(terms) == 0) break
@@ -226,6 +233,12 @@ left_out_predictor <- function(fit, evenly = FALSE) {
   fit$target - (fit$target - fit$eta) / (1 - pmin(leverage, most_leverage))
 }
 
+# The variance of what the interactions add to the fit.
+pair_variance <- function(fit) {
+  paired <- c(FALSE, vapply(fit$terms, function(term) !is.null(term$j), NA)[fit$term])
+  stats::var(drop(fit$design[, paired, drop = FALSE] %*% fit$beta[paired]))
+}
+
 # `family` is "mean", "plain" (the same, trusting every row), "spread" (the log of a mean size),
 # "binomial" (a logit) or "hazard" (Cox's model: `y` is the event and `time` its time).
 # `left_out` is about each row's fit without that row.
@@ -239,7 +252,7 @@ smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = 
   if (all(y == y[1]) || length(variables) == 0) {
     flat <- rep(start, length(y))
     surface <- as_surface(start, NULL, NULL, NULL, x)
-    return(list(surface = surface, fitted = flat, deeper = 0, left_out = flat))
+    return(list(surface = surface, fitted = flat, deeper = 0, left_out = flat, pair_variance = 0))
   }
   # The mean is fitted about 0, so that an outcome far from 0 loses no digits.
   squares <- family %in% c("mean", "plain")
@@ -256,6 +269,7 @@ smooth_fit <- function(x, y, weights, family, dose = 0, classes = FALSE, time = 
     model = as_varying(beta, fit$terms, variables),
     pilot = as_pilot(fit, family, y, weights, time, effect),
     fitted = fit$eta + shift,
+    pair_variance = pair_variance(fit),
     deeper = if (family == "mean" && pairs > 0) {
       leading <- leading_variables(fit, variables, dose, 6)
       deeper_evidence(probes, y - fit$eta, leading) / design_effect(y - fit$eta, cluster)

@@ -6,11 +6,10 @@ sampled_rows <- 30000
 
 # What the step needs of `fit`: `family` goes to `row_scores`, and `normal` to `all_rows_step`.
 # `effect` is the design effect that its weights were divided by.
-as_pilot <- function(fit, family, y, weights, time, effect, roles = "other", critical = -Inf) {
-  normal <- c(fit[c("gram", "term", "group", "prior_df", "least", "penalties", "noise")], list(
-    roles = match(rep_len(roles, length(fit$terms)), role_names), effect = effect,
-    critical = if (is.null(fit$shift)) critical else -Inf,
-    shift = if (is.null(fit$shift)) 0 else fit$shift,
+as_pilot <- function(fit, family, y, weights, time, effect) {
+  kept <- c("gram", "term", "group", "prior_df", "free", "least", "penalties", "noise")
+  normal <- c(fit[kept], list(
+    effect = effect, shift = if (is.null(fit$shift)) 0 else fit$shift,
     pilot_meat = sum((fit$weights * (fit$target - fit$eta))^2)
   ))
   if (family != "cumulative") {
@@ -37,11 +36,12 @@ row_scores <- function(family, eta, y, weights, limit = Inf, exposure = NULL, ..
     hazard = exposure * exp(pmin(pmax(eta, -most_log_ratio), most_log_ratio))
   )
   information <- switch(family,
-    mean = pmin(1, limit / abs(y - eta))^1.5, spread = 1, binomial = expected * (1 - expected),
-    hazard = expected, cumulative = -rowSums(joint$cross)
+    mean = pmin(1, limit / abs(y - eta))^1.5, plain = 1, spread = 1,
+    binomial = expected * (1 - expected), hazard = expected, cumulative = -rowSums(joint$cross)
   )
   scores <- weights * switch(family,
-    mean = (y - eta) * information, spread = pmin(y / exp(eta), most_relative_size) - 1,
+    mean = (y - eta) * information, plain = y - eta,
+    spread = pmin(y / exp(eta), most_relative_size) - 1,
     cumulative = -rowSums(joint$score), y - expected
   )
   totals[c("information", "meat")] <- list(sum(weights * information), sum(scores^2))
@@ -49,7 +49,7 @@ row_scores <- function(family, eta, y, weights, limit = Inf, exposure = NULL, ..
 }
 
 # The penalised solution of some normal equations, with penalties set again for so many rows.
-repenalised <- function(fit, gram, moment, rows, roles, critical) {
+repenalised <- function(fit, gram, moment, rows) {
   fit$eta <- seq_len(max(1, rows))
   solved <- function(penalties) {
     fit$ridge <- c(no_penalty, penalties[fit$term])
@@ -62,11 +62,7 @@ repenalised <- function(fit, gram, moment, rows, roles, critical) {
     fit <- solved(penalties)
     penalties <- next_penalties(fit, fit$beta, 1 - fit$ridge * diag(chol2inv(fit$root)), fit$noise)
   }
-  fit <- solved(penalties)
-  if (any(dose_evidence(fit, roles) > critical)) {
-    return(fit$beta)
-  }
-  solved(ifelse(roles == "other", penalties, 1e9 * rows))$beta
+  solved(penalties)$beta
 }
 
 # `coefficients` has a column for the pilot's estimate, and one for each draw of its error. `score`
@@ -74,7 +70,7 @@ repenalised <- function(fit, gram, moment, rows, roles, critical) {
 # At least the share `lasting` of the error's variance stays, as it does if clusters cause it.
 # A cumulative link model's thresholds move too. `...` is the rest of `normal`.
 all_rows_step <- function(coefficients, score, weight, squares, information, meat, lasting, gram,
-                          roles, critical, effect, shift, pilot_meat, baseline_score = NULL,
+                          effect, shift, pilot_meat, baseline_score = NULL,
                           baseline = NULL, cross = NULL, ...) {
   coefficients <- matrix(coefficients, length(score))
   # Every fit scales its weights to their effective number.
@@ -92,7 +88,7 @@ all_rows_step <- function(coefficients, score, weight, squares, information, mea
     score <- score - drop(cross %*% inverse %*% baseline_score)
   }
   moment <- ratio * gram %*% (coefficients[, 1] + shift) + scale * score
-  beta <- repenalised(list(...), ratio * gram, moment, rows, role_names[roles], critical) - shift
+  beta <- repenalised(list(...), ratio * gram, moment, rows) - shift
   left <- min(1, max(lasting, scale^2 * meat / ratio^2 / (pilot_meat + 1e-300)))
   step <- list(coefficients = c(beta + (coefficients - coefficients[, 1]) * sqrt(left)))
   if (is.null(baseline)) {

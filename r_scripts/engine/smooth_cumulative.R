@@ -21,11 +21,13 @@ cumulative_links <- list(
 # Each row's probability, and its first and second derivatives at each end of its interval.
 interval_terms <- function(state, eta) {
   edges <- c(-Inf, state$thresholds, Inf)
-  ends <- pmin(pmax(cbind(edges[state$lower + 1], edges[state$upper + 1]) - eta, -30), 30)
+  ends <- (cbind(edges[state$lower + 1], edges[state$upper + 1]) - eta) / state$scale
+  ends <- pmin(pmax(ends, -30), 30)
   left <- state$link$survival(ends)
   probability <- pmax(left[, 1] - left[, 2], 1e-10)
-  first <- state$link$density(ends) / probability
-  list(probability = probability, first = first, second = first * state$link$bend(ends))
+  first <- state$link$density(ends) / probability / state$scale
+  second <- first * state$link$bend(ends) / state$scale
+  list(probability = probability, first = first, second = second)
 }
 
 # The sum of `values` at each threshold, each row's going to its own `end`.

@@ -7,10 +7,10 @@ events_per_interval <- 10
 # The rows as a cumulative link model sees them, in an environment that its fit updates. `layout` is
 # "ordered", "grouped", or "entry" for late entry. `cuts` count from the `origin`.
 baseline_state <- function(y, layout, link, thresholds = NULL, cuts = NULL, origin = 0,
-                           event = NULL, entry = NULL) {
+                           event = NULL, entry = NULL, scale = 1) {
   state <- list2env(list(
     layout = layout, link_name = link, link = cumulative_links[[link]], thresholds = thresholds,
-    cuts = cuts, origin = origin, event = event, lower = y, upper = y + 1
+    cuts = cuts, origin = origin, event = event, lower = y, upper = y + 1, scale = scale
   ))
   if (layout == "ordered") {
     return(state)
@@ -58,10 +58,11 @@ likeliest_link <- function(states, weights, sampling, variables, dose) {
   states[[which.max(likelihood + (seq_along(states) == 1))]]
 }
 
-# A body with no spread, whose scale is bent from `warp` to `warped`. Levels are counted from 0,
+# A body whose scale is bent from `warp` to `warped`. Levels are counted from 0,
 # and each is spread over its own unit. A time is on the scale asinh(time / unit), and its mean
 # stops at the horizon.
-baseline_tables <- function(layout, thresholds, information, link, cuts, origin, centres) {
+baseline_tables <- function(layout, thresholds, information, link, cuts, origin, centres,
+                            log_spreads = NULL) {
   tables <- list(transformation = "none", unit = 1, origin = origin, centres = centres)
   warp <- seq_along(thresholds) - 0.5
   warped <- thresholds
@@ -86,22 +87,30 @@ baseline_tables <- function(layout, thresholds, information, link, cuts, origin,
   warped <- c(warped[1] - 10 * slope, warped, max(warped) + 3 * slope)
   residuals <- cumulative_links[[link]]$quantile(law_scores)
   outcome <- function(v) back(stats::approx(warped, warp, v, rule = 2, ties = "ordered")$y)
+  means <- if (is.null(log_spreads)) {
+    rep(mean_table(outcome, residuals, centres, 0, limits, 1, 0.02), table_spreads)
+  } else {
+    c(mean_table(outcome, residuals, centres, log_spreads, limits, step = 0.05))
+  }
   c(tables, list(
-    warp = warp, warped = warped, residuals = residuals, log_spreads = c(-1, 1),
-    means = rep(mean_table(outcome, residuals, centres, 0, limits, 1, 0.02), table_spreads)
+    warp = warp, warped = warped, residuals = residuals, means = means,
+    log_spreads = if (is.null(log_spreads)) c(-1, 1) else log_spreads
   ))
 }
 
 cumulative_body <- function(fit, state, draws) {
   given <- list(information = state$information, centres = widened_range(fit$fitted, 1))
-  c(do.call(baseline_tables, c(baseline_of(state), given)), list(
+  if (!is.null(fit$log_scale)) given$log_spreads <- widened_range(fit$log_scale$fitted, 0.5)
+  body <- c(do.call(baseline_tables, c(baseline_of(state), given)), list(
     centre = fit, link = state$link_name, cuts = state$origin + state$cuts,
     law_error = c(0, stats::rnorm(draws)) / sqrt(length(fit$fitted))
   ))
+  body$spread <- fit$log_scale
+  body
 }
 
 censored_fit <- function(x, y, event, entry, origin, horizon, weights, dose, classes, cluster,
-                         draws, pairs, seed, links, sampling = 1) {
+                         draws, pairs, seed, links, expected, sampling = 1) {
   set.seed(seed)
   time <- y - origin
   count <- min(most_intervals, sum(event) %/% events_per_interval)
@@ -119,16 +128,19 @@ censored_fit <- function(x, y, event, entry, origin, horizon, weights, dose, cla
   }
   fit <- varying_fit(
     x, event * (1 + time), weights, "cumulative", dose, classes, cluster, draws, pairs, state,
-    variables = variables, sampling = sampling
+    expected, variables, sampling
   )
   if (!is.null(entry)) entry_working(fit$fitted, sampling * weights, state)
   cumulative_body(fit, state, draws)
 }
 
-ordered_fit <- function(x, y, count, weights, dose, classes, cluster, draws, pairs, seed, links) {
+ordered_fit <- function(x, y, count, weights, dose, classes, cluster, draws, pairs, seed, links,
+                        expected) {
   set.seed(seed)
   shares <- cumsum(tabulate(y + 1, count) + 0.1) / (length(y) + 0.1 * count)
   state <- baseline_state(y, "ordered", links, stats::qlogis(shares[-count]))
-  fit <- varying_fit(x, y, weights, "cumulative", dose, classes, cluster, draws, pairs, state)
+  fit <- varying_fit(
+    x, y, weights, "cumulative", dose, classes, cluster, draws, pairs, state, expected
+  )
   cumulative_body(fit, state, draws)
 }

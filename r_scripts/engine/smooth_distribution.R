@@ -12,6 +12,8 @@ mass_share <- c(any = 0.15, first = 0.02)
 mass_over_next <- 3
 # A valley lies where the density falls under this share of the lower of the peaks beside it.
 valley_depth <- 0.35
+least_bandwidth <- 0.15
+least_component_rows <- 20
 # The size of the table of means, which outcome/body.py shares.
 table_centres <- 161
 table_spreads <- 13
@@ -34,19 +36,37 @@ leading_masses <- function(counts, most) {
   min(most, which(!mass)[1] - 1)
 }
 
-# The value, if any, in a deep valley of the density that has enough rows on each side.
-valley <- function(y) {
-  if (length(y) < 200 || min(y) < 0 || length(unique(y)) < 50) {
-    return(NULL)
-  }
-  unit <- stats::median(y[y > 0]) / 6
-  scaled <- asinh(y / unit)
-  kernel <- stats::density(scaled, max(stats::bw.nrd0(scaled), 0.15), n = 256)
+# The value, if any, in a deep valley of the density that has enough rows on each side. The density
+# is that of asinh((y - origin) / unit), which draws a long tail together.
+valley <- function(y, origin, unit) {
+  scaled <- asinh((y - origin) / unit)
+  kernel <- stats::density(scaled, max(stats::bw.nrd0(scaled), least_bandwidth), n = 256)
   depth <- kernel$y / pmin(cummax(kernel$y), rev(cummax(rev(kernel$y))))
   below <- findInterval(kernel$x, sort(scaled))
-  side <- pmin(below, length(y) - below)
-  depth[side < max(20, 0.01 * length(y))] <- 1
-  if (min(depth) < valley_depth) unit * sinh(stats::median(kernel$x[depth < min(depth) + 0.02]))
+  depth[pmin(below, length(y) - below) < least_component_rows] <- 1
+  deepest <- stats::median(kernel$x[depth < min(depth) + 0.02])
+  if (min(depth) < valley_depth) origin + unit * sinh(deepest)
+}
+
+# A cost's tail is judged from 0. Any outcome's two tails are then judged from its median, so that a
+# rare, severe harm gets a probability of its own.
+separating_value <- function(y) {
+  if (length(y) < 10 * least_component_rows || length(unique(y)) < 50) {
+    return(NULL)
+  }
+  from_zero <- if (min(y) >= 0) valley(y, 0, stats::median(y[y > 0]) / 6)
+  if (!is.null(from_zero) || stats::IQR(y) == 0) {
+    return(from_zero)
+  }
+  valley(y, stats::median(y), stats::IQR(y))
+}
+
+# At most two values at each end are so far out that one alone could move every mean, as a mistyped
+# one would. These limits lie as far past the third most extreme values as those lie apart.
+isolation_limits <- function(y) {
+  third <- sort(y)[c(min(3, length(y)), max(1, length(y) - 2))]
+  can_tell <- length(y) >= least_component_rows && diff(third) > 0
+  if (can_tell) third + c(-1, 1) * diff(third) else c(-Inf, Inf)
 }
 
 # The top of each segment. Up to five values are each a segment.
@@ -59,7 +79,7 @@ segment_tops <- function(y, is_lump) {
   low <- leading_masses(runs$lengths, 4)
   high <- leading_masses(rev(runs$lengths), 1)
   top <- runs$values[count - high]
-  cut <- valley(y[y >= runs$values[low + 1] & y <= top])
+  cut <- separating_value(y[y >= runs$values[low + 1] & y <= top])
   unique(c(runs$values[seq_len(low)], if (!is.null(cut) && is_lump(cut)) cut, top, max(y)))
 }
 
@@ -77,7 +97,7 @@ body_unit <- function(x, y, weights, dose, classes, cluster) {
 # Every part but the bodies' spreads, which wait for the trees. `name` and `unit` are a stated
 # transformation, or "steady". Whole numbers are spread evenly over their own unit of the scale.
 segments_fit <- function(x, y, weights, dose, classes, cluster, whole, name, unit, draws, pairs,
-                         seed) {
+                         seed, expected) {
   set.seed(seed)
   on_some <- function(f, rows, target, ...) {
     f(
@@ -97,7 +117,8 @@ segments_fit <- function(x, y, weights, dose, classes, cluster, whole, name, uni
     if (k < length(tops)) {
       so_far <- segment >= k
       part$logit <- on_some(
-        varying_fit, so_far, 1 * own[so_far], "binomial", draws = draws, pairs = pairs
+        varying_fit, so_far, 1 * own[so_far], "binomial",
+        draws = draws, pairs = pairs, expected = expected
       )
     }
     if (all(y[own] == part$low)) {
@@ -107,8 +128,13 @@ segments_fit <- function(x, y, weights, dose, classes, cluster, whole, name, uni
     if (name == "steady") unit <- on_some(body_unit, own, value)
     if (name == "steady") name <- if (unit > 0) "asinh" else "none"
     scaled <- transformation(name, unit)$to(value)
-    centre <- on_some(varying_fit, own, scaled, "mean", draws = draws, pairs = pairs)
-    c(part, list(transformation = name, unit = unit, scaled = scaled, centre = centre))
+    limits <- isolation_limits(scaled)
+    scaled <- pmin(pmax(scaled, limits[1]), limits[2])
+    centre <- on_some(
+      varying_fit, own, scaled, "plain", draws = draws, pairs = pairs, expected = expected
+    )
+    c(part, list(transformation = name, unit = unit, scaled = scaled, centre = centre,
+                 isolation = limits))
   })
   stats::setNames(segments, sprintf("s%d", seq_along(tops)))
 }
@@ -153,9 +179,7 @@ body_fit <- function(x, scaled, centre, left_out, weights, dose, classes, cluste
   set.seed(seed)
   residual <- scaled - left_out
   size <- pmax(abs(residual), 1e-9 * max(abs(residual), abs(scaled)), 1e-150)
-  spread <- varying_fit(
-    cbind(x, centre), size, weights, "spread", dose, classes, cluster, draws, 3, modifiers = FALSE
-  )
+  spread <- varying_fit(cbind(x, centre), size, weights, "spread", dose, classes, cluster, draws, 3)
   least <- max(min(spread$fitted), stats::median(spread$fitted) - 3)
   log_spreads <- c(least, max(spread$fitted)) + c(-0.2, 0.2)
   within <- function(v) exp(pmin(pmax(v, log_spreads[1]), log_spreads[2]))
@@ -169,7 +193,10 @@ body_fit <- function(x, scaled, centre, left_out, weights, dose, classes, cluste
     min(limits[2], max(third) + 3 * diff(range(third)))
   )
   centres <- widened_range(centre, exp(log_spreads[2]))
-  means <- mean_table(back, residuals, centres, log_spreads, limits)
+  # On the outcome's own scale, least squares has made `centre` the mean.
+  excess <- 0
+  if (name == "none") excess <- mean_table(identity, residuals, c(0, 0), 0, c(-Inf, Inf), 1)[1]
+  means <- mean_table(back, residuals - excess, centres, log_spreads, limits)
   smeared <- name != "none" && limits[1] >= 0
   if (smeared) {
     # Smearing (Duan 1983) can be off on the whole, so the total is made that of the rows.

@@ -22,14 +22,14 @@ ranks_fit <- function(dose) {
   list(doses = doses[rising], scores = steps[kept][rising])
 }
 
+# The spread around a model of the score, given each row's `fitted` value and that `left_out`.
 # `standard` stands for the residuals over their spread, in few enough values for flexmix.
-ranked_fit <- function(x, score, weights, cluster = NULL) {
-  centre <- smooth_fit(x, score, weights, "mean", pairs = 4, cluster = cluster)
-  residual <- score - centre$left_out
-  spread <- spread_fit(cbind(x, centre$fitted), residual, weights, cluster)
+rank_spread_fit <- function(x, score, fitted, left_out, weights, cluster = NULL) {
+  residual <- score - left_out
+  spread <- spread_fit(cbind(x, fitted), residual, weights, cluster)
   count <- min(length(score), 1000)
   list(
-    centre = centre, spread = spread, sd = sqrt(sum(weights * residual^2) / sum(weights)),
+    spread = spread, sd = sqrt(sum(weights * residual^2) / sum(weights)),
     standard = weighted_quantile(residual / spread$size, weights, (seq_len(count) - 0.5) / count)
   )
 }

@@ -1,17 +1,28 @@
 # A varying-coefficient model (Hastie and Tibshirani 1993): the smoother, with a slope of the dose
 # that may change with every covariate. It also gives draws of its coefficients' error.
+#
+#   eta(x, t) = a e(x) + f(x) + b t + s(t) + t sum_j m_j(x_j) + selected interactions
+#
+# e(x) is the expected dose. It and the dose's line have no penalty, so that what a penalty takes
+# from the confounders cannot pass to the dose (Hahn, Carvalho, Puelz and He 2018). Restricted
+# likelihood shrinks the rest. No test decides whether the dose is in the model.
 
+# A category with fewer rows than this gets so many prior degrees of freedom, toward no effect.
 least_in_category <- 10
-role_names <- c("dose", "modifier", "other")
+rare_prior_df <- 50
+# Every covariate gets a modifier if they are at most this many, with `rows_per_column` for each.
+most_modifiers <- 120
+# Covariates may change the dose's bend if its Wald statistic passes four standard errors.
+clear_bend <- 16
 
 sources_of <- function(variables) vapply(variables, function(each) each$spline$source, 0)
 
 # The dose's line times that of each covariate. They form a group, so noise in them is shrunk away.
-modifier_terms <- function(variables, dose, rows) {
+modifier_terms <- function(variables, dose, rows, expected) {
   own <- match(dose, sources_of(variables))
-  others <- which(sources_of(variables) < dose)
+  others <- which(sources_of(variables) < dose - expected)
   count <- if (is.na(own)) Inf else variables[[own]]$straight
-  if (count * length(others) > min(120, rows / 4)) {
+  if (count * length(others) > min(most_modifiers, rows / rows_per_column)) {
     return(list())
   }
   lapply(others, function(i) list(i = i, a = rep(1, count), j = own, b = seq_len(count), group = 2))
@@ -23,10 +34,11 @@ with_bends_modified <- function(fit, dose, step) {
   roles <- term_roles(fit$terms, variables, dose)
   own <- match(dose, sources_of(variables))
   curve <- vapply(fit$terms, function(term) is.null(term$j) && length(term$a) > 1, NA)
-  if (!any((curve & roles == "dose")[roles != "other"] & dose_evidence(fit, roles) > 16)) {
+  if (!any((curve & roles == "dose")[roles != "other"] & dose_evidence(fit, roles) > clear_bend)) {
     return(fit)
   }
-  others <- leading_variables(fit, variables, dose, min(12, length(fit$eta) %/% 25))
+  count <- min(leading_count, length(fit$eta) %/% rows_per_knot)
+  others <- leading_variables(fit, variables, dose, count)
   bends <- 2:min(4, ncol(variables[[own]]$columns))
   terms <- lapply(others[sources_of(variables[others]) < dose], function(i) {
     list(i = i, a = rep(1, length(bends)), j = own, b = bends, group = 3)
@@ -38,13 +50,13 @@ with_bends_modified <- function(fit, dose, step) {
 
 # The covariates may move the dose's curve along the dose, or else change its bend.
 with_shape_modified <- function(fit, x, y, weights, family, dose, probes, step) {
-  if (!family %in% c("mean", "binomial")) {
+  if (!family %in% c("plain", "binomial")) {
     return(fit)
   }
   fit <- better_with_index(fit, x[, dose], dose, probes, step, function(eta) {
-    if (family == "mean") weights * (y - eta)^2 else weights * (log1p(exp(eta)) - y * eta)
+    if (family == "plain") weights * (y - eta)^2 else weights * (log1p(exp(eta)) - y * eta)
   })
-  if (family == "mean" && is.null(fit$shift) && dose > 1) {
+  if (family == "plain" && is.null(fit$shift) && dose > 1) {
     fit <- with_bends_modified(fit, dose, step)
   }
   fit
@@ -56,7 +68,7 @@ with_rare_shrunk <- function(terms, variables) {
     line <- variables[[term$i]]$columns[, 1]
     rare <- variables[[term$i]]$spline$order == 2 && sum(term$group) > 0 &&
       min(sum(line > 0), sum(line < 0)) < least_in_category
-    c(term, if (rare) list(prior_df = 50))
+    c(term, if (rare) list(prior_df = rare_prior_df))
   })
 }
 
@@ -80,16 +92,33 @@ dose_evidence <- function(fit, roles) {
   }, 0)
 }
 
-# Unless one of the dose's terms is clearly there, all of them are shrunk to nothing. Otherwise a
-# dose that does nothing would keep whatever chance gave it.
-unless_dose_shows <- function(fit, roles, critical) {
-  if (!is.null(fit$shift) || any(dose_evidence(fit, roles) > critical)) {
+# The lines of the dose, and of the `expected` columns before it, are left free.
+with_lines_freed <- function(terms, variables, dose, expected) {
+  lapply(terms, function(term) {
+    source <- variables[[term$i]]$spline$source
+    if (term$a[1] == 1 && source %in% (dose - 0:expected)) term[c("free", "group")] <- list(TRUE, 0)
+    term
+  })
+}
+
+# Where a score test calls for it, the dose's slope is a smooth function of a covariate, and not
+# only a line. So it can follow a threshold.
+with_slopes_curved <- function(fit, dose, expected, probes, step) {
+  variables <- fit$variables
+  own <- match(dose, sources_of(variables))
+  if (is.na(own) || variables[[own]]$straight > 1) {
     return(fit)
   }
-  fit$ridge[c(FALSE, roles[fit$term] != "other")] <- 1e9 * sum(fit$weights)
-  fit$root <- chol(fit$gram + diag(fit$ridge, length(fit$ridge)))
-  fit$beta <- drop(chol2inv(fit$root) %*% fit$moment)
-  fit$eta <- drop(fit$design %*% fit$beta)
+  residual <- fit$weights * (fit$target - fit$eta) * variables[[own]]$columns[, 1]
+  curves <- wanted_curves(variables, probes, residual, sources_of(variables) >= dose - expected)
+  if (length(curves) == 0) {
+    return(fit)
+  }
+  terms <- lapply(curves, function(curve) {
+    c(curve, list(j = own, b = rep(1, length(curve$a)), of_slope = TRUE))
+  })
+  fit <- with_terms(fit, terms, variables)
+  for (iteration in 1:3) fit <- step(fit)
   fit
 }
 
@@ -132,15 +161,17 @@ as_varying <- function(coefficients, terms, variables, shift = NULL) {
   )
 }
 
-# `x` may have one column after the dose, which moves with it. Without `modifiers` the dose's slope
-# is the same for everybody, unless the search finds a pair. In a sample that keeps every event,
-# `sampling` is how many rows each stands for.
+# `x` has the covariates, then `expected` columns of the expected dose, the dose, and perhaps one
+# more that moves with the dose. For the "spread", no line is free, and the dose's slope is the same
+# for everybody unless the search finds a pair. In a sample that keeps every event, `sampling` is
+# how many rows each stands for.
 varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pairs, time = NULL,
-                        modifiers = TRUE, variables = smooth_variables(x, dose, classes),
+                        expected = 0, variables = smooth_variables(x, dose, classes),
                         sampling = 1) {
   weights <- sampling * weights * sum(sampling * weights) / sum(sampling * weights^2)
   centre <- sum(weights * y) / sum(weights)
-  effect <- design_effect(weights * (y - centre), if (family == "spread") cluster)
+  of_location <- family != "spread"
+  effect <- design_effect(weights * (y - centre), if (!of_location) cluster)
   weights <- weights / effect
   start <- null_predictor(family, centre)
   if (any(all(y == y[1]), length(y) < 4, length(variables) == 0)) {
@@ -148,39 +179,46 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
     model <- as_varying(start + c(0, stats::rnorm(draws)) * (family == "binomial"), list(), list())
     return(list(model = model, fitted = flat, left_out = flat, deeper = 0))
   }
-  level <- if (family == "mean") centre else 0
+  level <- if (family == "plain") centre else 0
   y <- y - level
   probes <- search_probes(variables, cluster)
   terms <- first_terms(variables, dose)
-  fit <- c(null_fit(length(y), start - level, family == "mean"), updates = TRUE, screens = TRUE)
+  fit <- c(null_fit(length(y), start - level, family == "plain"), updates = TRUE, screens = TRUE)
   rows <- length(y)
   if (family == "binomial") {
+    # A standardised slope has a prior variance of at most 10, which keeps it finite.
     fit[c("before", "least")] <- list(fit$eta, 0.1)
     rows <- min(sum(y), sum(1 - y))
   }
-  if (modifiers) terms <- c(terms, modifier_terms(variables, dose, rows))
   step <- function(fit) smooth_step(fit, family, y, weights, time)
+  if (of_location) {
+    terms <- with_lines_freed(terms, variables, dose, expected)
+    terms <- c(terms, modifier_terms(variables, dose, rows, expected))
+  }
+  fit$variables <- variables
   fit <- forward_selection(
     fit, with_rare_shrunk(terms, variables), variables, probes, family, y, weights, time, dose,
-    pairs
+    pairs, if (of_location) function(fit) with_slopes_curved(fit, dose, expected, probes, step)
   )
-  for (iteration in seq_len(if (family == "mean") 1 else 3)) fit <- step(fit)
+  for (iteration in seq_len(if (family == "plain") 1 else 3)) fit <- step(fit)
   deeper <- deeper_evidence(probes, y - fit$eta, leading_variables(fit, variables, dose, 6))
-  fit$variables <- variables
-  if (modifiers && !classes) {
+  if (of_location && !classes) {
     fit <- with_shape_modified(fit, x, y, weights, family, dose, probes, step)
   }
-  roles <- term_roles(fit$terms, fit$variables, dose, modifiers)
-  critical <- if (family == "spread") 8 else 4
-  fit <- unless_dose_shows(fit, roles, critical)
+  if (isTRUE(time$layout == "grouped")) fit <- with_time_scale(fit, dose, weights, time, step)
   fit$left_out <- left_out_predictor(fit, length(y) >= sampled_rows)
   beta <- fit$beta - if (is.null(fit$shift)) 0 else fit$shift
   beta[1] <- beta[1] + level
+  roles <- term_roles(fit$terms, fit$variables, dose, of_location)
   errors <- coefficient_draws(fit, roles, cluster, draws)
-  list(
+  scale <- time_scale_draws(fit$time_scale, draws)
+  errors <- errors + scale$of_beta
+  result <- list(
     model = as_varying(beta + cbind(0, errors), fit$terms, fit$variables, fit$shift),
     fitted = fit$eta + level, left_out = fit$left_out + level,
-    deeper = (family == "mean") * deeper / design_effect(y - fit$eta, cluster),
-    pilot = as_pilot(fit, family, y, weights, time, effect, roles, critical)
+    deeper = (family == "plain") * deeper / design_effect(y - fit$eta, cluster),
+    pilot = as_pilot(fit, family, y, weights, time, effect)
   )
+  result$log_scale <- scale$log_scale
+  result
 }

@@ -37,14 +37,17 @@ additive_at <- function(fit, x) {
 }
 
 stepped_cumulative <- function(body, rows, some, event, lasting) {
+  scaled <- !is.null(body[["spread"]])
+  scale <- if (scaled) exp(varying_at(body$spread$model, bart_design(rows), FALSE)[, 1]) else 1
   body$centre <- stepped(
     body$centre, bart_design(rows), lasting,
-    y = followed(rows), weights = rows$design, event = event, entry = rows$entry
+    y = followed(rows), weights = rows$design, event = event, entry = rows$entry, scale = scale
   )
   if (is.null(body$centre$step)) {
     return(body)
   }
   given <- c(body$centre$pilot$family, body$centre$step[-1], body["centres"])
+  if (scaled) given$log_spreads <- body$log_spreads
   body[c("warped", "means")] <- do.call(stepped_baseline, given)[c("warped", "means")]
   body$law_error <- body$law_error * sqrt(max(lasting, nrow(some) / nrow(rows)))
   body
@@ -57,6 +60,7 @@ stepped_location_scale <- function(body, rows, some, lasting, s) {
   }
   within_unit <- (s$kind == "count") * ((rows$number * ((sqrt(5) - 1) / 2)) %% 1 - 0.5)
   y <- transformation(body$transformation, body$unit)$to(rows$y + within_unit)
+  y <- clip(y, body$isolation[1], body$isolation[2])
   x <- bart_design(rows)
   body$centre <- stepped(body$centre, x, lasting, y = y, weights = rows$design)
   if (is.null(pilot$spread$pilot) || pilot$centre$trees$share >= 1) {

@@ -92,6 +92,7 @@ predict_bands <- function(model, points, s) {
 }
 
 predict_model <- function(model, people, s) {
+  people <- model$prepared(people)
   points <- test_points(model, people, s)
   bands <- predict_bands(model, points, s)
   found <- bands

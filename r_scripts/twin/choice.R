@@ -29,8 +29,12 @@ evaluate_rule <- function(model, s) {
   single[!offered[cbind(seq_along(single), single)] %in% TRUE] <- NA
   y <- observed_value(rows, rule$event, s)
   share <- rows$population / sum(rows$population)
+  surface <- regression_surface(model, rule$event, TRUE, FALSE, s)
+  members <- head(which(surface$rows$known), 20000)
+  as_given <- surface$rows[members, ]
+  none <- numeric(nrow(rows))
   scored <- lapply(list(choose_place(values, offered, rule), single), function(place) {
-    near <- numeric(nrow(rows))
+    near <- none
     for (own_dose in split(seq_along(place), place)) {
       near[own_dose] <- model$h$kernel(rows$t[own_dose], scale_dose(s$doses[place[own_dose[1]]], s))
     }
@@ -38,19 +42,27 @@ evaluate_rule <- function(model, s) {
       weights <- rows$weight * near^power
       if (sum(weights)^2 >= 150 * sum(weights^2) && sum(weights) > 0) break
     }
+    moved <- !is.na(place)
     weights <- weights / max(sum(weights), 1e-300)
-    correction <- sum(weights * (y - own))
-    value <- ifelse(is.na(place), y, values[cbind(seq_along(place), place)] + correction)
-    moved <- sum(share[!is.na(place)]) * weights * (y - own - correction)
-    list(value = value, more = moved, near = near^power)
+    after <- at_dose(as_given, ifelse(moved, s$doses[place], rows$dose), s)
+    mean_at <- function(new) surface$family$linkinv(surface_predictor(surface, new, members))
+    residual <- y - mean_at(as_given)
+    correction <- sum(weights * residual)
+    value <- ifelse(moved, mean_at(after) + correction, y)
+    kernel <- sum(share[moved]) * weights
+    influence <- share * (value - sum(share * value)) + kernel * (residual - correction)
+    estimate <- minus(
+      weighted_sum(surface, after, members, share * moved, function(means) influence),
+      weighted_sum(surface, as_given, members, kernel, function(means) none)
+    )
+    c(list(values = sum(share * value), near = near^power), estimate[-1])
   })
-  value <- cbind(scored[[1]]$value, scored[[2]]$value, y)
-  influence <- share * sweep(value, 2, colSums(share * value)) +
-    cbind(scored[[1]]$more, scored[[2]]$more, 0)
-  contrasts <- cbind(diag(3), c(1, -1, 0), c(1, 0, -1))
+  of_outcomes <- function(means) share * (y - sum(share * y))
+  given <- weighted_sum(surface, as_given, members, none, of_outcomes)
+  given$values <- sum(share * y)
+  all <- joined(c(scored, list(given, minus(scored[[1]], scored[[2]]), minus(scored[[1]], given))))
   list(
-    estimate = drop(colSums(share * value) %*% contrasts),
-    se = sqrt(colSums(rowsum(influence %*% contrasts, unit_of(rows))^2)),
+    estimate = all$values, se = sqrt(colSums(all$errors^2)),
     near = c(scored[[1]]$near, 0)[match(model$calibration$place, rows$place, nrow(rows) + 1)]
   )
 }

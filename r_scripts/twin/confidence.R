@@ -20,7 +20,8 @@ observed_value <- function(rows, event, s) {
 }
 
 has_interval <- function(model) {
-  length(model$fits) > 1 || isTRUE(attr(model$fits[[1]]$outcome, "mostly_smooth"))
+  outcome <- attributes(model$fits[[1]]$outcome)
+  length(model$fits) > 1 || isTRUE(outcome$mostly_smooth) || !is.null(outcome$posterior)
 }
 
 # For a list, by fold, of matrices whose columns are the estimate and then each draw.
@@ -38,6 +39,8 @@ replicate_variance <- function(model, values) {
 
 critical_value <- function(model, s) {
   degrees <- if (models_distribution(s)) s$outcome_model$error_draws else length(model$fits) - 1
+  posterior <- attr(model$fits[[1]]$outcome, "posterior")
+  if (!is.null(posterior)) degrees <- ncol(posterior(model$data[1, ]))
   qt((1 + s$interval_level) / 2, max(1, min(degrees, s$clusters - 1)))
 }
 
@@ -52,14 +55,18 @@ tilted <- function(model, rows, value, event, s) {
   }
   bounded <- function(v) clip(v, s$outcome_bounds[1], min(s$outcome_bounds[2], s$horizon))
   folds <- distributions(model, rows, s)
-  nodes <- do.call(cbind, lapply((1:40 - 0.5) / 40, function(level) {
+  scores <- seq(-4.5, 4.5, length.out = 61)
+  nodes <- do.call(cbind, lapply(pnorm(scores), function(level) {
     bounded(average(lapply(folds, function(at) at$quantile(level))))
   }))
+  mass <- dnorm(scores) / sum(dnorm(scores))
+  sums <- nodes %*% (mass * outer(1:61, 1:61, "<="))
+  missed <- value - sums[, 61]
   means <- lapply(odds, function(each) {
-    weights <- ifelse(outer(1:40, 1:40, "<="), 1, each)
-    nodes %*% sweep(weights, 2, colSums(weights), "/")
+    total <- sums + pmin(missed, 0) + each * (sums[, 61] - sums + pmax(missed, 0))
+    sweep(total, 2, cumsum(mass) + each * (1 - cumsum(mass)), "/")
   })
-  bounded(value - rowMeans(nodes) + cbind(apply(means[[1]], 1, min), apply(means[[2]], 1, max)))
+  bounded(cbind(pmin(apply(means[[1]], 1, min), value), pmax(apply(means[[2]], 1, max), value)))
 }
 
 # The estimates, their replicates, their bounds under gamma, and any further variance.
@@ -128,7 +135,7 @@ predict_change <- function(model, people, points, bands, s) {
   added <- found$added + base_added
   if (s$ratio) {
     added <- (found$added + base_added * estimate^2) / pmax(from, least)^2
-    estimate[which(pmin(found$estimate, from) <= 0)] <- NA
+    estimate[which(pmin(found$estimate, from) * s$rows <= pmax(found$estimate, from, 0))] <- NA
   }
   same <- points$rows$dose == s$reference
   tilt <- change(found$tilt, each(base$tilt)[, 2:1, drop = FALSE])

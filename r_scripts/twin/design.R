@@ -33,12 +33,15 @@ design_factors <- function(data, shared, fits, s) {
   inverse <- function(probability) 1 / pmax(probability, 0.02)
   response_weight <- function(new) 1
   if (anyNA(shared$y)) {
+    shared <- narrow(shared, s)
     some <- shared[thinned(nrow(shared)), ]
     seen <- on_rows(smooth_fit, some, s, y = 1 * !is.na(some$y), family = "binomial")
     if (models_distribution(s) && nrow(some) < nrow(shared)) {
       seen <- stepped(seen, bart_design(shared), 0, y = !is.na(shared$y), weights = shared$design)
     }
-    response_weight <- function(new) inverse(plogis(additive_at(seen, bart_design(new))))
+    response_weight <- function(new) {
+      inverse(plogis(additive_at(seen, bart_design(narrow(new, s)))))
+    }
   }
   censoring_weight <- function(fit, new, ...) {
     if (is.null(fit$censoring)) rep(1, nrow(new)) else inverse(fit$censoring(new, ...))
@@ -62,6 +65,7 @@ cluster_share <- function(cluster) {
 
 # The chance of lasting until just before `time`.
 fit_hazard <- function(rows, event, s) {
+  rows <- narrow(rows, s)
   drawn <- if (s$large) subsample(rows, s) else list(kept = thinned(nrow(rows)), others = 1)
   some <- rows[drawn$kept, ]
   some$design <- some$design * ifelse(some$event == 1, 1, drawn$others)
@@ -71,6 +75,7 @@ fit_hazard <- function(rows, event, s) {
     fit <- stepped(fit, bart_design(rows), 0, y = event, weights = rows$design, exposure = so_far)
   }
   function(new, time = s$horizon) {
+    new <- narrow(new, s)
     risk <- exp(clip(additive_at(fit, bart_design(new)), -most_log_ratio, most_log_ratio))
     exp(-risk * c(0, fit$cumulative)[findInterval(time, fit$times, left.open = TRUE) + 1])
   }

@@ -49,15 +49,21 @@ distributions <- function(model, new, s, draws = FALSE, folds = model$fits) {
       return(attr(fit$outcome, "distribution")(new, draws))
     }
     p <- fit$outcome(new)
-    risk <- cbind(clip(fit$scale$back(p[, 1]), 0, 1))
+    moves <- matrix(0, nrow(new))
+    posterior <- attr(fit$outcome, "posterior")
+    if (draws && !is.null(posterior)) moves <- cbind(moves, posterior(new))
+    replicated <- function(f) {
+      matrix(apply(moves, 2, function(move) f(p + outer(move, c(1, 1, 1, 0, 0)))), nrow(new))
+    }
+    risk <- replicated(function(p) clip(fit$scale$back(p[, 1]), 0, 1))
     if (s$kind == "binary") {
       cdf <- function(v) if (v < 1) (1 - risk) * (v >= 0) else 1
       return(list(mean = function() risk, cdf = cdf))
     }
     scores <- sort(model$signed$scores)
     list(
-      mean = function() cbind(model$signed$mean(p, fit$scale)),
-      cdf = function(v) cbind(model$signed$cdf(p, fit$scale$to(v))),
+      mean = function() replicated(function(p) model$signed$mean(p, fit$scale)),
+      cdf = function(v) replicated(function(p) model$signed$cdf(p, fit$scale$to(v))),
       quantile = function(level) {
         fit$scale$back(model$signed$value(p, scores[floor(level * length(scores)) + 1]))
       }
@@ -65,7 +71,7 @@ distributions <- function(model, new, s, draws = FALSE, folds = model$fits) {
   })
 }
 
-# Of the folds' quantiles. An average could fall between a heap and the other values.
+# Of the folds' quantiles. An average could fall between a point mass and the other values.
 middle_of <- function(model, values) {
   if (!any(vapply(model$fits, function(fit) isTRUE(attr(fit$outcome, "mixed")), NA))) {
     return(average(values))
@@ -138,11 +144,7 @@ share_under <- function(model, points, bands, value, s) {
       shares(sum(weights[proposed <= bound]), sum(weights), own)
     })
   }
-  if (s$kind == "ordered") {
-    return(found)
-  }
-  least <- ifelse(value >= bands$upper & bands$upper < s$horizon, s$level, 0)
-  clip(found, least, ifelse(value < bands$lower, 1 - s$level, 1))
+  found
 }
 
 predict_risk <- function(model, points, bands, event, s) {

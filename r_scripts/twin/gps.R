@@ -7,7 +7,10 @@ fit_gps <- function(rows, spec, s, seed) {
 
 fit_masses <- function(rows, masses, rest, spec, s) {
   class_of <- function(new) match(new$dose, masses, nomatch = length(masses) + 1)
-  design <- linear_design(rows, spec$terms, class_of(rows), s)
+  narrowed <- identical(spec$terms, s$covariate_terms)
+  seen <- function(new) if (narrowed) narrow(new, s) else new
+  terms <- if (narrowed) narrow_terms(s) else spec$terms
+  design <- linear_design(seen(rows), terms, class_of(rows), s)
   x <- as.matrix(design$data[names(design$data) != "target"])
   spread <- sqrt(colMeans(sweep(x, 2, colMeans(x))^2))
   standard <- function(frame) {
@@ -20,7 +23,8 @@ fit_masses <- function(rows, masses, rest, spec, s) {
     design$formula, data, decay = 0.01, maxit = 1000, MaxNWts = 1e6, trace = FALSE
   )
   density <- function(new) {
-    probability <- matrix(predict(fit, standard(design$frame(new)), type = "probs"), nrow(new))
+    frame <- standard(design$frame(seen(new)))
+    probability <- matrix(predict(fit, frame, type = "probs"), nrow(new))
     if (ncol(probability) == 1) probability <- cbind(1 - probability, probability)
     own <- cbind(probability, 0)[cbind(seq_len(nrow(new)), class_of(new))]
     if (is.null(rest)) own else own * ifelse(new$dose %in% masses, 1, rest$density(new))

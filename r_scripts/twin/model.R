@@ -50,17 +50,26 @@ fit_model <- function(data, s) {
   folds <- seq_len(max(data$calibrates))
   # With CV+ every row calibrates, and the choices that see no outcome may use them all.
   shared <- function(rows) if (length(folds) == 1) rows[rows$calibrates == 0, ] else rows
+  if (s$narrows) {
+    s$narrowing <- fit_narrowing(shared(data), normal_scores(shared(data)$dose), NULL, s)
+    data$dose_score <- replace(s$narrowing$score(data), shared(data)$place, s$narrowing$held_out)
+  }
   some <- thinned(nrow(shared(data)), if (s$trim) Inf else 1e5)
   overlap <- fit_overlap(shared(data)[some, ], s, 0)
   if (s$trim) data <- data[overlap(data), ]
 
   training <- vapply(folds, function(k) sum(data$calibrates != k & !is.na(data$y)), 0)
   s$large <- models_distribution(s) && max(training) > sampled_rows
-  fits <- lapply(folds, fit_fold, data, s)
   gps <- lapply(if (s$one_gps) 1 else folds, function(k) {
     rows <- if (s$one_gps) shared(data) else data[data$calibrates != k, ]
     fit_gps(weighted_resample(rows, s$gps), s$gps, s, s$gps_seeds[k])
   })
+  with_expected <- identity
+  if (s$protects) {
+    with_expected <- fit_expected_dose(shared(data), gps[[1]]$stack, s, s$gps_seeds[1])
+  }
+  data <- with_expected(data)
+  fits <- lapply(folds, fit_fold, data, s)
   h <- fit_assignment(weighted_resample(shared(data), s$assignment), s$assignment, gps[[1]], s)
   count <- sum(data$calibrates > 0 & data$known)
   least_gps <- gps_floor(weighted_resample(shared(data)), count, h, gps[[1]], s)
@@ -87,6 +96,10 @@ fit_model <- function(data, s) {
   signed <- if (!models_distribution(s)) signed_scores(calibration, fits, s)
   if (!is.null(signed)) calibration$signed <- signed$scores
   list(
+    prepared = function(new) {
+      if (s$narrows) new$dose_score <- s$narrowing$score(new)
+      with_expected(new)
+    },
     fits = fits, gps = gps, overlap = overlap, h = h, factors = factors, signed = signed,
     calibration = calibration, data = data, level = s$level, pooled = is_pooled(calibration, h, s)
   )

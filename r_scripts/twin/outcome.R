@@ -15,7 +15,10 @@ fit_outcome <- function(rows, scale, spec, s, seed) {
     return(function(new) cbind(matrix(y[1], nrow(new), 3), 1, 1))
   }
   model <- fit_part(spec, rows, y, levels, s, seed)
-  function(new) unname(cbind(model(new), 1, 1)[, 1:5, drop = FALSE])
+  structure(
+    function(new) unname(cbind(model(new), 1, 1)[, 1:5, drop = FALSE]),
+    posterior = if (length(s$outcome_seeds) == 1) attr(model, "posterior")
+  )
 }
 
 models_distribution <- function(s) s$outcome_model$kind == "distributional"

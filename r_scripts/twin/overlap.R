@@ -6,7 +6,7 @@ fit_overlap <- function(rows, s, seed) {
     likely <- function(dose, new) gps$density(at_dose(new, dose, s)) >= 0.01
     return(function(new) Reduce(`&`, lapply(gps$masses, likely, new)))
   }
-  design <- linear_design(rows, s$covariate_terms, rows$t, s)
+  design <- linear_design(narrow(rows, s), narrow_terms(s), rows$t, s)
   if (ncol(design$data) == 1 || nrow(rows) < 9) {
     return(function(new) rep(TRUE, nrow(new)))
   }
@@ -18,7 +18,7 @@ fit_overlap <- function(rows, s, seed) {
   position <- seq_len(nrow(rows))
   class <- cut(position, floor(quantile(position, seq(0, 1, 1 / 3))), FALSE, include.lowest = TRUE)
   function(new) {
-    centre <- predict(model, design$frame(new))
+    centre <- predict(model, design$frame(narrow(new, s)))
     Reduce(`&`, lapply(1:3, function(j) {
       seen <- split(dnorm(found$median_vec[j], fitted(model), sigma(model)), class == j)
       own <- dnorm(found$median_vec[j], centre, sigma(model))

@@ -156,7 +156,7 @@ regression_offsets <- function(model, rows, event, link, debiased, s) {
 regression_surface <- function(model, event, debiased, grouped, s) {
   rows <- study_rows(model, event, debiased, s)
   rows$subgroup <- if (grouped) rows$subgroup + 1 else 1
-  link <- if (is.null(event)) s$curve_link else "logit"
+  link <- if (is.null(event)) s$regression_link else "logit"
   y <- rows$value[rows$weight > 0]
   information <- switch(link, logit = min(sum(y), sum(1 - y)), log = sum(y != 0), length(y))
   count <- 3 + sum(information / max(rows$subgroup) >= c(100, 10000))
@@ -230,5 +230,3 @@ surface_average <- function(surface, new, members, most = Inf) {
   influence <- function(means) share * (means - new$time * sum(share * means))
   weighted_sum(surface, new, members, share, influence, most)
 }
-
-expected_doses <- function(rows) NULL

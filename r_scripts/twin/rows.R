@@ -73,3 +73,6 @@ smooth_density <- function(values) {
   log_density <- approxfun(points, log((smooth + wide) / (length(values) + 1)), rule = 2)
   function(v) exp(log_density(v) - pmax(points[1] - v, v - points[512], 0) / sd(values))
 }
+
+# The engine's files ask for a package in this way.
+need <- function(package) loadNamespace(package)

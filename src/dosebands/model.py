@@ -317,7 +317,7 @@ class ConformalDoseResponse(Settings):
         predictor = self._predictor()
         predictor.fit.require_data("rule_value")
         rule = DosingRule.stated(predictor, aim, enough, doses)
-        return evaluated(predictor.fit, rule).table(predictor.fit, confidence_level)
+        return evaluated(predictor.fit, rule).table(confidence_level)
 
     def predict_quantiles(
         self,

@@ -15,6 +15,7 @@ from dosebands.predict.points import TestPoints
 from dosebands.queries.band import Band
 from dosebands.queries.rule import DosingRule
 from tests.helpers import SMALL_BART, confounded, rscript, with_doses
+from tests.scenarios import CONFOUNDED, sites
 
 HALF = {"calibration_share": 0.5}
 OUTCOMES = [
@@ -213,6 +214,23 @@ def events_over_time():
     yield base, data.assign(y=pd.cut(data["y"], 4, labels=list("dcba"))), two, {**ask, "above": "c"}
 
 
+def confounding():
+    """Products that call for the whole stack, wide studies, whole numbers and a rate."""
+    random, two = np.random.default_rng(1), {"folds": 2}
+    base, ask = {"outcome": "Y", "dose": "T"}, {"doses": [-1, 1], "reference": -1, "aim": "high"}
+    yield base, CONFOUNDED["Products"].sample(random, 500), two, ask
+    wide = sites(70, 600).sample(random)
+    yield base, wide, two, ask
+    timed = wide.assign(Y=np.exp(wide["Y"] / 2).round(1) + 0.1, died=random.random(600) < 0.8)
+    yield {**base, "event": "died", "horizon": 2}, timed.assign(T=wide["T"].clip(-1)), two, ask
+    typed = confounded(300).assign(
+        t=lambda d: (10 * d["t"]).round().astype(int), old=lambda d: d["x"] > 0
+    )
+    typed = typed.assign(years=random.integers(1, 5, 300), x=(10 * typed["x"]).astype(int))
+    typed["y"] = random.poisson(typed["years"] * typed["t"] / 40)
+    yield {"outcome": "y", "dose": "t", "person_time": "years"}, typed, two, {"doses": [45, 55]}
+
+
 SUITES = {
     each.__name__: each
     for each in (
@@ -223,6 +241,7 @@ SUITES = {
         defaults,
         outcomes_and_designs,
         events_over_time,
+        confounding,
     )
 }
 

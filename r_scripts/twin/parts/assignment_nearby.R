@@ -11,18 +11,19 @@ fit_nearby <- function(rows, spec, gps, s) {
   ranks <- ranks_fit(others$t)
   spread <- gps$rank_sd
   if (is.null(spread)) {
-    design <- linear_design(others, s$covariate_terms, rank_score(ranks, others$t), s)
+    design <- linear_design(narrow(others, s), narrow_terms(s), rank_score(ranks, others$t), s)
     spread <- sigma(lm(design$formula, design$data))
   }
   spread <- max(0.05, spread)
   bandwidth <- spec$width * spread
   some <- others[thinned(nrow(others), 10000), ]
-  edges <- envelope_fit(covariates(some), some$dose)
+  edges <- envelope_fit(covariates(narrow(some, s)), some$dose)
   density <- function(new) ifelse(new$t %in% masses, 1, rank_slope(ranks, new$t))
   supports <- function(new, f) {
     inside <- new$dose >= min(others$dose) & new$dose <= max(others$dose)
     for (edge in edges) {
-      inside <- inside & edge$sign * new$dose <= surface_at(edge$surface, covariates(new))
+      limit <- surface_at(edge$surface, covariates(narrow(new, s)))
+      inside <- inside & edge$sign * new$dose <= limit
     }
     ifelse(new$t %in% masses, f >= least / 2, inside & f / density(new) >= least / spread)
   }

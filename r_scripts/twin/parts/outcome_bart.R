@@ -1,5 +1,14 @@
 # outcome.Bart.
 
+# The function that gives about fifty draws, less their mean: rows by draws.
+posterior <- function(bart) {
+  kept <- seq(1, length(bart$sigma), by = max(1, length(bart$sigma) %/% 50))
+  function(new) {
+    draws <- bart$summarise(bart_design(new), function(all) t(all[kept, , drop = FALSE]))
+    draws - rowMeans(draws)
+  }
+}
+
 fit_bart_outcome <- function(rows, y, spec, levels, seed) {
   bart <- sample_forest(bart_design(rows), y, spec, seed)
   count <- length(bart$sigma)
@@ -9,7 +18,7 @@ fit_bart_outcome <- function(rows, y, spec, levels, seed) {
     mean = function(draws) cbind(colMeans(draws), column_quantiles(draws, levels)),
     predictive = function(draws) cbind(colMeans(draws), column_quantiles(draws + noise, levels))
   )
-  function(new) bart$summarise(bart_design(new), statistics)
+  structure(function(new) bart$summarise(bart_design(new), statistics), posterior = posterior(bart))
 }
 
 # A posterior mean, and about what it would be at each training row without that row.
@@ -26,6 +35,7 @@ fit_bart_mean <- function(x, y, spec, seed, weights = NULL) {
   leverage <- pmin(moments[, 2] / mean(bart$sigma^2), 0.5)
   list(
     at = function(new) drop(bart$summarise(bart_design(new), colMeans)),
+    posterior = posterior(bart),
     left_out = y - (y - moments[, 1]) / (1 - leverage)
   )
 }
@@ -50,7 +60,7 @@ fit_scaled_bart <- function(rows, y, spec, levels, seed) {
     (through_zero + coef(fit_rq(target ~ size, tau, scaled)) * c(mean(size), 1)) / 2
   })
   at <- function(new) centre$at(new) + cbind(0, cbind(1, pmax(spread$at(new), least)) %*% lines)
-  structure(at, miss = mean(abs(residual)))
+  structure(at, miss = mean(abs(residual)), posterior = centre$posterior)
 }
 
 fit_bart <- function(rows, y, spec, levels, s, seed) {

@@ -156,7 +156,8 @@ fit_segments <- function(rows, others, spec, s, draws, seed) {
   unit <- if (name == "asinh") outcome_scale(name, y)$unit else 1
   parts <- on_rows(
     segments_fit, rows, s,
-    y = y, whole = whole, name = name, unit = unit, draws = draws, pairs = spec$pairs, seed = seed
+    y = y, whole = whole, name = name, unit = unit, draws = draws, pairs = spec$pairs, seed = seed,
+    expected = ncol(expected_doses(rows))
   )
   main <- which.max(vapply(parts, function(p) length(p$rows) * !is.null(p[["centre"]]), 0))
   lapply(seq_along(parts), function(k) {
@@ -179,7 +180,8 @@ fit_segments <- function(rows, others, spec, s, draws, seed) {
 cumulative_segment <- function(rows, others, spec, s, draws, seed) {
   fitted <- function(f, ...) {
     links <- paste(spec$links, collapse = ",")
-    on_rows(f, rows, s, draws = draws, pairs = spec$pairs, links = links, ...)
+    expected <- ncol(expected_doses(rows))
+    on_rows(f, rows, s, draws = draws, pairs = spec$pairs, links = links, expected = expected, ...)
   }
   if (s$kind == "ordered") {
     return(fitted(ordered_fit, y = rows$y, count = s$outcome_bounds[2] + 1, seed = seed))
@@ -200,20 +202,44 @@ cumulative_segment <- function(rows, others, spec, s, draws, seed) {
   list(causes = causes, times = sort(unique(c(even, unlist(cuts)))))
 }
 
+outcome_narrowing <- function(rows, s) {
+  target <- normal_scores(rows$y)
+  if (s$kind == "time") {
+    time <- followed(rows)
+    hazard <- cumulative_hazard(time, rows$event, 1, rep(1, nrow(rows)))
+    target <- rows$event - hazard[match(time, sort(unique(time)))]
+  }
+  fit_narrowing(rows, target, cbind(rows$t, expected_doses(rows)), s)
+}
+
+# The covariates, through any `narrowing`, and then the expected dose.
+regressors <- function(rows, narrowing, score = narrowing$score(rows)) {
+  x <- covariates(rows)
+  if (!is.null(narrowing)) x <- cbind(x[, narrowing$kept, drop = FALSE], score)
+  with_columns(rows, cbind(x, expected_doses(rows)))
+}
+
 fit_distributional <- function(rows, y, spec, levels, s, seed) {
   draws <- ceiling(spec$error_draws / length(s$outcome_seeds))
   drawn <- subsample(rows, s)
-  some <- rows[drawn$kept, ]
+  narrowing <- if (s$wide) outcome_narrowing(rows[drawn$kept, ], s)
+  some <- regressors(rows[drawn$kept, ], narrowing, narrowing$held_out)
   if (s$kind %in% c("time", "ordered")) {
     body <- cumulative_segment(some, drawn$others, spec, s, draws, seed)
     segments <- list(c(body, low = -Inf, high = Inf, top = Inf, has_body = TRUE, main = TRUE))
   } else {
     segments <- fit_segments(some, drawn$others, spec, s, draws, seed)
   }
-  if (s$large) segments <- stepped_segments(segments, rows, some, s)
+  if (s$large) {
+    rows <- regressors(rows, narrowing)
+    segments <- stepped_segments(segments, rows, rows[drawn$kept, ], s)
+  }
+  distribution <- function(new, draws = FALSE) {
+    hurdle_at(segments, regressors(new, narrowing), draws)
+  }
   main <- which(vapply(segments, `[[`, NA, "main"))
   predict <- function(new) {
-    at <- hurdle_at(segments, new, FALSE)
+    at <- distribution(new)
     quantiles <- matrix(vapply(c(0.5, levels), at$quantile, numeric(nrow(new))), nrow(new))
     body <- at$bodies[[main]]
     gap <- function(score) {
@@ -224,7 +250,7 @@ fit_distributional <- function(rows, y, spec, levels, s, seed) {
   }
   structure(
     predict,
-    distribution = function(new, draws = FALSE) hurdle_at(segments, new, draws),
+    distribution = distribution,
     mixed = length(segments) > 1, mostly_smooth = sum(segments[[main]][["centre"]]$trees$share) < 1
   )
 }

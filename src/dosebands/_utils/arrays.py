@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 Array: TypeAlias = NDArray[Any]
 
@@ -66,3 +67,15 @@ def in_turn(values: Array | Sequence[Array]) -> Array:
 def by_fold(fold: Array, values: Sequence[Array] | Array) -> Array:
     """Each row's value from the array of its own fold."""
     return np.asarray(values)[fold, np.arange(len(fold))]
+
+
+def normal_scores(values: Array) -> Array:
+    """The normal quantile of each value's mid-rank."""
+    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return ndtri((np.cumsum(counts) - counts / 2) / len(values))[place]
+
+
+def nelson_aalen(time: Array, event: Array) -> Array:
+    """The cumulative hazard at each row's own time: the sum so far of events over rows at risk."""
+    _, place, counts = np.unique(time, return_inverse=True, return_counts=True)
+    return np.cumsum(np.bincount(place, event) / np.cumsum(counts[::-1])[::-1])[place]

@@ -123,7 +123,7 @@ class Nearby:
         if not gps.continuous or len(np.unique(others.given)) < 2:
             return RankKernel("each class by itself, for those who could get it", masses, least)
         ranks = Ranks.fit(others.dose[:, 0])
-        sd = max(_LEAST_SD, gps.rank_sd or linear_sd(others, ranks.score(others.dose[:, 0])))
+        sd = max(_LEAST_SD, gps.rank_sd or linear_sd(others.narrow, ranks.score(others.dose[:, 0])))
         words = (
             f"nearby in rank ({self.width:g} residual sd), among doses that the person could get"
         )

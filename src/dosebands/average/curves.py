@@ -53,6 +53,7 @@ class CurveEstimate:
 
 def by_regression(population: DoseResponse, grid: Array | None, draws: int) -> CurveEstimate:
     fit, gps = population.fit, population.fit.weighting.gps[0]
+    population.require_enough()
     table = population.table(fit.doses if grid is None else grid, draws)
     name = "debiased spline regression" if population.debiased else "spline regression"
     notes = [*fit.notes, *gps.notes, *_cautions(table, population.rows)]

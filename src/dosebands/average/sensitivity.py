@@ -51,6 +51,7 @@ def table(population: DoseResponse, first: float, second: float, scale: str) -> 
     lines = []
     for analysis, each in analyses(population).items():
         try:
+            each.require_enough()
             changes, reason = each.contrasts(first, np.array([second]), scale), ""
         except InputError as error:
             changes, reason = {}, str(error).partition(". ")[0]

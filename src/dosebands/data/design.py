@@ -30,19 +30,19 @@ def weighted_resample(spec: Any, rows: DoseRows) -> tuple[DoseRows, Any]:
     gathered = np.cumsum(rows.weight) / rows.weight.sum()
     # Off the half, so that weights in simple ratios never put a draw on a boundary.
     drawn = np.searchsorted(gathered, (np.arange(len(rows)) + 0.4142) / len(rows))
-    return _carry(rows[drawn], weight=np.ones(len(rows))), drawn
+    return carrying(rows[drawn], weight=np.ones(len(rows))), drawn
 
 
 def weighed(rows: DoseRows, frame: pd.DataFrame, what: str) -> DoseRows:
     """Study rows with their clusters and weights. Without survey weights, clusters count alike."""
     schema, name = rows.schema, dict(rows.schema.carried).get("weight")
     if schema.strata is not None:
-        rows = _carry(rows, stratum=_codes(frame, schema.strata, "stratum", what))
+        rows = carrying(rows, stratum=_codes(frame, schema.strata, "stratum", what))
     if schema.cluster is not None:
         cluster = _codes(frame, schema.cluster, "cluster", what)
         # Surveys often number their clusters afresh within each stratum.
         cluster = pd.factorize(cluster + rows.carrying("stratum", 0) * (cluster.max() + 1))[0]
-        rows = _carry(rows, cluster=cluster, weight=1 / np.bincount(cluster)[cluster])
+        rows = carrying(rows, cluster=cluster, weight=1 / np.bincount(cluster)[cluster])
     if name is None:
         return rows
     columns.require_columns(frame, [name], what)
@@ -52,7 +52,7 @@ def weighed(rows: DoseRows, frame: pd.DataFrame, what: str) -> DoseRows:
             f"The survey weight {name!r} is missing or 0 in {(~(weight > 0)).sum():,} rows of "
             f"{what}. A weight cannot be guessed: fill it in, or leave those rows out."
         )
-    return _carry(rows, weight=weight)
+    return carrying(rows, weight=weight)
 
 
 def with_own_weights(rows: DoseRows, frame: pd.DataFrame, kept: Array) -> DoseRows:
@@ -60,7 +60,7 @@ def with_own_weights(rows: DoseRows, frame: pd.DataFrame, kept: Array) -> DoseRo
     name = dict(rows.schema.carried).get("weight")
     if name is None or name not in frame.columns:
         return rows
-    return _carry(rows, weight=_weights(frame[name], "the people")[kept])
+    return carrying(rows, weight=_weights(frame[name], "the people")[kept])
 
 
 def _weights(column: pd.Series, what: str) -> Array:
@@ -85,5 +85,6 @@ def _codes(frame: pd.DataFrame, name: Any, role: str, what: str) -> Array:
     return pd.factorize(np.array([columns.label(each) for each in found], dtype=object))[0][codes]
 
 
-def _carry(rows: DoseRows, **roles: Array) -> DoseRows:
+def carrying(rows: DoseRows, **roles: Array) -> DoseRows:
+    """The rows with these values for each person too."""
     return replace(rows, carried={**(rows.carried or {}), **roles})

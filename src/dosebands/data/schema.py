@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import lru_cache
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from dosebands._utils.arrays import Array, pieces
 from dosebands._utils.caching import cached
 from dosebands.data import columns
+from dosebands.data.narrowing import Narrowing
 from dosebands.data.outcome import OutcomeKind
 from dosebands.data.scales import Scale
 from dosebands.data.variable import Variable
@@ -22,6 +24,11 @@ NUMBER, MISSING = -1, -2
 MANY_ROWS = 100_000
 
 
+class ExpectedDoseModel(Protocol):
+    def at(self, rows: "DoseRows") -> Array:
+        """People by columns."""
+
+
 @stored("schema")
 @dataclass(frozen=True)
 class Schema:
@@ -31,7 +38,8 @@ class Schema:
     `limits` are the dose limits that hold for everybody. `fills` stand in for missing covariates,
     and `seen` holds each covariate's least and greatest value. `rare` pairs an encoded column with
     a value of it that a handful of rows have. `typical` is each covariate's median or commonest
-    category.
+    category. In a wide study, the models of the dose and of the design see the covariates through
+    `narrowing`. `expected_dose` gives the default outcome model its unpenalised columns.
     """
 
     outcome: Any
@@ -52,6 +60,8 @@ class Schema:
     typical: tuple[float, ...] = ()
     strata: Any = None
     person_time: Any = None
+    narrowing: Narrowing | None = None
+    expected_dose: "ExpectedDoseModel | None" = None
 
     def label(self, name: Any) -> str:
         """What a reader should see for a column."""
@@ -114,7 +124,8 @@ class DoseRows:
 
     `values` has a column per covariate. `given` is in the data's units, `dose` on the model's.
     Models answer with an array of `shape`, people by doses. `carried` holds a value for each
-    person by role: the schema's, and a study row's "cluster" and "stratum".
+    person by role: the schema's, and a study row's "cluster", "stratum", "dose_score" and
+    "expected_dose".
     """
 
     schema: Schema
@@ -201,6 +212,50 @@ class DoseRows:
         return self.schema.dose_scale.forward(self.given)
 
     @cached
+    def narrow(self) -> "DoseRows":
+        """These rows or, in a wide study, the same with the few columns that bear on the dose."""
+        narrowing = self.schema.narrowing
+        if narrowing is None:
+            return self
+        score = (self.carried or {}).get("dose_score")
+        return self.with_columns(narrowing.columns(self.x, score), narrowing.kept)
+
+    @cached
+    def expected_dose(self) -> Array:
+        """People by columns, of which there are none unless the schema has such a model."""
+        model, known = self.schema.expected_dose, (self.carried or {}).get("expected_dose")
+        if model is None:
+            return np.zeros((len(self), 0))
+        return model.at(self) if known is None else known
+
+    def with_columns(self, x: Array, sources: Array) -> "DoseRows":
+        """The same people and doses with the covariates `x`, which starts with these columns."""
+        levels = [self.schema.encoded[j][1] for j in sources]
+        indicator = tuple(each != NUMBER for each in levels) + (False,) * (x.shape[1] - len(levels))
+        covariates, encoded = _plain_columns(indicator)
+        schema = Schema(
+            outcome=self.schema.outcome,
+            dose=self.schema.dose,
+            dose_scale=self.schema.dose_scale,
+            covariates=covariates,
+            groups=(),
+            encoded=encoded,
+            outcome_type=self.schema.outcome_type,
+            cluster=self.schema.cluster,
+        )
+        rows = replace(self, schema=schema, values=x)
+        vars(rows)["x"] = np.asfortranarray(x)
+        return rows
+
+    @cached
+    def with_expected_dose(self) -> "DoseRows":
+        if self.schema.expected_dose is None:
+            return self
+        return self.with_columns(
+            np.hstack([self.x, self.expected_dose]), np.arange(self.x.shape[1])
+        )
+
+    @cached
     def group(self) -> Array:
         """One number for each combination of the group columns."""
         code = np.zeros(len(self), dtype=np.int64)
@@ -249,6 +304,17 @@ class DoseRows:
         """The change of scale for a density. Probabilities at point masses need none."""
         stretch = self.schema.dose_scale.log_stretch(self.given)
         return np.where(np.isin(self.given, masses), 0.0, stretch)
+
+
+@lru_cache(maxsize=64)
+def _plain_columns(
+    indicator: tuple[bool, ...]
+) -> tuple[tuple[Variable, ...], tuple[tuple[int, int], ...]]:
+    """A schema's covariates and encoding, for columns that are already numbers or indicators."""
+    covariates = (
+        Variable(f"column {j + 1}", (0, 1) if each else None) for j, each in enumerate(indicator)
+    )
+    return tuple(covariates), tuple((j, 1 if each else NUMBER) for j, each in enumerate(indicator))
 
 
 def checked_answer(answer: Any, count: int, what: str) -> Array:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from dosebands.finding import Finding
 from dosebands.fit.fitted import Fit
-from dosebands.gps import Classes, Known, Ranked
+from dosebands.gps import Classes, Known
+from dosebands.gps.ranked import Stacked
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ def on_size(fit: Fit) -> Advice:
 
 
 def on_weights(fit: Fit) -> Advice:
-    if not isinstance(fit.settings.gps, (Ranked, Known, Classes)):
-        return Advice("Try the default model of the dose.", "gps=gps.Ranked()")
+    if not isinstance(fit.settings.gps, (Stacked, Known, Classes)):
+        return Advice("Try the default model of the dose.", "gps=gps.Stacked()")
     assignment = fit.weighting.assignment
     if assignment.follows_question and not assignment.restricts:
         return Advice("Answer only where there are data.", "assignment=assignment.Pooled()")

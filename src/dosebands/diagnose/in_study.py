@@ -72,7 +72,7 @@ def coverage(fit: Fit, sample: Sample, design: Array, order: Array) -> pd.DataFr
 
 def doses_given(rows: DoseRows, design: Array) -> pd.DataFrame | None:
     """Quantiles of the dose, by third of what the covariates lead one to expect."""
-    rows, design = rows[:_MOST_ROWS], design[:_MOST_ROWS]
+    rows, design = rows[:_MOST_ROWS].narrow, design[:_MOST_ROWS]
     if len(rows) < _LEAST_ROWS:
         return None
     rank = pd.Series(rows.given[:, 0]).rank().to_numpy()

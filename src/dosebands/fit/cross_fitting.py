@@ -12,7 +12,7 @@ from dosebands.fit import large
 from dosebands.fit.fitted import FoldedSample
 from dosebands.fit.folds import Fold, fit_fold
 from dosebands.fit.seeds import seed_for
-from dosebands.fit.workers import shared_work
+from dosebands.fit.workers import shared_work, warm_up
 from dosebands.outcome.learning import OutcomeRecipe
 
 # With fewer rows, every fold is done before a helper process has started R.
@@ -29,9 +29,7 @@ def cross_fit(
     Helpers work meanwhile, so the caller can fit something else.
     """
     seeds = [seed_for(random_state, "outcome", number) for number in range(data.folds)]
-    helpers = 0
-    if recipe.traits.quick_folds and len(data) >= _LEAST_SHARED_ROWS:
-        helpers = min(recipe.threads, data.folds) - 1
+    helpers = _helpers(recipe, data)
     if large.is_large(recipe, data):
         return large.fit_folds(recipe, data, seeds, helpers)
     if data.sample.rows.values.nbytes > _MOST_SHARED_BYTES:
@@ -39,3 +37,13 @@ def cross_fit(
     study = replace(data, labels=(), untrimmed=None)
     tasks = [partial(fit_fold, recipe, study, number, seed) for number, seed in enumerate(seeds)]
     return shared_work(tasks, helpers, "Fitting folds")
+
+
+def start_helpers(recipe: OutcomeRecipe, data: FoldedSample) -> None:
+    """Early, so that their R is running by the time that the folds are ready."""
+    warm_up(_helpers(recipe, data))
+
+
+def _helpers(recipe: OutcomeRecipe, data: FoldedSample) -> int:
+    is_worth_it = recipe.traits.quick_folds and len(data) >= _LEAST_SHARED_ROWS
+    return min(recipe.threads, data.folds) - 1 if is_worth_it else 0

@@ -59,7 +59,9 @@ class ResponseWeights:
         return self.log_test_points(sample.rows)[:, 0]
 
     def log_test_points(self, rows: DoseRows) -> Array:
-        return -np.log(np.maximum(expit(self.logit.at(rows.x, rows.dose)), _LEAST_PROBABILITY))
+        return -np.log(
+            np.maximum(expit(self.logit.at(rows.narrow.x, rows.dose)), _LEAST_PROBABILITY)
+        )
 
 
 @stored("factor.under_observation")
@@ -144,7 +146,7 @@ def fit_factors(sample: Sample, shared: Sample, all_rows: bool, threads: int) ->
         factors.append(SurveyWeights(float(np.average(rows.weight, weights=rows.weight))))
     if not shared.seen.all():
         some = shared[thinned(len(shared))]
-        response = fit_additive(some.rows, some.seen, "binomial")[0]
+        response = fit_additive(some.rows.narrow, some.seen, "binomial")[0]
         logit = response.surface
         if all_rows and len(some) < len(shared):
             logit = response.stepped(over_chunks(partial(_responses, response), shared, threads))
@@ -154,4 +156,4 @@ def fit_factors(sample: Sample, shared: Sample, all_rows: bool, threads: int) ->
 
 def _responses(pilot: AdditivePilot, sample: Sample) -> Totals:
     rows = sample.rows
-    return pilot.scored(rows.x, rows.dose, y=sample.seen, weights=rows.weight)[0]
+    return pilot.scored(rows.narrow.x, rows.dose, y=sample.seen, weights=rows.weight)[0]

@@ -92,6 +92,11 @@ class FoldedSample:
     def calibrating(self) -> Array:
         return (self.fold != TRAINING) & self.sample.known
 
+    @property
+    def in_design(self) -> Array:
+        """Which rows `design_rows` has."""
+        return (self.fold == TRAINING) | (self.folds > 1)
+
     def design_rows(self) -> DoseRows:
         """The rows that choices shared by all folds may see. Outcomes are not among them."""
         return (self.training(0) if self.folds == 1 else self.sample).rows

@@ -17,12 +17,13 @@ from dosebands.data.scales import Scale
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.calibrating import calibrate, calibration_weights
-from dosebands.fit.cross_fitting import cross_fit
+from dosebands.fit.cross_fitting import cross_fit, start_helpers
 from dosebands.fit.doses import default_doses
 from dosebands.fit.factors import CensoringWeights, Factor, fit_factors
 from dosebands.fit.fitted import Fit, FoldedSample, Weighting
 from dosebands.fit.folds import Fold
 from dosebands.fit.pooling import pooled_if_borne_out
+from dosebands.fit.protecting import with_expected_dose, with_narrowing
 from dosebands.fit.seeds import seed_for
 from dosebands.fit.settings import Plan, Settings
 from dosebands.fit.splitting import check_enough
@@ -43,16 +44,20 @@ def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) ->
     if settings.outcome_scale == "log1p":
         Scale("log1p").check(data.sample.y, f"column {settings.outcome!r}", "outcome_scale")
     data, prepared = encoded(settings, data)
+    start_helpers(settings.outcome_recipe, data)
+    data = with_narrowing(settings, data)
     counts, overlap = {"rows": len(data.fold)}, None
     if len(data.labels) > len(data):
         counts["left out"] = len(data.labels) - len(data)
     if plan.trim:
         overlap = _overlap(data.design_rows())
         data = _trimmed(data, data.sample.rows.by_pieces(overlap.contains))
+    # The weights go first, as their refusals should not wait for a long fit.
+    gps = fit_gps(settings, data)
+    data = with_expected_dose(settings, data, gps)
     rows, everybody = data.design_rows(), (data.untrimmed or data).sample.rows
     with cross_fit(settings.outcome_recipe, data, settings.random_state) as finish:
-        # The weights go first, as their refusals should not wait for a long fit.
-        weighting = fit_weighting(settings, data, fit_gps(settings, data))
+        weighting = fit_weighting(settings, data, gps)
         overlap = overlap or _overlap(rows[thinned(len(rows), _MOST_OVERLAP_ROWS)])
         folds = finish()
     weighting = replace(weighting, factors=design_factors(settings, data, folds))

@@ -17,7 +17,7 @@ from dosebands.data.columns import in_order
 from dosebands.data.reading import MISSING_RULES
 from dosebands.data.scales import DOSE_SCALES, OUTCOME_SCALES
 from dosebands.errors import InputError
-from dosebands.gps import Flexible, GpsModel, Normal, Ranked
+from dosebands.gps import Flexible, GpsModel, Normal, Stacked
 from dosebands.outcome import Bart, OutcomeModel, Sklearn
 from dosebands.outcome.distributional import Distributional
 from dosebands.outcome.learning import OutcomeRecipe
@@ -53,7 +53,7 @@ class Settings:
     confidence_level: float = 0.9
     side: str = "both"
     outcome_model: OutcomeModel = Distributional()
-    gps: GpsModel = Ranked(all_rows=True)
+    gps: GpsModel = Stacked()
     assignment: Assignment = Pooled()
     dose_scale: str | None = None
     outcome_scale: str | None = _Unstated("steady")
@@ -207,14 +207,14 @@ class Settings:
             self.gps = Flexible(self.gps)
         if hasattr(self.assignment, "dist"):
             self.assignment = Distribution(self.assignment)
-        examples = {"outcome_model": Distributional(), "gps": Ranked(), "assignment": Pooled()}
+        examples = {"outcome_model": Distributional(), "gps": Stacked(), "assignment": Pooled()}
         for name, example in examples.items():
             part, home = getattr(self, name), type(example).__module__.split(".")[1]
             module = type(part).__module__
             misplaced = module.startswith("dosebands.") and module.split(".")[1] != home
             if name == "gps" and (is_list_like(part) or isinstance(part, str)):
                 raise InputError(
-                    "gps must be a model, such as gps.Ranked(), or gps.Known(function). Values at "
+                    "gps must be a model, such as gps.Stacked(), or gps.Known(function). Values at "
                     "the observed doses are not enough: each band needs f(t | x) as a function of "
                     "(t, x), at doses that the person did not get."
                 )

@@ -26,6 +26,7 @@ T = TypeVar("T")
 _IDLE_SECONDS = 120
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")}
+_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's Accelerate
 
 _idle: list[Any] = []
 
@@ -83,6 +84,21 @@ def shared_work(
             for pool in pools:
                 pool.shutdown(wait=False, kill_workers=True)
             raise
+    _idle.extend(pools)
+
+
+def warm_up(helpers: int) -> None:
+    """Have so many helpers start R, without waiting for them."""
+    if (
+        not helpers
+        or parallel.on_cluster()
+        or multiprocessing.current_process().name != "MainProcess"
+    ):
+        return
+    paths, versions = "\n".join(rbridge.call("library_paths")["paths"]), remote.r_versions()
+    pools = [_pool() for _ in range(helpers)]
+    for pool in pools:
+        pool.submit(remote.require_same, paths, versions)
     _idle.extend(pools)
 
 

@@ -7,7 +7,7 @@ from dosebands.gps.known import Known
 from dosebands.gps.mixture import Mixture
 from dosebands.gps.normal import Normal
 from dosebands.gps.point_mass import PointMass
-from dosebands.gps.ranked import Ranked
+from dosebands.gps.ranked import Ranked, Stacked
 
 __all__ = [
     "Classes",
@@ -18,4 +18,5 @@ __all__ = [
     "Normal",
     "PointMass",
     "Ranked",
+    "Stacked",
 ]

@@ -9,6 +9,7 @@ from dosebands._utils import checks
 from dosebands._utils.arrays import Array
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
+from dosebands.gps.stack import Stack
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +32,11 @@ class FittedGps:
     def log_plain(self, rows: DoseRows) -> Array:
         """log f(t | x) on the model's dose scale, people by doses, before the offset."""
         raise NotImplementedError
+
+    @property
+    def stack(self) -> Stack | None:
+        """Its super learner of all the doses' normal scores, if it has one."""
+        return None
 
     def log_density(self, rows: DoseRows) -> Array:
         plain = rows.spread(self.log_plain(rows))

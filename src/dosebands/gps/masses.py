@@ -24,9 +24,10 @@ class _Masses(FittedGps):
     basis: Basis
     coefficients: Array
     rest: FittedGps | None
+    narrowed: bool = False
 
     def log_classes(self, rows: DoseRows) -> Array:
-        logits = self.basis.predict(rows, self.coefficients)
+        logits = self.basis.predict(rows.narrow if self.narrowed else rows, self.coefficients)
         return logits - np.logaddexp.reduce(logits)
 
     def log_plain(self, rows: DoseRows) -> Array:
@@ -44,8 +45,10 @@ def fit_masses(
 ) -> FittedGps:
     dose = rows.given[:, 0]
     code = np.where(np.isin(dose, masses), np.searchsorted(masses, dose), len(masses))
-    basis = Basis.fit(rows, frozen_features(spec.features), code, with_dose=False)
-    found = rbridge.call("classes_fit", x=basis.matrix(rows), **{"class": code})
+    narrowed = spec.features is None and rows.schema.narrowing is not None
+    seen = rows.narrow if narrowed else rows
+    basis = Basis.fit(seen, frozen_features(spec.features), code, with_dose=False)
+    found = rbridge.call("classes_fit", x=basis.matrix(seen), **{"class": code})
     others = found["coefficients"].reshape(-1, len(basis.terms) + 1).T
     fitted = _Masses(
         description=words,
@@ -58,6 +61,7 @@ def fit_masses(
         basis=basis,
         coefficients=np.column_stack([np.zeros(len(others)), others]),
         rest=rest,
+        narrowed=narrowed,
     )
     # nnet rounds logits beyond 15 in size to a probability of exactly 0 or 1.
     gap = np.abs(np.exp(fitted.log_classes(rows)[-1, :, 0]) - found["check"]).max()

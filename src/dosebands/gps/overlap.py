@@ -44,7 +44,7 @@ class _Cuts(Overlap):
     slack: float = _SLACK
 
     def contains(self, rows: DoseRows) -> Array:
-        mean = self.basis.predict(rows, self.coefficients)[0]
+        mean = self.basis.predict(rows.narrow, self.coefficients)[0]
         density = np.exp(log_normal(self.medians, mean, self.sigma))
         above = density >= self.low * (1 - self.slack)
         return (above & (density <= self.high * (1 + self.slack))).all(axis=1)
@@ -66,7 +66,7 @@ def class_overlap(gps: FittedGps) -> Overlap:
 
 
 def fit_overlap(rows: DoseRows, classes: int = CLASSES) -> Overlap:
-    dose = rows.dose[:, 0]
+    dose, rows = rows.dose[:, 0], rows.narrow
     basis = Basis.fit(rows, None, dose, with_dose=False)
     if not basis.terms:
         return Overlap("no covariates to tell people apart")

@@ -179,6 +179,5 @@ def design_matrix(dense: Array, covariates: Array) -> Any:
     centres = np.where(indicator, 0.0, covariates.mean(axis=0))
     if not indicator.sum() > _MOST_DENSE_INDICATORS:
         return np.hstack([dense, covariates - centres])
-    numbers = np.hstack([dense, covariates[:, ~indicator] - centres[~indicator]])
-    parts = [sparse.csr_matrix(numbers), sparse.csr_matrix(covariates[:, indicator])]
+    parts = [sparse.csr_matrix(dense), sparse.csr_matrix(covariates - centres)]
     return sparse.csr_array(sparse.hstack(parts))

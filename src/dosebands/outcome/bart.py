@@ -12,13 +12,14 @@ from dosebands.data.schema import DoseRows, Schema
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
 from dosebands.outcome.base import FittedOutcome, OutcomeTask
+from dosebands.outcome.posterior import WithPosterior, kept_draws
 from dosebands.outcome.scaled import fit_scaled
 from dosebands.stored import stored
 
 
 @stored("outcome.bart_mean")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _PosteriorMean(FittedOutcome):
+class _PosteriorMean(WithPosterior):
     mean: Forest
 
     def predict(self, rows: DoseRows) -> Array:
@@ -27,7 +28,7 @@ class _PosteriorMean(FittedOutcome):
 
 @stored("outcome.bart_draws")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _DrawQuantiles(FittedOutcome):
+class _DrawQuantiles(WithPosterior):
     """Quantiles over the draws of the forest plus `noise`, one fixed value for each draw."""
 
     forest: Forest
@@ -73,12 +74,18 @@ class Bart(Sampler):
         forest, sigma = fit_forest(self, rows, task.y, task.seed, task.threads)
         if self.quantiles is None:
             words = f"BART, posterior mean ({size})"
-            return _PosteriorMean(description=words, sigma=sigma, mean=forest.averaged())
+            return _PosteriorMean(
+                description=words,
+                sigma=sigma,
+                mean=forest.averaged(),
+                posterior=kept_draws(forest, task),
+            )
         predictive = self.quantiles == "predictive"
         return _DrawQuantiles(
             description=f"BART, {self.quantiles} quantiles ({size})",
             sigma=sigma,
             forest=forest,
+            posterior=kept_draws(forest, task),
             noise=sigma.ravel() * _stratified_normal(sigma.size) * predictive,
             levels=task.levels,
         )
@@ -88,7 +95,7 @@ class Bart(Sampler):
 
 
 def _stratified_normal(count: int) -> Array:
-    """Evenly spaced normal quantiles, dealt out so that every stretch of a chain gets all sizes."""
+    """Evenly spaced normal quantiles, ordered so that every stretch of a chain gets all sizes."""
     from scipy.special import ndtri
 
     rank = np.argsort(np.argsort(even_draws(np.arange(count))))

@@ -79,6 +79,10 @@ class FittedOutcome:
         """
         return np.concatenate([self.predict(rows), np.ones((2, *rows.shape))])
 
+    def centre_draws(self, rows: DoseRows) -> Array:
+        """Draws of the estimate's error, by people by doses, if the model has any."""
+        return np.zeros((0, *rows.shape))
+
     @property
     def draw_count(self) -> int:
         """How many draws of its estimation error all the folds give together."""
@@ -156,12 +160,14 @@ class Traits:
         whole_distribution: Its `fit` gives a `FittedDistribution`, and reads censored times itself.
         quick_folds: A fold takes seconds, so there may be more, fitted side by side.
         starts_from_sample: It has a `pilot`, which one Newton step takes to all the rows.
+        takes_expected_dose: It reads `rows.expected_dose`, which is then fitted before it.
         unweighted_trees: It takes survey weights, but its trees do not.
     """
 
     whole_distribution: bool = False
     quick_folds: bool = False
     starts_from_sample: bool = False
+    takes_expected_dose: bool = False
     unweighted_trees: bool = False
 
     @classmethod

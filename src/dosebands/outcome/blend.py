@@ -48,7 +48,7 @@ def with_trees(
 ) -> FittedOutcome:
     """`miss` is the smooth model's mean absolute residual, each row left out."""
     levels: tuple[float, ...] = (0.1, 0.5, 0.9, *task.levels)
-    trees = fit_scaled(SAMPLER, rows, replace(task, levels=levels), "")
+    trees = replace(fit_scaled(SAMPLER, rows, replace(task, levels=levels), ""), posterior=None)
     share = min(_MOST_SHARE, _PRIOR_ODDS / (_PRIOR_ODDS + (trees.miss / miss) ** _POWER))
     words = f"{smooth.description}, averaged with BART alone as the study is small"
     return _Blend(description=words, smooth=smooth, trees=trees, share=share)

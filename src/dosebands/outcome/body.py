@@ -3,7 +3,7 @@
     g(Y) = m(x, t) + s(x, t) R,   so   F(y | x, t) = G((g(y) - m) / s)
 
 g is a monotone transformation, and G the distribution of R: the held-out residuals' own, or the
-link's in a cumulative link model, where s = 1 and g is estimated too (Hothorn et al. 2018).
+link's in a cumulative link model, where g is estimated too (Hothorn et al. 2018).
 """
 
 from dataclasses import dataclass
@@ -55,8 +55,8 @@ class Body:
     """A location-scale model: the outcome on `scale` is `centre` plus `spread` times a residual.
 
     `residuals` are the residual's quantiles at `LAW_SCORES`, and `law_error` has a draw of their
-    error for each draw of the coefficients. A censored time counts from its `origin`. It has no
-    spread, and its scale is bent from `warp` to `warped`. `means` is a table over `centres` by
+    error for each draw of the coefficients. A censored time counts from its `origin`, and its
+    scale is bent from `warp` to `warped`. `means` is a table over `centres` by
     `log_spreads`.
     """
 

@@ -9,12 +9,13 @@ import numpy as np
 from scipy.special import expit
 
 from dosebands import rbridge
+from dosebands._utils.arrays import Array, nelson_aalen, normal_scores
 from dosebands._utils.wording import readable
 from dosebands.data.schema import DoseRows, Schema
 from dosebands.outcome.base import FittedOutcome, OutcomeTask
 from dosebands.outcome.body import Body, LinearPredictor
 from dosebands.outcome.competing import CompetingRisks
-from dosebands.outcome.hurdle import DRAWS, Hurdle, Segment
+from dosebands.outcome.hurdle import DRAWS, Hurdle, Segment, regressors
 from dosebands.outcome.pilot import (
     BodyPilot,
     CompetingPilot,
@@ -26,6 +27,7 @@ from dosebands.outcome.residual_trees import DEEPER, Trees, WithTrees
 from dosebands.smooth.all_rows import Pilot
 from dosebands.smooth.fitting import design
 from dosebands.smooth.varying import VaryingCoefficients
+from dosebands.smooth.wide import fit_narrowing, is_wide
 from dosebands.stored import stored
 
 # Trees help a logit only with this many rows of its rarer value (benchmarks/outputs.py).
@@ -42,8 +44,9 @@ class Distributional(WithTrees):
     A point mass, such as many zeros, gets a logistic model of its own, and so does a separate
     cluster of large values. The rest has a smooth location and scale, and BART adds what it
     predicts of held-out residuals. The dose's slope may differ with every covariate, and its best
-    value may move with them. A censored time gets a survival model. The band, the mean, risks and
-    quantiles all come from this one distribution.
+    value may move with them. The expected dose is an unpenalised term, so that confounding cannot
+    pass to the dose. A censored time gets a survival model, whose hazards may cross. The band, the
+    mean, risks and quantiles all come from this one distribution.
 
     Attributes:
         interactions: The most pairs of variables that get a smooth surface.
@@ -54,6 +57,7 @@ class Distributional(WithTrees):
     evidence: ClassVar[float] = 9.0
     unweighted_trees: ClassVar[bool] = False
     starts_from_sample: ClassVar[bool] = True
+    takes_expected_dose: ClassVar[bool] = True
     whole_distribution: ClassVar[bool] = True
 
     def trial(self) -> "Distributional":
@@ -65,14 +69,21 @@ class Distributional(WithTrees):
     def pilot(self, rows: DoseRows, task: OutcomeTask) -> HurdlePilot:
         """The fit, with what it needs to take in more rows. The kind of outcome has the choice."""
         families = {"hurdle": self._fit_hurdle, "ordinal": _fit_ordinal, "survival": _fit_survival}
+        narrowing, score, expected = None, None, rows.expected_dose
+        if is_wide(rows):
+            adjusters = np.column_stack([rows.dose, expected])
+            narrowing, score = fit_narrowing(rows, _working_outcome(task), adjusters)
+        rows = regressors(rows, narrowing, score)
         arguments = {
+            "expected": expected.shape[1],
             "y": task.y,
             "draws": math.ceil(DRAWS / task.folds),
             "pairs": self.interactions,
             "seed": task.seed,
             **design(rows),
         }
-        return families[rows.schema.outcome_type.family](rows, task, arguments)
+        pilot = families[rows.schema.outcome_type.family](rows, task, arguments)
+        return replace(pilot, model=replace(pilot.model, narrowing=narrowing))
 
     def _fit_hurdle(
         self, rows: DoseRows, task: OutcomeTask, arguments: dict[str, Any]
@@ -158,6 +169,7 @@ class Distributional(WithTrees):
             body=Body.from_r({**part, **shape}, centre, spread),
             centre=Pilot.from_r(smooth, model),
             spread=Pilot.from_r(shape["spread"], spread),
+            limits=part["isolation"],
             smeared_to=next(iter(shape["smeared_to"]), None),
         )
 
@@ -168,6 +180,14 @@ class Distributional(WithTrees):
             "error_draws": DRAWS,
             "links": schema.outcome_type.cumulative_links,
         }
+
+
+def _working_outcome(task: OutcomeTask) -> Array:
+    """What a linear score is fitted to: the normal score or, for a time, the log-rank score."""
+    sample = task.follow_up
+    if sample is None or sample.event is None:
+        return normal_scores(task.y)
+    return sample.event - nelson_aalen(sample.followed, sample.event)
 
 
 def _fit_ordinal(rows: DoseRows, task: OutcomeTask, arguments: dict[str, Any]) -> HurdlePilot:
@@ -213,7 +233,8 @@ def _whole_range(pilot: BodyPilot, words: str, task: OutcomeTask) -> HurdlePilot
 
 def _cumulative(reply: dict[str, Any], rows: DoseRows) -> CumulativePilot:
     model = VaryingCoefficients.from_r(reply["centre"], rows)
-    body = Body.from_r(reply, LinearPredictor(model), None)
+    spread = VaryingCoefficients.from_r(reply["spread"], rows) if "spread" in reply else None
+    body = Body.from_r(reply, LinearPredictor(model), spread)
     return CumulativePilot(body, Pilot.from_r(reply["centre"], model))
 
 

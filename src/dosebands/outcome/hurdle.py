@@ -18,6 +18,7 @@ from scipy.special import ndtri
 
 from dosebands._utils.arrays import TINY, Array
 from dosebands._utils.caching import cached
+from dosebands.data.narrowing import Narrowing
 from dosebands.data.scales import Scale
 from dosebands.data.schema import DoseRows
 from dosebands.outcome.base import FittedDistribution
@@ -123,13 +124,17 @@ class HurdleDistribution(PredictiveDistribution):
 @stored("outcome.hurdle")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Hurdle(FittedDistribution):
-    """`main` is the segment whose continuous component has the most rows."""
+    """`main` is the segment whose continuous component has the most rows.
+
+    The regressions see the covariates, through any `narrowing`, and then the expected dose.
+    """
 
     segments: tuple[Segment, ...]
     main: int
+    narrowing: Narrowing | None = None
 
     def distribution(self, rows: DoseRows) -> HurdleDistribution:
-        return HurdleDistribution(self.segments, self.main, rows)
+        return HurdleDistribution(self.segments, self.main, regressors(rows, self.narrowing))
 
     @property
     def draw_count(self) -> int:
@@ -155,3 +160,10 @@ class Hurdle(FittedDistribution):
         if not self.draws_suffice:
             stages["the outcome's spread"] = False
         return stages
+
+
+def regressors(rows: DoseRows, narrowing: Narrowing | None, score: Array | None = None) -> DoseRows:
+    if narrowing is None:
+        return rows.with_expected_dose
+    x = np.hstack([narrowing.columns(rows.x, score), rows.expected_dose])
+    return rows.with_columns(x, narrowing.kept)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import joblib
@@ -44,7 +45,10 @@ class Learner:
         if isinstance(self.model, FittedDistribution):
             return self.model.distribution(rows)
         stacked = self._remembered(rows) if remember else self.model.with_units(rows)
-        return ResidualDistribution(Prediction(*stacked[:, None]), self.scale, required(residuals))
+        errors = partial(self.model.centre_draws, rows)
+        return ResidualDistribution(
+            Prediction(*stacked[:, None]), self.scale, required(residuals), errors
+        )
 
     def _remembered(self, rows: DoseRows) -> Array:
         known = _predicted.setdefault(self, {})

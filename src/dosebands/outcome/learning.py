@@ -52,7 +52,7 @@ class OutcomeRecipe:
             if training.event is not None:
                 training, held = completed(training, held)
             scale, losses = self._chosen_scale(training, seed)
-            learner = Learner(self._fit(self.model, training, scale, seed), scale, losses)
+            learner = Learner(self._fit(self.model, training, scale, seed, folds), scale, losses)
         return learner, learner.held_out(held, self.threads)
 
     def distribution_task(self, training: Sample, seed: int, folds: int) -> OutcomeTask:
@@ -70,9 +70,12 @@ class OutcomeRecipe:
         binary = training.rows.schema.outcome_type.mean_is_risk
         return OutcomeTask(y, scale, levels, seed, self.threads, binary)
 
-    def _fit(self, model: OutcomeModel, training: Sample, scale: Scale, seed: int) -> FittedOutcome:
+    def _fit(
+        self, model: OutcomeModel, training: Sample, scale: Scale, seed: int, folds: int
+    ) -> FittedOutcome:
         rows, drawn = weighted_resample(model, training.rows)
-        return model.fit(rows, self._task(training, scale.forward(training.y)[drawn], scale, seed))
+        task = self._task(training, scale.forward(training.y)[drawn], scale, seed)
+        return model.fit(rows, replace(task, folds=folds))
 
     def _chosen_scale(self, training: Sample, seed: int) -> tuple[Scale, dict[str, float]]:
         """The kind's, the stated one, or the best. Also the mean loss of each that was tried."""
@@ -102,7 +105,7 @@ class OutcomeRecipe:
         fold = np.arange(len(sample)) % _FOLDS
         low, high = np.empty((2, len(sample)))
         for held in (fold == each for each in range(_FOLDS)):
-            model = self._fit(trial, sample[~held], scale, seed)
+            model = self._fit(trial, sample[~held], scale, seed, _FOLDS)
             _, low[held], high[held] = model.predict(sample.rows[held])[:, :, 0]
         # Calibrated first, so that the scales are compared at equal coverage.
         scores = conformal.scores(scale.forward(sample.y), low, high, self.side)

@@ -12,18 +12,22 @@ from dosebands.data.schema import DoseRows
 from dosebands.outcome.base import OutcomeTask
 from dosebands.outcome.body import Body, BodyAt
 from dosebands.outcome.competing import CompetingRisks
-from dosebands.outcome.hurdle import Hurdle
+from dosebands.outcome.hurdle import Hurdle, regressors
 from dosebands.smooth.all_rows import Pilot, Totals
 
 
 @dataclass(frozen=True, eq=False)
 class LocationScalePilot:
-    """`smeared_to` caps each value, if the means were scaled to match the outcomes' total."""
+    """`smeared_to` caps each value, if the means were scaled to match the outcomes' total.
+
+    An isolated outcome counts as the nearer of `limits`, on the model's scale.
+    """
 
     body: Body
     centre: Pilot | None
     spread: Pilot | None
     smeared_to: float | None
+    limits: Array
 
     def totals(self, sample: Sample) -> Totals:
         body, rows, predictor = self.body, sample.rows, self.body.centre
@@ -31,6 +35,7 @@ class LocationScalePilot:
             return {}
         whole = rows.schema.outcome_type.continuous(0.0) > 0
         y = body.scale.forward(sample.y + whole * (even_draws(sample.position) - 0.5))
+        y = np.clip(y, *self.limits)
         totals, centre = self.centre.scored(rows.x, rows.dose, y=y, weights=rows.weight)
         # Where trees lead, their own error on a sample is what limits the rest.
         if self.spread is None or predictor.share >= 1:
@@ -78,6 +83,8 @@ class CumulativePilot:
             return {}
         rows, event = sample.rows, sample.competing if self.rival else sample.event
         given = {"y": sample.followed, "event": event, "entry": sample.entry}
+        if self.body.spread is not None:
+            given["scale"] = np.exp(self.body.spread.at(rows, False)[0, :, 0])
         totals = self.centre.scored(rows.x, rows.dose, weights=rows.weight, **given)[0]
         return {"centre": totals, "rows": len(rows)}
 
@@ -85,8 +92,13 @@ class CumulativePilot:
         if self.centre is None:
             return self.body
         body, (model, step) = self.body, self.centre.stepped(totals["centre"], lasting)
+        log_spreads = None if body.spread is None else body.log_spreads
         tables = rbridge.call(
-            "stepped_baseline", centres=body.centres, **step, **self.centre.family
+            "stepped_baseline",
+            centres=body.centres,
+            log_spreads=log_spreads,
+            **step,
+            **self.centre.family,
         )
         return replace(
             body,
@@ -125,6 +137,7 @@ class HurdlePilot:
     tops: tuple[float, ...] = ()
 
     def totals(self, sample: Sample) -> Totals:
+        sample = self._with_regressors(sample)
         segment, by_stage = self._segment(sample), dict[Any, Totals]()
         for k, (logit, body) in enumerate(zip(self.logits, self.bodies)):
             if logit is not None and (reach := segment >= k).any():
@@ -137,6 +150,7 @@ class HurdlePilot:
 
     def stepped(self, totals: Totals, sample: Sample, lasting: float) -> Hurdle:
         """`sample` is the pilot's own. See `Pilot.stepped` for `lasting`."""
+        sample = self._with_regressors(sample)
         segments, segment = [], self._segment(sample)
         for k, (each, logit, body) in enumerate(zip(self.model.segments, self.logits, self.bodies)):
             if logit is not None and each.logit is not None:
@@ -148,6 +162,9 @@ class HurdlePilot:
                 )
             segments.append(each)
         return replace(self.model, segments=tuple(segments))
+
+    def _with_regressors(self, sample: Sample) -> Sample:
+        return replace(sample, rows=regressors(sample.rows, self.model.narrowing))
 
     def _segment(self, sample: Sample) -> Array:
         return np.searchsorted(self.tops, sample.y)

@@ -8,7 +8,7 @@ where R has the empirical distribution of the calibration rows' signed scores. T
 (1983) smearing estimate: the average over R of the inverse of g.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -118,11 +118,19 @@ def _binned(signed: Array, weight: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class ResidualDistribution(PredictiveDistribution):
-    """`predicted` is on `scale`, with a leading axis for its one replicate."""
+    """`predicted` is on `scale`, with a leading axis of replicates. `errors` gives draws to add."""
 
     predicted: Prediction
     scale: Scale
     residuals: Residuals
+    errors: Callable[[], Array]
+
+    def draws(self) -> "ResidualDistribution":
+        median, low, high, below, above = self.predicted
+        moves = np.concatenate([np.zeros(median.shape), self.errors()])
+        below, above = (np.broadcast_to(each, moves.shape) for each in (below, above))
+        moved = Prediction(median + moves, low + moves, high + moves, below, above)
+        return replace(self, predicted=moved)
 
     def mean(self) -> Array:
         median = self.predicted.median

@@ -13,8 +13,9 @@ from dosebands._utils.arrays import Array, pieces
 from dosebands.data.schema import DoseRows
 from dosebands.forest.evaluate import Forest
 from dosebands.forest.fitting import Sampler, fit_forest
-from dosebands.outcome.base import FittedOutcome, OutcomeTask
+from dosebands.outcome.base import OutcomeTask
 from dosebands.outcome.linear import quantile_regression
+from dosebands.outcome.posterior import WithPosterior, kept_draws
 from dosebands.stored import stored
 
 _CUTS = 500  # with only a hundred, the steps of a steep curve show in the width
@@ -27,7 +28,7 @@ _LEAST_IN_TAIL = 10
 
 @stored("outcome.bart_scaled")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _MeanAndSpread(FittedOutcome):
+class _MeanAndSpread(WithPosterior):
     mean: Forest
     spread: Forest
     floor: float
@@ -47,7 +48,8 @@ class _MeanAndSpread(FittedOutcome):
 def fit_scaled(sampler: Sampler, rows: DoseRows, task: OutcomeTask, size: str) -> _MeanAndSpread:
     sampler = replace(sampler, cuts=sampler.cuts or _CUTS)
     for_mean = _with_k(sampler, rows, task)
-    mean, sigma, left_out = fit_mean(for_mean, rows, task)
+    forest, sigma = fit_forest(for_mean, rows, task.y, task.seed, task.threads)
+    mean, left_out = _left_out(forest, sigma, rows, task)
     residual = task.y - left_out
 
     second = replace(task, y=np.abs(residual), seed=task.seed + 1)
@@ -69,6 +71,7 @@ def fit_scaled(sampler: Sampler, rows: DoseRows, task: OutcomeTask, size: str) -
         f"k = {for_mean.k:g} and {for_spread.k:g})",
         sigma=sigma,
         mean=mean,
+        posterior=kept_draws(forest, task),
         spread=spread,
         floor=floor,
         lines=np.array([lines[level] for level in task.levels]),
@@ -88,12 +91,20 @@ def _with_k(sampler: Sampler, rows: DoseRows, task: OutcomeTask) -> Sampler:
 def fit_mean(
     sampler: Sampler, rows: DoseRows, task: OutcomeTask, weighted: bool = False
 ) -> tuple[Forest, Array, Array]:
-    """The posterior mean, sigma, and about what each row's fit would be without that row.
+    """The posterior mean, sigma, and about what each row's fit would be without that row."""
+    forest, sigma = fit_forest(sampler, rows, task.y, task.seed, task.threads, weighted=weighted)
+    mean, left_out = _left_out(forest, sigma, rows, task)
+    return mean, sigma, left_out
+
+
+def _left_out(
+    forest: Forest, sigma: Array, rows: DoseRows, task: OutcomeTask
+) -> tuple[Forest, Array]:
+    """The posterior mean, and y - (y - fit) / (1 - leverage).
 
     A row's leverage is the posterior variance of its fit over sigma squared, as in any normal
     model. Without this step, rows that were overfitted would pass for rows with little noise.
     """
-    forest, sigma = fit_forest(sampler, rows, task.y, task.seed, task.threads, weighted=weighted)
     mean, thinned = forest.averaged(), forest.thinned(max(1, forest.draws // 100))
 
     def moments(some: slice) -> Array:
@@ -104,7 +115,7 @@ def fit_mean(
     by_piece = parallel.in_threads(moments, list(pieces(len(rows), 1024)), task.threads)
     fitted, variance = np.vstack(by_piece).T
     leverage = np.minimum(variance / (np.mean(sigma**2) or 1.0), _MOST_LEVERAGE)
-    return mean, sigma, task.y - (task.y - fitted) / (1 - leverage)
+    return mean, task.y - (task.y - fitted) / (1 - leverage)
 
 
 def _line(residual: Array, spread: Array, level: float) -> Array:

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from dosebands.data import for_r
+from dosebands.data.narrowing import MOST_KEPT
 from dosebands.fit.fitted import FoldedSample
 from dosebands.fit.seeds import seed_for
+from dosebands.gps import stack
 from dosebands.gps.base import is_guarded, is_shared
 from dosebands.gps.suiting import suited_to
 from dosebands.inference.links import LOG
@@ -17,6 +19,7 @@ from dosebands.predict.confidence import mean_link
 from dosebands.predict.result import Result
 from dosebands.queries.choice import Choice
 from dosebands.queries.dose_tests import p_values
+from dosebands.smooth.wide import is_wide, single_columns
 
 
 def source(results: list[Result], data: FoldedSample, more: dict[str, Any]) -> str:
@@ -35,7 +38,14 @@ def source(results: list[Result], data: FoldedSample, more: dict[str, Any]) -> s
         "clusters": fit.counts.get("clusters", np.inf),
         "not_negative": mean_link(fit) is LOG,
         "study_figures": study_figures(results),
-        "curve_link": study.link.name,
+        "regression_link": study.link.name,
+        "rows": fit.counts["rows"],
+        "wide": is_wide(rows),
+        "narrows": schema.narrowing is not None,
+        "single_columns": single_columns(schema),
+        "kept_columns": MOST_KEPT,
+        "protects": schema.expected_dose is not None,
+        "stack": stack.for_r(),
         "dose_range": fit.dose_range,
         "modifier_columns": [
             1 + j for j in candidates(study.rows[study.weight > 0][:MOST_AVERAGED])

@@ -61,10 +61,12 @@ class DoseResponse:
 
     @cached
     def _groups(self) -> tuple[list[Any], Array]:
-        names, group = groups_of(self.rows, self.by)
+        return groups_of(self.rows, self.by)
+
+    def require_enough(self) -> None:
+        names, group = self._groups
         for number, name in enumerate(names):
             require_clusters(self.rows, (group == number) & (self.study.weight > 0), name)
-        return names, group
 
     @property
     def names(self) -> list[Any]:

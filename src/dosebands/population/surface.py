@@ -68,9 +68,11 @@ class Surface:
 
     @cached
     def covariates(self) -> Array:
-        """X. Person-time is in m, and its log stands for it here."""
+        """X, with any expected dose. Person-time is in m, and its log stands for it here."""
         rows = self.study.rows
         columns = [rows.x_without_person_time] if self.has_covariates else []
+        if self.debiased:
+            columns.append(rows.expected_dose)
         if self.debiased and rows.person_time is not None:
             columns.append(np.log(rows.person_time)[:, None])
         return np.hstack([np.zeros((len(rows), 0)), *columns])

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
 from dosebands._utils import parallel
-from dosebands._utils.arrays import Array, pieces
+from dosebands._utils.arrays import Array, in_turn, pieces
 from dosebands.data.outcome import Event
 from dosebands.data.reading import Sample
 from dosebands.data.schema import DoseRows
@@ -13,8 +14,8 @@ from dosebands.fit.fitted import Fit
 from dosebands.outcome.distribution import PredictiveDistribution
 from dosebands.predict.chunks import MOST_POINTS, people_at_once
 
-# Quantiles at these levels stand for a distribution when hidden confounding tilts it.
-_TILTED = (np.arange(40) + 0.5) / 40
+# Quantiles at these normal scores stand for a distribution when hidden confounding tilts it.
+_SCORES = np.linspace(-4.5, 4.5, 61)
 
 
 def estimand(fit: Fit, distribution: PredictiveDistribution, event: Event | None) -> Array:
@@ -48,27 +49,28 @@ def observed_value(sample: Sample, event: Event | None) -> Array:
 def tilted(fit: Fit, rows: DoseRows, value: Array, event: Event | None, gamma: float) -> Array:
     """The least and the most that `value` can be under weights within a factor `gamma` of 1.
 
-    They are the expectiles at odds of gamma squared (Aronow and Lee 2013).
+    They are the expectiles e at odds r of gamma^-2 and gamma^2 (Aronow and Lee 2013):
+
+        r E(Y - e)+ = E(e - Y)+
     """
     odds = np.array([gamma**-2, gamma**2])[:, None]
     if gamma == 1:
         return np.stack([value] * 2)
     if event is not None or fit.schema.outcome_type.mean_is_risk:
         return odds * value / (odds * value + 1 - value)
-    folds = fit.distributions(rows)
-    low, high = fit.bounds[0], min(fit.bounds[1], fit.schema.outcome_type.horizon)
-    nodes = np.clip(
-        [sum(each.quantile(level)[0].ravel() for each in folds) / len(folds) for level in _TILTED],
-        low,
-        high,
-    )
+    folds, (low, high) = fit.distributions(rows), fit.bounds
+    high = min(high, fit.schema.outcome_type.horizon)
+    quantiles = [in_turn([each.quantile(ndtr(z))[0].ravel() for each in folds]) for z in _SCORES]
+    nodes, mass = np.clip(quantiles, low, high), np.exp(-(_SCORES**2) / 2)[:, None]
+    mass /= mass.sum()
     # The best tilt gives one weight to the nodes under some rank, and the other to the rest.
-    under, count = np.cumsum(nodes, axis=0), np.arange(1, len(nodes) + 1)[:, None]
-    means = (under + odds[:, None] * (under[-1] - under)) / (
-        count + odds[:, None] * (len(nodes) - count)
-    )
-    moved = np.stack([means[0].min(axis=0), means[1].max(axis=0)]) - under[-1] / len(nodes)
-    return np.clip(value + moved, low, high)
+    sums, below = np.cumsum(mass * nodes, axis=0), np.cumsum(mass, axis=0)
+    # What the nodes miss of the mean lies in a tail: the upper if it is positive.
+    missed = value - sums[-1]
+    under, over = sums + np.minimum(missed, 0), sums[-1] - sums + np.maximum(missed, 0)
+    means = (under + odds[:, None] * over) / (below + odds[:, None] * (1 - below))
+    least, most = np.minimum(means[0].min(axis=0), value), np.maximum(means[1].max(axis=0), value)
+    return np.clip([least, most], low, high)
 
 
 def held_out(fit: Fit, rows: DoseRows, fold: Array, event: Event | None) -> Array:

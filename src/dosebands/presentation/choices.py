@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array
-from dosebands._utils.wording import readable
+from dosebands._utils.caching import cached
+from dosebands._utils.wording import readable, with_limits
 from dosebands.predict.confidence import NO_INTERVAL, has_interval
-from dosebands.predict.flags import FAILED, UNBOUNDED, has, reasons
+from dosebands.predict.flags import FAILED, UNBOUNDED, Flag, has, reasons
 from dosebands.presentation.bands import BandView
 from dosebands.presentation.means import estimand_words
 from dosebands.presentation.view import Drawing
@@ -19,6 +20,11 @@ NO_PRESCRIPTION = (
     "This is evidence from observational data. It needs every confounder to be measured, and it is "
     "no prescription."
 )
+NOT_TITRATED = (
+    "For a titrated drug it is wrong unless the covariates hold the patient's earlier doses and "
+    "responses."
+)
+NO_EVIDENCE = "The data cannot tell the doses apart, so none is recommended."
 
 
 class ChoiceView(BandView[Choice]):
@@ -30,11 +36,11 @@ class ChoiceView(BandView[Choice]):
 
     def notes(self) -> tuple[str, ...]:
         if self.query.evaluation is not None:
-            return (NO_PRESCRIPTION,)
+            return NO_PRESCRIPTION, NOT_TITRATED
         no_rows = (
             "This model was saved without its rows, so the band is not calibrated for the choice."
         )
-        return no_rows, NO_PRESCRIPTION
+        return no_rows, NO_PRESCRIPTION, NOT_TITRATED
 
     def _own(self) -> dict[str, Array]:
         return {
@@ -42,40 +48,44 @@ class ChoiceView(BandView[Choice]):
             for name in OF_EACH_PERSON
         }
 
+    @cached
+    def _informative(self) -> Array:
+        """Whether the data tell each person's chosen dose from some other that they could get."""
+        own, shape = self._own(), self.result.rows.shape
+        offered = ~self.predictions.unbounded.reshape(shape)
+        ruled_out = offered & ~self.predictions.extra["in_window"].reshape(shape)
+        return ruled_out.any(axis=1) & np.isfinite(own["window_low"])
+
     def frame(self) -> pd.DataFrame:
-        own, dose, predictions = self._own(), self.schema.dose, self.predictions
-        flags = (
-            own.pop("flags").astype(np.uint32)
-            | predictions.flags[:: len(self.query.rule.doses)]
-            & int(FAILED[self.query.output(self.fit)])
-        ).astype(np.uint32)
-        table = pd.DataFrame(
-            {
-                "id": self.result.ids,
-                **own,
-                "unbounded": has(flags, UNBOUNDED),
-                "reason": reasons(flags),
-            }
-        )
+        own, dose, doses = self._own(), self.schema.dose, self.result.rows.given[0]
+        failed = self.predictions.flags[:: len(doses)] & int(FAILED[self.query.output(self.fit)])
+        flags = own.pop("flags").astype(np.uint32) | failed
+        table = pd.DataFrame({"id": self.result.ids, **own})
+        table = table.assign(unbounded=has(flags, UNBOUNDED), reason=reasons(flags))
         for name in ("dose", "window_low", "window_high"):
-            table[name] = pd.Series(dose.show(np.nan_to_num(own[name]))).where(
-                own[name] == own[name]
-            )
+            table[name] = pd.Series(dose.show(np.nan_to_num(own[name]))).mask(np.isnan(own[name]))
         table = self.in_users_words(table, "lower", "upper")
         risk = table.pop("risk")
         if dose.levels is not None:  # classes between the window's ends need not be in it
-            inside = (
-                predictions.extra["in_window"].reshape(self.result.rows.shape)
-                & ~table["unbounded"].to_numpy()[:, None]
-            )
-            table["window"] = [
-                ", ".join(map(str, dose.show(self.result.rows.given[0, each]))) for each in inside
-            ]
-        return table.assign(risk=risk) if self.query.rule.event else table
+            inside = self.predictions.extra["in_window"].reshape(self.result.rows.shape)
+            inside = inside & ~table["unbounded"].to_numpy()[:, None]
+            table["window"] = [", ".join(map(str, dose.show(doses[each]))) for each in inside]
+        table = table.assign(risk=risk) if self.query.rule.event else table
+        return table.assign(informative=self._informative)
+
+    def printed(self) -> pd.DataFrame:
+        table = self.frame()
+        for name in table.columns.intersection(["dose", "mean", "lower", "upper", "risk"]):
+            table[name] = table[name].where(table["informative"])
+        return table
 
     def drawing(self) -> Drawing:
-        drawing = super().drawing()
-        return replace(drawing, shade=f"{super().kind()} band", chosen=self._own())
+        chosen = self._own()
+        for name in set(chosen) - {"flags"}:
+            chosen[name] = np.where(self._informative, chosen[name], np.nan)
+        unsure = ~self._informative & ~has(self.flags(), UNBOUNDED)
+        chosen["flags"] = np.where(unsure, int(Flag.FLAT), chosen["flags"])
+        return replace(super().drawing(), shade=f"{super().kind()} band", chosen=chosen)
 
     def kind(self) -> str:
         return "dose"
@@ -95,7 +105,7 @@ class ChoiceView(BandView[Choice]):
             return ("No effect of the dose shows in this study, so choosing one shows no gain.",)
         if self.query.evaluation is None or self.query.rule.enough is not None:
             return ()
-        gain = self.query.evaluation.table(self.fit, self.query.confidence_level).loc[VALUES[3]]
+        gain = self.query.evaluation.table(self.query.confidence_level).loc[VALUES[3]]
         figures = "{} ({:g}% confidence interval {} to {})".format(
             readable(gain["estimate"]),
             100 * self.query.confidence_level,
@@ -133,19 +143,23 @@ class ChoiceView(BandView[Choice]):
         ]
 
     def facts(self) -> dict[str, str]:
-        own, facts = self._own(), {"Aim": self.aim_words()}
-        width = (own["window_high"] - own["window_low"])[np.isfinite(own["window_low"])]
-        if len(width) and self.schema.dose.levels is None:
-            facts["Chosen dose"] = "median {}, from {} to {}".format(
-                *map(readable, np.nanquantile(own["dose"], [0.5, 0, 1]))
+        own, informative = self._own(), self._informative
+        facts = {
+            "Aim": self.aim_words(),
+            "Informative": f"for {informative.sum():,} of {len(informative):,} people",
+        }
+        if informative.any() and self.schema.dose.levels is None:
+            doses = np.quantile(own["dose"][informative], [0.5, 0, 1])
+            width = np.median((own["window_high"] - own["window_low"])[informative])
+            facts["Chosen dose"] = "among those, median {}, from {} to {}".format(
+                *map(readable, doses)
             )
-            facts["Window"] = f"median width {readable(np.median(width))}"
+            facts["Window"] = f"median width {readable(width)}"
         if self.query.evaluation is not None:
-            for name, row in self.query.evaluation.table(self.fit, self.query.confidence_level)[
-                :3
-            ].iterrows():
-                facts[f"Value, {name}"] = "{} ({} to {})".format(
-                    *map(readable, row[["estimate", "ci_lower", "ci_upper"]])
+            values = self.query.evaluation.table(self.query.confidence_level)
+            for name, row in values[:3].iterrows():
+                facts[f"Value, {name}"] = with_limits(
+                    row["estimate"], row["ci_lower"], row["ci_upper"]
                 )
         return facts
 

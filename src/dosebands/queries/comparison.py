@@ -61,7 +61,11 @@ class Comparison(Mean):
         )
         if self.scale == "ratio":
             smaller = np.minimum(at_dose.estimate, at_reference.estimate)
-            lacking[Flag.NO_RATIO] = (smaller <= 0) & ~at_dose.unbounded
+            # No study of n rows can tell a ratio past n from one whose denominator is 0.
+            larger = np.maximum(at_dose.estimate, at_reference.estimate)
+            lacking[Flag.NO_RATIO] = (
+                smaller * fit.counts["rows"] <= np.maximum(larger, 0)
+            ) & ~at_dose.unbounded
             floor = _LEAST_DRAW * np.maximum(smaller, 1e-100)
             estimate, values, tilt = (np.maximum(a, floor) / np.maximum(b, floor) for a, b in pairs)
             denominator = np.maximum(at_reference.estimate, floor)

@@ -1,4 +1,4 @@
-"""The risk: the probability of an event at each dose. It may not contradict the band."""
+"""The risk: the probability of an event at each dose. It is not clipped to the band."""
 
 import math
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ class Risk(Mean):
         if fit.schema.outcome_type.mean_is_risk:
             risks = points.fold_predictions.recalibrated_risk(points.blocks(), bracket=True)
         if risks is None:
-            under, over = (_share_under(points, end, of_band) for end in (event.below, event.above))
+            under, over = (_share_under(points, end) for end in (event.below, event.above))
             risks = under - _ends_swapped(over)
         elif not math.isfinite(event.above):
             risks = 1 - _ends_swapped(risks)
@@ -80,10 +80,10 @@ def _ends_swapped(risks: Array) -> Array:
     return np.stack([risk, high, low])
 
 
-def _share_under(points: TestPoints, value: float, interval: Predictions) -> Array:
+def _share_under(points: TestPoints, value: float) -> Array:
     """P(Y <= value), and the least and the most that the test weight leaves open."""
     fit, shares = points.fit, np.full((3, len(points)), np.nan)
-    kind, level, (low, high) = fit.schema.outcome_type, fit.settings.confidence_level, fit.bounds
+    kind, (low, high) = fit.schema.outcome_type, fit.bounds
     if not (low <= value < high and math.isfinite(value)):
         return np.full(shares.shape, float(value >= high))
     weight_under = points.fold_predictions.weight_under(kind.continuous(value))
@@ -91,7 +91,4 @@ def _share_under(points: TestPoints, value: float, interval: Predictions) -> Arr
         total, under = np.maximum(block.total, TINY), weight_under(block)
         whole = total + block.test_weight
         shares[:, block.points] = under / total, under / whole, 1 - (total - under) / whole
-    if kind.has_ordered_levels:  # a band of a few levels is too coarse to overrule their chances
-        return shares
-    at_least = np.where((value >= interval.upper) & (interval.upper < kind.horizon), level, 0.0)
-    return np.clip(shares, at_least, np.where(value < interval.lower, 1 - level, 1.0))
+    return shares

@@ -1,19 +1,28 @@
-"""An individualised dose rule, and its value on held-out rows (Kallus and Zhou 2018)."""
+"""An individualised dose rule d(x), and its value on held-out rows.
 
-from dataclasses import dataclass
+    value = mean of mu(X, d(X)) + sum of K_i (Y_i - mu(X_i, T_i))
+
+mu is the debiased regression. K_i sum to 1: each is a kernel between row i's dose and the rule's,
+over the GPS (Kallus and Zhou 2018). The standard error is that of the design, with the regression's
+own error in both terms.
+"""
+
+from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from dosebands._utils import checks
 from dosebands._utils.arrays import Array, effective_size, pieces, relative_weights
 from dosebands.data.outcome import Event
+from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.calibrating import calibration_sample
 from dosebands.fit.fitted import Fit
+from dosebands.inference.estimates import Estimates, student_quantile
+from dosebands.population.dose_response import DoseResponse
 from dosebands.predict.chunks import people_at_once
 from dosebands.predict.estimands import held_out, observed_value
 from dosebands.predict.points import TestPoints
@@ -21,6 +30,7 @@ from dosebands.predict.predictor import Predictor
 from dosebands.queries.risk import stated_event
 
 VALUES = ("tailored", "one dose", "as given", "tailored - one dose", "tailored - as given")
+# The fine grid's doses, and the rows that a rule is judged on.
 _DOSES, _MOST_ROWS = 61, 20_000
 # The assignment's kernel is raised to the first of these powers that leaves enough effective rows.
 _POWERS, _ENOUGH_ROWS = (2.5, 1.0, 0.4, 0.16, 0.06), 150
@@ -121,14 +131,14 @@ class Evaluation:
     log_kernel: Array
     estimates: Array
     errors: Array
+    degrees: float = _ENOUGH_ROWS
 
-    def table(self, fit: Fit, level: float) -> pd.DataFrame:
+    def table(self, level: float) -> pd.DataFrame:
         checks.share("confidence_level", level)
-        units = fit.counts.get("clusters", len(self.log_kernel))
-        half_width = self.errors * stdtrit(max(1, min(units - 1, _ENOUGH_ROWS)), (1 + level) / 2)
-        found = {"estimate": self.estimates, "se": self.errors}
-        found.update(ci_lower=self.estimates - half_width, ci_upper=self.estimates + half_width)
-        return pd.DataFrame(found, pd.Index(VALUES, name="rule"))
+        half_width = self.errors * student_quantile(self.degrees, (1 + level) / 2)
+        columns = {"estimate": self.estimates, "se": self.errors}
+        columns.update(ci_lower=self.estimates - half_width, ci_upper=self.estimates + half_width)
+        return pd.DataFrame(columns, pd.Index(VALUES, name="rule"))
 
 
 def evaluated(fit: Fit, rule: DosingRule) -> Evaluation:
@@ -139,61 +149,63 @@ def evaluated(fit: Fit, rule: DosingRule) -> Evaluation:
 
 
 def _evaluate(fit: Fit, rule: DosingRule) -> Evaluation:
-    order, sample, fold, design = calibration_sample(fit, _MOST_ROWS)
-    rows, grid, everybody = sample.rows, sample.rows.at(rule.doses), np.arange(len(sample))
+    order, sample, fold, weight = calibration_sample(fit, _MOST_ROWS)
+    surface = DoseResponse(fit, rule.event).surface
+    members = np.flatnonzero(surface.study.sample.known)[:_MOST_ROWS]
+    rows, y, share = sample.rows, observed_value(sample, rule.event), weight / weight.sum()
+    log_weight, assignment = fit.calibration.log_weight[order], fit.weighting.assignment
+
+    def value(doses: Array, moved: Array) -> tuple[Estimates, Array]:
+        """Of giving these doses to those who are `moved`, and each row's log kernel."""
+        centres = assignment.centre(rows.schema.dose_scale.forward(doses))
+        log_kernel = _widened(
+            np.where(moved, assignment.log_kernel(centres, rows.dose[:, 0]), -np.inf), log_weight
+        )
+        kernel = relative_weights(log_weight + log_kernel)
+        kernel *= (share @ moved) / (kernel.sum() or 1.0)
+        after = replace(rows, given=np.where(moved, doses, rows.given[:, 0])[:, None])
+        predicted, means = surface.weighted_sum(after, members, share * moved)
+        fitted, own = surface.weighted_sum(rows, members, kernel)
+        residual = y - own[:, 0]
+        correction = kernel @ residual / (kernel.sum() or 1.0)
+        outcomes = np.where(moved, means[:, 0] + correction, y)
+        influence = share * (outcomes - share @ outcomes) + kernel * (residual - correction)
+        total = predicted - fitted + surface.sampling_error(influence[:, None], members)
+        return replace(total, values=np.array([share @ outcomes])), log_kernel
+
+    tailored_choice, single_choice = _choices(fit, rule, rows, fold, weight)
+    (tailored, near), (single, _) = value(*tailored_choice), value(*single_choice)
+    given = surface.sampling_error((share * (y - share @ y))[:, None], members)
+    given = replace(given, values=np.array([share @ y]))
+    values = Estimates.joined([tailored, single, given, tailored - single, tailored - given])
+    log_kernel = np.full(len(fit.calibration.row), -np.inf)
+    log_kernel[order] = near
+    return Evaluation(log_kernel, values.values, values.se, values.degrees)
+
+
+def _choices(
+    fit: Fit, rule: DosingRule, rows: DoseRows, fold: Array, weight: Array
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """Each row's tailored dose, and its fold's best single dose, each with who can get it."""
+    grid, level = rows.at(rule.doses), fit.settings.confidence_level
     values, own = (held_out(fit, each, fold, rule.event) for each in (grid, rows))
-    level, y = fit.settings.confidence_level, observed_value(sample, rule.event)
-    offered = np.concatenate(
-        [
-            TestPoints(fit, grid[some]).answered(level)[0]
-            for some in pieces(len(rows), people_at_once(grid))
-        ]
-    ).reshape(grid.shape)
-    # The best single dose, by each fold's own model. Who cannot get it keeps their own.
-    single = np.zeros((2, len(rows)), dtype=int)
-    for number in np.unique(fold):
-        held = fold == number
-        overall = np.average(
-            np.where(offered[held], values[held], own[held]), axis=0, weights=design[held]
-        )
-        single[:, held] = rule.choose(overall[None], offered[held].any(axis=0, keepdims=True))
-    choices = rule.choose(values, offered), (
-        single[0],
-        offered[everybody, single[0]] & (single[1] > 0),
-    )
-    assignment, share = fit.weighting.assignment, design / design.sum()
-    scores, kernels = [], []
-    for place, moved in choices:
-        near = np.where(
-            moved,
-            assignment.log_kernel(assignment.centre(grid.dose[0, place]), rows.dose[:, 0]),
-            -np.inf,
-        )
-        log_weight = fit.calibration.log_weight[order]
-        enough = (
-            p
-            for p in _POWERS
-            if effective_size(relative_weights(log_weight + p * near)) >= _ENOUGH_ROWS
-        )
-        kernels.append(next(enough, _POWERS[-1]) * near)
-        # Doubly robust, with the weights normalised among those whom the rule moves.
-        weight, residual = relative_weights(log_weight + kernels[-1]), y - own[:, 0]
-        weight = weight / (weight.sum() or 1.0)
-        correction = weight @ residual
-        value = np.where(moved, values[everybody, place] + correction, y)
-        scores.append(
-            (
-                share @ value,
-                share * (value - share @ value)
-                + (share @ moved) * weight * (residual - correction),
-            )
-        )
-    scores.append((share @ y, share * (y - share @ y)))
-    scores += [(scores[0][0] - other[0], scores[0][1] - other[1]) for other in scores[1:]]
-    log_kernel, unit = (
-        np.full(len(fit.calibration.row), -np.inf),
-        np.unique(rows.unit, return_inverse=True)[1],
-    )
-    log_kernel[order] = kernels[0]
-    errors = [np.linalg.norm(np.bincount(unit, influence)) for _, influence in scores]
-    return Evaluation(log_kernel, np.array([each for each, _ in scores]), np.array(errors))
+    answered = [
+        TestPoints(fit, grid[piece]).answered(level)[0]
+        for piece in pieces(len(rows), people_at_once(grid))
+    ]
+    offered = np.concatenate(answered).reshape(grid.shape)
+    tailored, has_tailored = rule.choose(values, offered)
+    single, has_single = np.zeros(len(rows), dtype=int), np.zeros(len(rows), dtype=bool)
+    for held in (fold == number for number in np.unique(fold)):
+        possible = np.where(offered[held], values[held], own[held])
+        overall = np.average(possible, axis=0, weights=weight[held])
+        single[held], has_single[held] = rule.choose(overall[None], offered[held].any(axis=0)[None])
+    has_single &= offered[np.arange(len(rows)), single]
+    return (grid.given[0, tailored], has_tailored), (grid.given[0, single], has_single)
+
+
+def _widened(log_kernel: Array, log_weight: Array) -> Array:
+    for power in _POWERS:
+        if effective_size(relative_weights(log_weight + power * log_kernel)) >= _ENOUGH_ROWS:
+            break
+    return power * log_kernel

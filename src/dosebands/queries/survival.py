@@ -40,6 +40,4 @@ class Survival(RiskProfile):
                 for each in self.events
             ]
         )
-        # The event's risk keeps to the band, so the other's makes way.
-        rival = np.minimum(rival, 1 - risks)
         return {"each_survival": 1 - risks - rival, "each_competing": rival}

@@ -11,7 +11,7 @@ from pathlib import Path
 from dosebands._utils.extras import install_command, under_conda
 from dosebands.errors import RSetupError
 
-PACKAGES = ("dbarts", "flexmix", "causaldrf", "quantreg", "nnet")
+PACKAGES = ("dbarts", "flexmix", "causaldrf", "quantreg", "nnet", "glmnet")
 
 
 def scripts() -> Path:

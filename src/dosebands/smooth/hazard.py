@@ -34,7 +34,11 @@ class Hazard:
         """The survival function just before `time`, people by doses."""
         so_far = np.append(0.0, self.cumulative)[np.searchsorted(self.times, time)]
         return np.exp(
-            -np.exp(np.clip(self.surface.at(rows.x, rows.dose), -_MOST_LOG_RATIO, _MOST_LOG_RATIO))
+            -np.exp(
+                np.clip(
+                    self.surface.at(rows.narrow.x, rows.dose), -_MOST_LOG_RATIO, _MOST_LOG_RATIO
+                )
+            )
             * so_far
         )
 
@@ -58,6 +62,7 @@ class HazardPilot:
     def fit(
         cls, rows: DoseRows, time: Array, event: Array, sampling: Array | float = 1.0
     ) -> "HazardPilot":
+        rows = rows.narrow
         given = {**design(rows), "weights": rows.weight * sampling}
         reply = rbridge.call("hazard_fit", time=time, event=event, **given)
         hazard = Hazard(checked(reply, given["x"]), reply["times"], reply["cumulative"])
@@ -70,7 +75,7 @@ class HazardPilot:
     def totals(self, rows: DoseRows, time: Array, event: Array) -> Totals:
         so_far = np.searchsorted(self.hazard.times, time, side="right")
         given = {"y": event, "exposure": np.append(0.0, self.exposure)[so_far]}
-        return self.surface.scored(rows.x, rows.dose, weights=rows.weight, **given)[0]
+        return self.surface.scored(rows.narrow.x, rows.dose, weights=rows.weight, **given)[0]
 
     def stepped(self, totals: Totals) -> Hazard:
         return replace(self.hazard, surface=self.surface.stepped(totals))
