@@ -205,7 +205,7 @@ null_fit <- function(count, start, squares) {
 }
 
 # Starts from `terms`, and adds curves and pairs for as long as score tests call for them.
-# `after_first` may add terms of its own before the search begins.
+# `after_first` may add terms, and refine variables, before the search begins.
 forward_selection <- function(fit, terms, variables, probes, family, y, weights, time, dose,
                               pairs, after_first = NULL) {
   for (round in 0:(pairs + 1)) {
@@ -213,7 +213,10 @@ forward_selection <- function(fit, terms, variables, probes, family, y, weights,
     for (iteration in seq_len(if (family %in% c("mean", "plain")) 1 else 2)) {
       fit <- smooth_step(fit, family, y, weights, time)
     }
-    if (round == 0 && !is.null(after_first)) fit <- after_first(fit)
+    if (round == 0 && !is.null(after_first)) {
+      fit <- after_first(fit)
+      variables <- fit$variables
+    }
     work <- working(family, fit$eta, y, weights, time)
     terms <- more_terms(fit, variables, probes, work$residual * work$weights, dose, pairs)
     if (length(terms) == 0) break

@@ -14,6 +14,8 @@ rare_prior_df <- 50
 most_modifiers <- 120
 # Covariates may change the dose's bend if its Wald statistic passes four standard errors.
 clear_bend <- 16
+# A slope's curve gets a basis so large that its penalty alone sets its smoothness (Ruppert 2002).
+slope_knots <- 20
 
 sources_of <- function(variables) vapply(variables, function(each) each$spline$source, 0)
 
@@ -103,7 +105,7 @@ with_lines_freed <- function(terms, variables, dose, expected) {
 
 # Where a score test calls for it, the dose's slope is a smooth function of a covariate, and not
 # only a line. So it can follow a threshold.
-with_slopes_curved <- function(fit, dose, expected, probes, step) {
+with_slopes_curved <- function(fit, x, dose, expected, probes, step) {
   variables <- fit$variables
   own <- match(dose, sources_of(variables))
   if (is.na(own) || variables[[own]]$straight > 1) {
@@ -114,10 +116,14 @@ with_slopes_curved <- function(fit, dose, expected, probes, step) {
   if (length(curves) == 0) {
     return(fit)
   }
+  knots <- min(slope_knots, max(2, nrow(x) %/% rows_per_knot))
   terms <- lapply(curves, function(curve) {
-    c(curve, list(j = own, b = rep(1, length(curve$a)), of_slope = TRUE))
+    source <- variables[[curve$i]]$spline$source
+    fit$variables[[curve$i]] <<- curved_variable(source, x[, source], knots)
+    wiggles <- seq_len(ncol(fit$variables[[curve$i]]$columns))[-1]
+    list(i = curve$i, a = wiggles, j = own, b = rep(1, length(wiggles)), of_slope = TRUE)
   })
-  fit <- with_terms(fit, terms, variables)
+  fit <- with_terms(fit, terms, fit$variables)
   for (iteration in 1:3) fit <- step(fit)
   fit
 }
@@ -198,10 +204,10 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
   fit$variables <- variables
   fit <- forward_selection(
     fit, with_rare_shrunk(terms, variables), variables, probes, family, y, weights, time, dose,
-    pairs, if (of_location) function(fit) with_slopes_curved(fit, dose, expected, probes, step)
+    pairs, if (of_location) function(fit) with_slopes_curved(fit, x, dose, expected, probes, step)
   )
   for (iteration in seq_len(if (family == "plain") 1 else 3)) fit <- step(fit)
-  deeper <- deeper_evidence(probes, y - fit$eta, leading_variables(fit, variables, dose, 6))
+  deeper <- deeper_evidence(probes, y - fit$eta, leading_variables(fit, fit$variables, dose, 6))
   if (of_location && !classes) {
     fit <- with_shape_modified(fit, x, y, weights, family, dose, probes, step)
   }
