@@ -29,6 +29,7 @@ dependencies:
   - r-quantreg
   - r-nnet
   - r-glmnet
+  - r-mice
   - r-mass
   - r-mgcv
   - r-survey

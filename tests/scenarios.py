@@ -142,3 +142,54 @@ CONFOUNDED = {
         shown=_seen_by_kang_and_schafer,
     ),
 }
+
+
+def titration(random, patients=500, visits=6, sicker_come_more=False, insight=0.0):
+    """Visits of a titrated drug, whose aim is 2 to 3. `need` is never part of the record.
+
+    With `insight`, the prescriber sees that share of the way to the need, beyond the record.
+    """
+    age = random.uniform(40, 85, patients)
+    need = 32 * np.exp(-0.012 * (age - 62) + 0.35 * random.normal(size=patients))
+    dose, parts = 30 * np.exp(0.2 * random.normal(size=patients)), []
+    stays = np.full(patients, True)
+    for visit in range(visits):
+        inr = response(dose, need, random)
+        columns = {"patient": np.arange(patients), "day": 7 * visit, "age": age, "need": need}
+        parts.append(pd.DataFrame({**columns, "mg": dose, "inr": inr})[stays])
+        if sicker_come_more and visit:
+            stays = stays & (random.random(patients) < np.where(abs(inr - 2.5) < 0.5, 0.6, 0.95))
+        need = need * np.exp(0.04 * random.normal(size=patients))
+        dose = dose * (2.5 / inr) ** 0.35 * np.exp(0.12 * random.normal(size=patients))
+        dose = dose * (need / dose) ** insight
+    return pd.concat(parts, ignore_index=True)
+
+
+def response(dose, need, random):
+    return 2.5 * (dose / need) ** 0.9 * np.exp(0.12 * random.normal(size=len(need)))
+
+
+def hospital(level=0.0, slope=1.0, spread=1.0, prescribing=0.0):
+    """With the defaults it is the first study, and otherwise a site that differs from it."""
+    return Scenario(
+        _plus_noise(lambda x: prescribing + (0.5 + prescribing / 2) * x.X1),
+        lambda x, t: level + slope * (x.X1 + np.sin(2 * x.X2) + 0.5 * x.X3 * x.X4 + 0.5 * t),
+        lambda mean, random: mean + spread * random.normal(size=len(mean)),
+    )
+
+
+def with_missing_confounder(random, kind="number", given_outcome=False, rows=800, bend=0.0):
+    """Only `bend` T^2 is an effect of the dose. X1 confounds, and 30% of it is missing."""
+    data = normal_people(2)(rows, random)
+    data["T"] = data.X1 + random.normal(size=rows)
+    linear = data.X1 + 0.5 * data.X2 + bend * data["T"] ** 2
+    if kind == "time":
+        time, lost = random.exponential(np.exp(-0.6 * linear)), random.exponential(3, rows)
+        data = data.assign(Y=np.minimum(time, lost), died=1 * (time <= lost))
+    elif kind == "binary":
+        data["Y"] = 1 * (random.random(rows) < expit(linear))
+    else:
+        data["Y"] = linear + random.normal(size=rows)
+    high = data.Y > data.Y.mean()
+    chance = np.where(high, 0.45, 0.15) if given_outcome else 0.3
+    return data.assign(X1=data.X1.mask(random.random(rows) < chance))

@@ -24,12 +24,12 @@ LAYERS = """
     queries
     presentation
     diagnose
-    average
+    average transport
     tables
     storage parity
     report
     results
-    compat curve trimming datasets
+    compat curve history trimming datasets
     model
     __init__
     studies

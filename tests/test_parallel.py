@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 import dosebands as db
 from dosebands._utils import parallel
 from dosebands.cli import main
-from dosebands.fit import fitting, large
+from dosebands.fit import cross_fitting, large
 from dosebands.rbridge import remote
 from dosebands.smooth.all_rows import over_chunks
 from dosebands.studies import simulations
@@ -61,21 +61,23 @@ def test_local_processes_give_the_same_results_even_if_one_is_killed(fitted, tmp
     assert spread.equals(table(fitted, confounded(2500)))
 
 
-def fit_that_dies_once(marker, fit_fold, settings, data, number):
+def fit_that_dies_once(marker, fit_fold, recipe, data, number, seed):
     if number == 2 and not marker.exists():
         marker.write_text(str(os.getpid()))
         os.kill(os.getpid(), signal.SIGKILL)
-    return fit_fold(settings, data, number)
+    return fit_fold(recipe, data, number, seed)
 
 
 @pytest.mark.slow
 def test_a_fit_on_a_cluster_is_the_same_and_needs_the_same_r(usual, tmp_path, monkeypatch):
-    dying, people = partial(fit_that_dies_once, tmp_path / "died", fitting.fit_fold), confounded(20)
+    dying, people = partial(
+        fit_that_dies_once, tmp_path / "died", cross_fitting.fit_fold
+    ), confounded(20)
     local = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
     with local, parallel.cluster(local.scheduler_address):
-        monkeypatch.setattr(fitting, "fit_fold", dying)
+        monkeypatch.setattr(cross_fitting, "fit_fold", dying)
         spread = default(n_jobs=1).fit(confounded(1500))
         monkeypatch.setattr(remote, "r_versions", lambda: {"dbarts": "0.1"})
         with pytest.raises(db.RSetupError, match="this machine has 0.1"):

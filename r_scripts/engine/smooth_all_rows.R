@@ -6,7 +6,11 @@ sampled_rows <- 30000
 
 # What the step needs of `fit`: `family` goes to `row_scores`, and `normal` to `all_rows_step`.
 # `effect` is the design effect that its weights were divided by.
-as_pilot <- function(fit, family, y, weights, time, effect) {
+# The expected dose can repeat other columns in the sample, and not quite in all the rows. So such a
+# step is `damped`, by one row's information in each column (Marquardt 1963).
+as_pilot <- function(fit, family, y, weights, time, effect, damped = FALSE) {
+  damping <- function(gram) gram + diag(damped * diag(gram) / length(y), nrow(gram))
+  fit$gram <- damping(fit$gram)
   kept <- c("gram", "term", "group", "prior_df", "free", "least", "penalties", "noise")
   normal <- c(fit[kept], list(
     effect = effect, shift = if (is.null(fit$shift)) 0 else fit$shift,
@@ -17,7 +21,7 @@ as_pilot <- function(fit, family, y, weights, time, effect) {
     return(list(family = list(family = family, limit = limit), normal = normal))
   }
   joint <- baseline_terms(time, fit$eta, weights)
-  normal$gram <- crossprod(fit$design * sqrt(pmax(-rowSums(joint$cross), 0) * weights))
+  normal$gram <- damping(crossprod(fit$design * sqrt(pmax(-rowSums(joint$cross), 0) * weights)))
   normal$cross <- crossprod(fit$design, joint$cross * weights)
   normal$baseline <- joint$information
   list(family = c(list(family = family), baseline_of(time)), normal = normal)

@@ -8,12 +8,21 @@
 # Each gamma has a normal prior with standard deviation 1/2, which keeps a small study's finite.
 scale_precision <- 4
 
-row_likelihood <- function(state, eta, log_scale) {
-  state$scale <- exp(log_scale)
-  log(interval_terms(state, eta)$probability)
+# Each row's score in the log scale, and minus its derivatives in that and in eta.
+scale_derivatives <- function(state, eta) {
+  edges <- c(-Inf, state$thresholds, Inf)
+  ends <- (cbind(edges[state$lower + 1], edges[state$upper + 1]) - eta) / state$scale
+  reach <- state$scale * pmin(pmax(ends, -30), 30)
+  terms <- interval_terms(state, eta)
+  across <- function(at_ends) at_ends[, 1] - at_ends[, 2]
+  score <- across(reach * terms$first)
+  list(
+    score = score, own = score + across(reach^2 * terms$second) + score^2,
+    mixed = (1 + score) * across(terms$first) + across(reach * terms$second)
+  )
 }
 
-# Newton's method on the profile likelihood of gamma, with derivatives by central differences.
+# Newton's method on the profile likelihood of gamma.
 # `response` is the derivative of the best beta in gamma.
 with_time_scale <- function(fit, dose, weights, state, step) {
   own <- match(dose, sources_of(fit$variables))
@@ -23,20 +32,17 @@ with_time_scale <- function(fit, dose, weights, state, step) {
   term <- list(i = own, a = seq_len(fit$variables[[own]]$straight))
   columns <- term_columns(term, fit$variables)
   gamma <- numeric(ncol(columns))
-  nudge <- 1e-2
   for (iteration in 1:4) {
-    log_scale <- drop(columns %*% gamma)
-    at <- function(up, out) row_likelihood(state, fit$eta + up * nudge, log_scale + out * nudge)
-    score <- (at(0, 1) - at(0, -1)) / (2 * nudge)
-    own_curvature <- (2 * at(0, 0) - at(0, 1) - at(0, -1)) / nudge^2
-    mixed <- (at(1, -1) + at(-1, 1) - at(1, 1) - at(-1, -1)) / (2 * nudge)^2
-    cross <- crossprod(fit$design, weights * mixed * columns)
+    state$scale <- exp(drop(columns %*% gamma))
+    rows <- scale_derivatives(state, fit$eta)
+    cross <- crossprod(fit$design, weights * rows$mixed * columns)
     response <- -chol2inv(fit$root) %*% cross
-    profile <- crossprod(columns, weights * own_curvature * columns) + crossprod(cross, response)
+    profile <- crossprod(columns, weights * rows$own * columns) + crossprod(cross, response)
     spectrum <- eigen(profile, symmetric = TRUE)
     variances <- 1 / (pmax(spectrum$values, 0) + scale_precision)
     root <- spectrum$vectors %*% (sqrt(variances) * t(spectrum$vectors))
-    change <- root %*% root %*% (crossprod(columns, weights * score) - scale_precision * gamma)
+    score <- crossprod(columns, weights * rows$score) - scale_precision * gamma
+    change <- root %*% root %*% score
     change <- drop(change) / max(1, abs(columns %*% change))
     gamma <- gamma + change
     fit$eta <- fit$eta + drop(fit$design %*% (response %*% change))

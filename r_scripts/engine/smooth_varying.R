@@ -223,7 +223,7 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
     model = as_varying(beta + cbind(0, errors), fit$terms, fit$variables, fit$shift),
     fitted = fit$eta + level, left_out = fit$left_out + level,
     deeper = (family == "plain") * deeper / design_effect(y - fit$eta, cluster),
-    pilot = as_pilot(fit, family, y, weights, time, effect)
+    pilot = as_pilot(fit, family, y, weights, time, effect, damped = expected > 0)
   )
   result$log_scale <- scale$log_scale
   result

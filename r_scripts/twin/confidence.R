@@ -76,7 +76,7 @@ estimated <- function(model, points, bands, event, s) {
   size <- Inf
   if (!is.null(event)) estimate <- predict_risk(model, points, bands, event, s)$risk
   if (!models_distribution(s) && (!is.null(event) || s$kind == "binary")) {
-    if (is.null(event)) estimate <- bands$mean
+    if (is.null(event)) estimate <- clip(bands$mean, 0, 1)
     size <- 2 + drop(by_dose(model, points, 0, function(alike, rows, w, own) sum(w)^2 / sum(w^2)))
   }
   estimate[bands$unbounded] <- NA

@@ -15,15 +15,24 @@ signed_scores <- function(rows, fits, s) {
   scores <- gap / unit(rows$predicted, gap > 0)
 
   edges <- c(0, 0.02, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.85, 0.92, 0.96, 0.985, 0.995, 1)
-  share <- (rows$population / sum(rows$population))[order(scores)]
-  ranked <- pmax(sort(scores), min(scores[is.finite(scores)], 0))
-  sums <- approx(c(0, cumsum(share)), c(0, cumsum(ranked * share)), edges, rule = 2)$y
-  nodes <- diff(sums) / diff(edges)
+  nodes_of <- function(own) {
+    share <- (rows$population[own] / sum(rows$population[own]))[order(scores[own])]
+    ranked <- pmax(sort(scores[own]), min(scores[own & is.finite(scores)], 0))
+    sums <- approx(c(0, cumsum(share)), c(0, cumsum(ranked * share)), edges, rule = 2)$y
+    diff(sums) / diff(edges)
+  }
+  # Scores with no units are on their fold's scale, so each scale has its own nodes.
+  scale_names <- vapply(fits, function(fit) fit$scale$name, "")[rows$calibrates]
+  has_no_units <- !s$has_units && least == 0
+  nodes <- sapply(unique(scale_names), simplify = FALSE, function(name) {
+    nodes_of(scale_names == name | !has_no_units)
+  })
   scaled <- any(vapply(fits, function(fit) fit$scale$name != "none", NA))
   rescaled <- scaled && min(rows$target) >= 0 && any(rows$target != 0)
   lowest <- if (rescaled || s$kind == "time") 0 else -Inf
   smeared <- function(p, scale) {
-    each <- lapply(nodes, function(node) clip(scale$back(value(p, node)), lowest, s$horizon))
+    own <- c(nodes[names(nodes) == scale$name], nodes)[[1]]
+    each <- lapply(own, function(node) clip(scale$back(value(p, node)), lowest, s$horizon))
     Reduce(`+`, Map(`*`, each, diff(edges)))
   }
   factor <- 1

@@ -90,8 +90,11 @@ fit_expected_dose <- function(rows, known, s, seed) {
     targets <- lapply(sort(unique(rows$dose))[-1], function(k) 1 * (rows$dose == k))
   }
   some <- thinned(nrow(rows))
-  has_lines <- 2 * ncol(covariates(rows)) <= nrow(rows)
   centre <- colMeans(covariates(rows))
+  ends <- apply(covariates(rows), 2, range)
+  ends[, s$levelled_columns] <- rep(round(centre[s$levelled_columns]), each = 2)
+  centre[s$levelled_columns] <- ends[1, s$levelled_columns]
+  has_lines <- 2 * ncol(covariates(rows)) <= nrow(rows)
   fits <- lapply(targets, function(target) {
     few <- narrow(rows[some, ], s)
     stack <- known
@@ -99,8 +102,9 @@ fit_expected_dose <- function(rows, known, s, seed) {
       stack <- fit_stack(few, target[some], smooth_dose(few, target[some]), s, seed)
     }
     design <- function(new) {
-      lines <- if (has_lines) sweep(covariates(new), 2, centre)
-      cbind(stack$columns(covariates(narrow(new, s))), lines)
+      x <- t(clip(t(covariates(new)), ends[1, ], ends[2, ]))
+      seen <- if (is.null(s$narrowing)) x else covariates(narrow(new, s))
+      cbind(stack$columns(seen), if (has_lines) sweep(x, 2, centre))
     }
     z <- design(rows)
     kept <- independent_columns(z, rows$design)
@@ -108,7 +112,7 @@ fit_expected_dose <- function(rows, known, s, seed) {
     function(new) clip(drop(design(new)[, kept, drop = FALSE] %*% beta), min(target), max(target))
   })
   function(new) {
-    new[sprintf("e%d", seq_along(fits))] <- lapply(fits, function(fit) fit(new))
+    new[sprintf("e%d", seq_along(fits))] <- lapply(fits, function(fit) round(fit(new) * 2^34) / 2^34)
     new
   }
 }

@@ -93,13 +93,29 @@ independent_columns <- function(z, weights) {
   sort(attr(root, "pivot")[seq_len(attr(root, "rank"))])
 }
 
+# glm never shortens a step that makes the fit worse, and can then run off. These steps do.
+safe_start <- function(z, y, weights, offset, family) {
+  loss <- function(beta) sum(family$dev.resids(y, family$linkinv(offset + z %*% beta), weights))
+  beta <- numeric(ncol(z))
+  for (iteration in 1:8) {
+    eta <- drop(offset + z %*% beta)
+    slope <- family$mu.eta(eta)
+    step <- lm.wfit(z, (y - family$linkinv(eta)) / slope, weights * slope)$coefficients
+    step[is.na(step)] <- 0
+    halves <- Filter(function(share) isTRUE(loss(beta + share * step) <= loss(beta)), 2^-(0:30))
+    beta <- beta + c(halves, 0)[1] * step
+  }
+  beta
+}
+
 # A quasi-likelihood fit, with its scores corrected for leverage: HC2, or CR2 for clusters.
 sandwich_glm <- function(z, y, rows, weights, offset, link) {
   family <- switch(link, identity = gaussian(), log = quasipoisson(), logit = quasibinomial())
   kept <- independent_columns(z, weights * family$mu.eta(offset))
   z <- z[, kept, drop = FALSE]
+  start <- safe_start(z, y, weights, offset, family)
   fit <- suppressWarnings(glm(
-    y ~ 0 + z, family, weights = weights, offset = offset, start = numeric(ncol(z)),
+    y ~ 0 + z, family, weights = weights, offset = offset, start = start,
     control = list(epsilon = 1e-14, maxit = 60)
   ))
   working <- weights * family$mu.eta(fit$linear.predictors)

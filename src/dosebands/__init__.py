@@ -23,6 +23,7 @@ from dosebands.version import __version__
 if TYPE_CHECKING:
     from dosebands import assignment, conformal, datasets, gps, outcome
     from dosebands.curve import average_curve
+    from dosebands.history import History, with_history
     from dosebands.model import ConformalDoseResponse, load
     from dosebands.results.bands import Bands
     from dosebands.results.choices import Choices
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from dosebands.results.profiles import LevelProbabilities, SurvivalCurves
     from dosebands.results.quantiles import Quantiles
     from dosebands.results.risks import Risks
+    from dosebands.results.validation import Validation
     from dosebands.tables.reading import read_table
     from dosebands.trimming import in_overlap
 
@@ -44,6 +46,7 @@ __all__ = [
     "Diagnostics",
     "DoseBandsError",
     "DoseBandsWarning",
+    "History",
     "InputError",
     "LevelProbabilities",
     "Means",
@@ -54,6 +57,7 @@ __all__ = [
     "RWarning",
     "Risks",
     "SurvivalCurves",
+    "Validation",
     "__version__",
     "assignment",
     "average_curve",
@@ -64,6 +68,7 @@ __all__ = [
     "load",
     "outcome",
     "read_table",
+    "with_history",
 ]
 
 # Loaded on first use, so that `dosebands --help` and `doctor` need not wait for pandas.
@@ -83,6 +88,9 @@ _HOMES = {
     "in_overlap": "trimming",
     "load": "model",
     "read_table": "tables.reading",
+    "History": "history",
+    "Validation": "results.validation",
+    "with_history": "history",
 }
 
 _old_names.install()

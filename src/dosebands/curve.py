@@ -26,7 +26,7 @@ from dosebands.fit import fitting, splitting
 from dosebands.fit.fitted import Fit
 from dosebands.fit.seeds import settled
 from dosebands.fit.settings import FOLDS, OF_BANDS_ALONE, Plan, Settings, as_names
-from dosebands.fit.study import read_observed, warn_of
+from dosebands.fit.study import read_observed, unstacked, warn_of
 from dosebands.gps import Normal
 from dosebands.population.dose_response import DoseResponse
 from dosebands.queries.risk import stated_event
@@ -106,6 +106,7 @@ def average_curve(
     by = one_column(by)
     settings = _with_groups(settings, method, by)
 
+    data, copies = unstacked(settings, data)
     sample, notes, cautions = _read(settings, data, of_paper)
     grid = _grid(sample, doses)
     if of_paper:
@@ -119,11 +120,14 @@ def average_curve(
     folded = splitting.assign_folds(
         sample, plan, settings.random_state, tuple(map(str, data.index))
     )
+    folded = replace(folded, imputations=copies and copies.imputations(sample))
     fit = replace(fitting.fit(settings, plan, folded, notes), cautions=cautions)
     if method == "doubly_robust":
         population = Population.of(fit, event, confidence_level, bandwidth, by)
         return Curve(curves.doubly_robust(population, grid, draws), sample)
     response = DoseResponse(fit, event, confidence_level, by, debiased=method == "debiased")
+    if fit.data is not None and fit.data.imputations is not None:
+        sample = fit.data.sample
     curve = Curve(curves.by_regression(response, grid, draws), sample)
     for finding in curve_findings(response):
         if finding.serious:

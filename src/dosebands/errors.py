@@ -7,10 +7,15 @@ import re
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_collected: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar(
+    "warnings", default=None
+)
 
 
 class DoseBandsError(Exception):
@@ -43,10 +48,23 @@ class RWarning(DoseBandsWarning):
 
 def warn(message: str, category: type[Warning] = DoseBandsWarning) -> None:
     """Warn, pointing at the caller's own line rather than at ours."""
+    if (collected := _collected.get()) is not None:
+        return collected.append((message, category))
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Gather what this thread would `warn` of. The warnings module's own way mixes threads up."""
+    collected: list[tuple[str, type[Warning]]] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def listing(values: Iterable[Any], most: int = 8) -> str:

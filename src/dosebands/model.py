@@ -15,16 +15,18 @@ from dosebands.compat import old_layouts  # noqa: F401 (registers what older fil
 from dosebands.compat.old_calls import keeps_plain_ends
 from dosebands.compat.old_fits import with_residuals
 from dosebands.curve import of_fit
-from dosebands.diagnose import describe, methods
+from dosebands.diagnose import describe, methods, reading
 from dosebands.diagnose.diagnostics import diagnose, in_words
 from dosebands.diagnose.evaluation import evaluate
 from dosebands.errors import InputError, NotFittedError, warn
 from dosebands.fit import changes, fitting, seeds, splitting
 from dosebands.fit.fitted import Fit
 from dosebands.fit.settings import Plan, Settings, as_names
+from dosebands.fit.study import unstacked
 from dosebands.gps import GpsModel
 from dosebands.parity import export
 from dosebands.parity.export import ParityTables
+from dosebands.population.dose_response import DoseResponse
 from dosebands.predict.dose_range import dose_range
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
@@ -34,7 +36,7 @@ from dosebands.presentation.registry import view_of
 from dosebands.queries.band import Band
 from dosebands.queries.choice import Choice
 from dosebands.queries.comparison import Comparison
-from dosebands.queries.dose_tests import dose_tests, tested
+from dosebands.queries.dose_tests import can_test, dose_tests, tested
 from dosebands.queries.effects import Effect, observed
 from dosebands.queries.levels import Levels
 from dosebands.queries.mean import Mean
@@ -51,8 +53,11 @@ from dosebands.results.means import Comparisons, Means
 from dosebands.results.profiles import LevelProbabilities, SurvivalCurves
 from dosebands.results.quantiles import Quantiles
 from dosebands.results.risks import Risks
+from dosebands.results.validation import Validation
 from dosebands.storage import model_file
 from dosebands.storage.without_rows import without_rows
+from dosebands.transport.recalibration import recalibrated
+from dosebands.transport.validation import validate
 
 R = TypeVar("R", bound=BaseResult)
 
@@ -81,7 +86,11 @@ class ConformalDoseResponse(Settings):
         outcome_bounds: What the outcome cannot pass, such as `(0, None)`.
         categorical: Columns whose numbers are codes. Text and `category` columns need no marking.
         groups: Columns within whose every group the guarantee should hold.
-        missing: "error"; "impute" to keep rows with missing values; or "drop" to leave them out.
+        missing: "error"; "multiple" for multiple imputation, by R's mice; "drop" to leave those
+            rows
+            out; or "impute" to fill in a constant, which leaves them confounded.
+        imputations: How many copies to impute, by default 20. Or the column that numbers your own
+            copies, stacked in one table.
         random_state: The seed of the folds and of every fit. None draws one and records it.
         n_jobs: Cores to use, -1 for all. It never changes a result.
         recipe: "paper" for Sampson and Chan's parts and half split, wherever you name no other.
@@ -124,11 +133,20 @@ class ConformalDoseResponse(Settings):
             folds: Another number of folds, or None for one half split.
             trim: Leave out the rows outside the overlap.
         """
+        if self._fitted is not None and (self._as_fitted is None or self._fitted[0].origin):
+            warn(
+                "fit() starts afresh, and discards all that this model had learnt. To keep that, "
+                "and adapt it to these rows, use recalibrate."
+            )
         settings = self._settings(random_state=seeds.settled(self.random_state))
+        data, copies = unstacked(settings, data)
         own, rows = calibration is not None, len(data) if isinstance(data, pd.DataFrame) else 0
         plan = Plan.asked(settings, rows, calibration_share, folds, trim, own)
-        plain_ends = keeps_plain_ends(settings, plan, rows)
-        folded, notes, cautions = splitting.split(settings, plan, data, calibration, plain_ends)
+        names_split = own or calibration_share is not None or folds != "auto"
+        plain_ends = keeps_plain_ends(settings, plan, rows, names_split)
+        folded, notes, cautions = splitting.split(
+            settings, plan, data, calibration, plain_ends, copies
+        )
         return self._adopt(replace(fitting.fit(settings, plan, folded, notes), cautions=cautions))
 
     def reweight(
@@ -259,10 +277,7 @@ class ConformalDoseResponse(Settings):
         It gives the numbers that `dosebands.average_curve` does with the same settings and seed.
         `by` must be a covariate, and `method` is "debiased" or "regression".
         """
-        predictor = self._predictor()
-        settings = replace(predictor.fit.settings, n_jobs=self.n_jobs)
-        fit = replace(predictor.fit, schema=predictor.schema, settings=settings)
-        return of_fit(fit, method, doses, confidence_level, by, above, below)
+        return of_fit(self._current_fit(), method, doses, confidence_level, by, above, below)
 
     def dose_tests(self) -> pd.DataFrame:
         """The `p_value` of "any effect" of the dose, and of one that "differs between people".
@@ -390,10 +405,49 @@ class ConformalDoseResponse(Settings):
         predictor = self._predictor()
         return evaluate(predictor.fit, held_out, as_names(by), predictor.missing, self.n_jobs)
 
-    def diagnostics(self) -> Diagnostics:
-        """Whether to trust the bands: a verdict, findings, and the tables behind them."""
+    def diagnostics(
+        self,
+        rows: pd.DataFrame | None = None,
+        *,
+        weights: Any = None,
+        cluster: Any = None,
+        strata: Any = None,
+    ) -> Any:
+        """Whether to trust the bands: a verdict, findings, and the tables behind them.
+
+        With another site's `rows`, it gives a `Validation`: whether to use the model there. The
+        other arguments are as for `recalibrate`.
+        """
         predictor = self._predictor()
-        return in_words(self._state()[1], predictor.schema)
+        if rows is None:
+            return in_words(self._state()[1], predictor.schema)
+        design = {"weights": weights, "cluster": cluster, "strata": strata}
+        return Validation(**vars(validate(self._current_fit(), rows, design, predictor.missing)))
+
+    def recalibrate(
+        self,
+        rows: pd.DataFrame,
+        *,
+        weights: Any = None,
+        cluster: Any = None,
+        strata: Any = None,
+        title: str | None = None,
+    ) -> "ConformalDoseResponse":
+        """A new model for another site, calibrated on its `rows`. This one is left as it is.
+
+        Args:
+            weights: The site's column of survey weights. By default it is the study's, if the rows
+                have one of that name. So are `cluster` and `strata`.
+            title: The site's name.
+        """
+        fit, design = self._current_fit(), {
+            "weights": weights,
+            "cluster": cluster,
+            "strata": strata,
+        }
+        fit = replace(fit, settings=replace(fit.settings, missing=self._predictor().missing))
+        local = recalibrated(fit, rows, design, title)
+        return _unfitted(local.settings)._adopt(local)
 
     def methods(self) -> str:
         """A paragraph for a paper's methods section, true to this fit, with its references."""
@@ -404,7 +458,8 @@ class ConformalDoseResponse(Settings):
         """What was fitted, chosen and set aside, and what the diagnostics found."""
         predictor, diagnostics = self._predictor(), self._state()[1]
         fit = replace(predictor.fit, schema=predictor.schema)
-        lists = {"Notes": describe.notes(fit)} if describe.notes(fit) else {}
+        lists = {reading.HEADING: reading.lines(fit)}
+        lists.update({"Notes": describe.notes(fit)} if describe.notes(fit) else {})
         lists[diagnostics.verdict] = [str(finding) for finding in diagnostics.findings]
         return Summary.of(
             fit.schema.title or "Conformal dose-response model",
@@ -504,6 +559,12 @@ class ConformalDoseResponse(Settings):
         now, then = _arguments(self), self._as_fitted or _arguments(fit.settings)
         return Predictor(fit, self.n_jobs, *changes.since_fit(fit, now, then))
 
+    def _current_fit(self) -> Fit:
+        """With the labels and the cores as they now are."""
+        predictor = self._predictor()
+        settings = replace(predictor.fit.settings, n_jobs=self.n_jobs)
+        return replace(predictor.fit, schema=predictor.schema, settings=settings)
+
     def _ask(self, result_class: type[R], query: Query, people: pd.DataFrame, doses: Any) -> R:
         predictor = self._predictor()
         result = predictor.run(query, *predictor.on_grid(people, doses))
@@ -524,8 +585,9 @@ def load(path: str | PathLike[str]) -> ConformalDoseResponse:
 
 
 def _diagnosed(fit: Fit) -> tuple[Fit, Diagnostics]:
-    fit = tested(fit)
-    diagnostics = Diagnostics(**vars(diagnose(fit)))
+    population = DoseResponse(fit) if can_test(fit) else None
+    fit = tested(fit, population)
+    diagnostics = Diagnostics(**vars(diagnose(fit, population)))
     return replace(fit, failed=diagnostics.failed), diagnostics
 
 

@@ -144,10 +144,10 @@ CASES = {
             for each in ("", "--missing impute", "--missing drop")
         ),
     ),
-    "Try the default model of the dose: --gps Ranked": (
+    "Try the default model of the dose: --gps Stacked": (
         BAND,
         f"{FIT} --doses 5 --covariates x,z --gps Normal([z])",
-        f"{FIT} --doses 5 --covariates x,z --gps Ranked",
+        f"{FIT} --doses 5 --covariates x,z --gps Stacked",
     ),
 }
 

@@ -341,7 +341,7 @@ def test_the_advice_on_weights_leads_step_by_step_to_the_right_band():
         warn(str(advice.on_weights(model._state()[0]).given("", "")))
         return model
 
-    settings = {"data": _CLOSE, **using("z"), "gps": db.gps.Ranked()}
+    settings = {"data": _CLOSE, **using("z"), "gps": db.gps.Stacked()}
     with saying("Answer only where there are data"):
         advised(**settings, assignment=db.assignment.Local())
     with saying("Leave out the people outside the overlap"):

@@ -14,7 +14,7 @@ RIGHT = {"outcome_model": db.outcome.LinearMean(), "gps": db.gps.Normal()}
 
 
 def curve(data, **settings):
-    settings = {"doses": DOSES, "n_jobs": 1, **settings}
+    settings = {"doses": DOSES, "n_jobs": 1, "method": "doubly_robust", **settings}
     return db.average_curve(data, "Y", "T", designs.COVARIATES, **settings)
 
 

@@ -57,7 +57,7 @@ def test_a_shift_moves_those_whom_it_can(whole):
 def test_the_table_the_words_and_the_page(whole, tmp_path):
     table = whole.table([9, 10, 11], reference=10)
     assert table["difference"].tolist()[1:] == [0, whole.contrast(10, 11)["estimate"]]
-    assert "Kennedy" in whole.methods() and "The dose matters" in str(whole.summary())
+    assert "Chernozhukov" in whole.methods() and "changes by" in " ".join(whole.summary().split())
     whole.report(tmp_path / "curve.html")
     assert "<svg" in (tmp_path / "curve.html").read_text()
 

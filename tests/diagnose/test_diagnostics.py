@@ -21,7 +21,7 @@ def test_weights_restore_balance_and_a_wrong_gps_is_found_out():
     assert abs(x["after"]) < 0.12 and right.figures["gps_gain"] > 0.1
     assert not right.findings and "no problem" in right.verdict
     (finding,) = wrong.findings
-    assert "x still has a correlation" in finding.finding and "Ranked" in finding.setting
+    assert "x still has a correlation" in finding.finding and "Stacked" in finding.setting
 
 
 def test_the_largest_weight_names_its_row(data):

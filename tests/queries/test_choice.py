@@ -47,7 +47,7 @@ def test_the_choice_keeps_to_what_is_possible_and_says_so(usual, data):
     found = usual.choose_dose(people, [4, 5, 6, 40])
     assert (
         list(found.to_frame())
-        == "id dose window_low window_high mean lower upper unbounded reason".split()
+        == "id dose window_low window_high mean lower upper unbounded reason informative".split()
     )
     assert (found.to_frame()["dose"] == 6).all() and found.to_frame()["reason"].str.contains(
         "at the edge"

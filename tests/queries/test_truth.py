@@ -62,16 +62,15 @@ def test_no_one_row_moves_everybodys_mean():
     np.testing.assert_allclose(other, one, rtol=0.1)
 
 
-def test_a_placebo_gets_flat_bands_and_no_confident_choice():
-    swings = []
+def test_a_placebo_gets_no_confident_change_or_choice():
+    """Such intervals exclude 0 for about 2% of people, so over 15% in three studies is rare."""
+    claims = []
     for seed in range(3):
         world, data, people = study("zeros", 1500, seed, effect=0)
         model = world.fit(data, {"folds": 3}, side="upper")
-        upper = (
-            table(model, people, None).query("not unbounded and upper > 0").groupby("id")["upper"]
-        )
-        swings.append((upper.max() / upper.min()).median())
-    assert np.median(swings) < 1.15
+        changes = model.compare(people, [1], reference=-1).to_frame().dropna()
+        claims.append(((changes["ci_lower"] > 0) | (changes["ci_upper"] < 0)).mean())
+    assert np.mean(claims) < 0.15
     assert (
         "not proof of none" in " ".join(model.summary().split())
         and "titrated" in model.diagnostics().verdict

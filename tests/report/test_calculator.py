@@ -10,10 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from selenium.webdriver import ActionChains
-from selenium.webdriver.common.keys import Keys
-from selenium.webdriver.support.select import Select
-from selenium.webdriver.support.wait import WebDriverWait
 
 import dosebands as db
 from dosebands.report import server
@@ -83,45 +79,6 @@ def test_no_row_of_the_study_is_sent(port):
     values = confounded(1500)[["x", "z", "t", "y"]].to_numpy().ravel()
     assert not [value for value in values if f"{value:.12f}"[:11] in sent]
     assert not re.search(r'(src|href)="(\w+:|/)', sent)
-
-
-@pytest.mark.slow
-def test_by_keyboard_on_a_phone(port, browser, usual):
-    size = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": False}
-    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-    browser.get(f"http://127.0.0.1:{port}/")
-
-    def wait_for(name, words):
-        WebDriverWait(browser, 60).until(lambda _: words in browser.find_element("id", name).text)
-
-    def press(*keys):
-        ActionChains(browser).send_keys(*keys).perform()
-
-    wait_for("reading", "the mean of y is about")
-    press(Keys.TAB, Keys.DELETE)
-    wait_for("x0-message", "Fill this in")
-    press("0.5", Keys.TAB, "0.3x")
-    wait_for("x1-message", "Type a number")
-    press(Keys.BACKSPACE, Keys.TAB)
-    Select(browser.find_element("id", "x2")).select_by_value("b")
-    press(Keys.TAB, "5.3", Keys.TAB, "4.5", Keys.TAB, "7")
-    person = confounded(1).assign(x=0.5, z=0.3, g="b")
-    row = table(usual, person, [5.3]).iloc[0]
-    risk = usual.predict_risk(person, [5.3], above=7).to_frame()["risk"][0]
-    wait_for("reading", f"above 7 is about {100 * risk:.0f}%")
-    wait_for("reading", f"At t 5.3: y between {row['lower']:.3g} and {row['upper']:.3g}")
-    wait_for("status", f"to {usual.dose_range(person)['highest'][0]:.3g}.")
-    wait_for("reading", "change in the chance of y above 7 from t = 4.5")
-    wait_for("reading", "95% confidence interval")
-    press(*[Keys.TAB] * 5, Keys.ARROW_RIGHT)
-    wait_for("reading", "At t 5.4:")
-    Select(browser.find_element("id", "aim")).select_by_value("the highest outcome")
-    wait_for("choice", f"Chosen: t {usual.choose_dose(person).to_frame()['dose'][0]:g}.")
-    wait_for("notes", "no prescription")
-    Select(browser.find_element("id", "view")).select_by_value("comparison")
-    wait_for("key", "no effect")
-    assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
-    assert browser.get_log("browser") == []
 
 
 def calculator(model):

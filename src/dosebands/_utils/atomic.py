@@ -4,7 +4,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dosebands.errors import InputError, exhausted
@@ -32,7 +32,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         yield scratch
         if target.exists():
-            shutil.copymode(target, scratch)
+            # Some drives, as under WSL, refuse any change of mode.
+            with suppress(OSError):
+                shutil.copymode(target, scratch)
         os.replace(scratch, target)
     except OSError as error:
         if cause := exhausted(error):

@@ -81,7 +81,11 @@ def _run_batch(tasks: list[Any], n_jobs: int | None, prefer: str) -> list[Any]:
         try:
             pool = joblib.Parallel(n_jobs=n_jobs, prefer=prefer, batch_size=1)
             return pool(joblib.delayed(task)() for task in tasks)
-        except (BrokenExecutor, CancelledError):
+        except Exception as error:
+            # Dask's KilledWorker is matched by name, as Dask is optional.
+            died = isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
+            if not (died or isinstance(error, CancelledError)):
+                raise
             warn("A worker died. Its tasks are being run again, so the result is unaffected.")
     raise DoseBandsError(
         f"Workers died {_TRIES} times on the same tasks, perhaps for want of memory. "

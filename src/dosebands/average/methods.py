@@ -1,7 +1,7 @@
 """A curve as a paragraph for a methods section. It says nothing of bands."""
 
 from dosebands._utils.wording import listed, readable
-from dosebands.average.words import Answers, quantity
+from dosebands.average.words import Answers, described, quantity
 from dosebands.diagnose.methods import missing_values, models, software, with_sources
 from dosebands.fit.factors import CensoringWeights, ResponseWeights
 from dosebands.fit.fitted import Fit
@@ -15,7 +15,7 @@ _FAMILIES = {
 
 
 def paragraph(population: Answers) -> str:
-    fit, schema = population.fit, population.fit.schema
+    fit, schema = described(population), population.fit.schema
     covariates = listed([schema.label(name) for name in schema.names if name != schema.person_time])
     by = "" if population.by is None else f", within each level of {schema.label(population.by)}"
     opening = (
@@ -44,12 +44,11 @@ def estimator(population: Answers) -> list[str]:
         held_out = f"{fit.plan.folds}-fold cross-fitting" if fit.plan.folds else "sample splitting"
         adjusters = "the expected values of those terms under the generalized propensity score"
         if population.surface.has_covariates:
-            adjusters = f"the covariates as linear terms, and {adjusters}"
+            adjusters += ", and the covariates as linear terms"
         sentences = [
             f"We used debiased machine learning (Chernozhukov et al. 2018). Predictions of the "
             f"outcome, held out by {held_out}, entered as an offset in an unpenalized "
-            f"{regression}, "
-            f"{adjusters}.",
+            f"{regression}, {adjusters}.",
             *models(fit, fit.schema),
         ]
         sandwich += ", and allow for the outcome model's own error"

@@ -39,6 +39,7 @@ def complete_cases(population: DoseResponse) -> DoseResponse:
     fit, sample = population.fit, population.fit.require_data("the curve").sample
     factors = tuple(each for each in fit.weighting.factors if not isinstance(each, ResponseWeights))
     fit = replace(fit, weighting=replace(fit.weighting, factors=factors))
+    fit = replace(fit, data=fit.require_data("the curve").completed(0))
     return _among(replace(population, fit=fit), sample.seen & ~sample.rows.incomplete)
 
 

@@ -15,7 +15,7 @@ from dosebands.data.reading import Sample
 from dosebands.data.schema import MISSING, Schema
 from dosebands.errors import InputError
 from dosebands.population.dose_response import DoseResponse, groups_of
-from dosebands.population.modifiers import holm, projection
+from dosebands.population.modifiers import holm
 from dosebands.predict.estimands import observed_value
 
 _FIGURES = ("estimate", "lower", "upper")
@@ -85,7 +85,7 @@ def tests(population: DoseResponse) -> pd.DataFrame:
 
 def modifiers(population: DoseResponse) -> pd.DataFrame:
     whole = population if population.by is None else replace(population, by=None)
-    columns, changes = projection(whole.surface)
+    columns, changes = whole.slope_changes()
     if changes is None:
         raise InputError(
             "There is no covariate to try as a modifier, or there are too few rows for so many. "

@@ -1,13 +1,17 @@
 """A curve in words: its headline, its summary and its methods."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from dosebands._utils.summary import Summary
 from dosebands._utils.wording import with_limits
 from dosebands.average.curves import NEXT_TO_NOBODY, CurveEstimate
 from dosebands.average.population import Population
-from dosebands.diagnose import describe
+from dosebands.diagnose import describe, reading
 from dosebands.diagnose.diagnostics import DiagnosticTables
+from dosebands.fit.fitted import Fit
 from dosebands.population.dose_response import DoseResponse
 from dosebands.presentation.association import (
     CAUSAL,
@@ -15,6 +19,7 @@ from dosebands.presentation.association import (
     population_words,
     test_sentences,
 )
+from dosebands.queries.dose_tests import missing_information
 
 Answers = Population | DoseResponse
 
@@ -28,6 +33,12 @@ def as_regression(population: Answers) -> DoseResponse:
     if isinstance(population, DoseResponse):
         return population
     return DoseResponse(population.fit, population.event, population.level, population.by)
+
+
+def described(population: Answers) -> Fit:
+    """The fit, with this curve's own fraction of missing information."""
+    fraction = missing_information(as_regression(population))
+    return replace(population.fit, missing_information=fraction)
 
 
 def headline(population: Answers) -> list[str]:
@@ -53,7 +64,7 @@ def headline(population: Answers) -> list[str]:
 def summary(
     estimated: CurveEstimate, population: Answers, diagnostics: DiagnosticTables
 ) -> Summary:
-    fit, balance = population.fit, diagnostics.balance
+    fit, balance = described(population), diagnostics.balance
     rows = f"{len(population.rows):,}"
     facts = {
         "Estimand": f"the population's {quantity(population)}, if all got one dose",
@@ -74,7 +85,8 @@ def summary(
             f"after ({worst['covariate']})"
         )
     findings = [str(each) for each in diagnostics.findings]
-    lists = {"Notes": estimated.notes} if estimated.notes else {}
+    lists: dict[str, Any] = {reading.HEADING: reading.lines(fit)}
+    lists.update({"Notes": estimated.notes} if estimated.notes else {})
     return Summary.of(
         fit.schema.title or estimated.title, facts, {**lists, diagnostics.verdict: findings}
     )

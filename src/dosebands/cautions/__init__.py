@@ -7,19 +7,30 @@ from typing import Any
 
 import pandas as pd
 
-from dosebands.cautions import coding, sampling, times
+from dosebands.cautions import aggregates, coding, sampling, times, titration
 from dosebands.cautions.study import Study
 from dosebands.data.reading import Sample
 from dosebands.finding import Finding
 
 RULES = (
     times.undeclared_censoring,
+    times.no_events,
     times.censoring_flag,
     times.undeclared_entry,
     sampling.repeated_people,
+    titration.history_without_cluster,
+    titration.titrated_without_history,
     sampling.forgotten_weight,
     sampling.clusters_within_strata,
+    sampling.replicate_weights,
+    aggregates.frequency_column,
+    aggregates.unequal_denominators,
+    aggregates.stacked_copies,
+    aggregates.matched_sets,
     coding.missing_codes,
+    coding.codes_as_text,
+    coding.mixed_units,
+    coding.non_answers,
     coding.outcome_copy,
     coding.outcome_values,
     coding.numbers_as_categories,

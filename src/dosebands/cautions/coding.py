@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,20 @@ import pandas as pd
 from dosebands._utils.arrays import Array
 from dosebands.cautions.study import Study
 from dosebands.data import columns
+from dosebands.data.ordering import is_non_answer
 from dosebands.errors import listing
 from dosebands.finding import Finding
 
 _CODES = (-9999, -999, -99, -9, -8, -7, -1, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999)
 _LONG_CODES = (7777, 8888, 9997, 9998, 9999, 99999, 999999, 9999999)
 _MEASURE = re.compile(r"[<>≤≥]?\s*-?\d+([.,]\d+)?\s*[^\d\s]{0,12}")
+# Units of mass, amount, volume, length, time, temperature and pressure, and their ratios.
+_ONE_UNIT = (
+    r"(?:[kdcmµμunp]|mc)?(?:g|gm|mol|l|m|eq|iu|u|pa|gy|cal|j)|lbs?|oz|in|ft|°?[cf]|mmhg|%|"
+    r"(?:milli|micro|kilo)?(?:gram|litre|liter|metre|meter)s?|"
+    r"(?:sec|min|hour|day|week|month|year)\w*"
+)
+_UNIT = re.compile(rf"(?![mfcu]$)(?:{_ONE_UNIT})(?: ?(?:/|per) ?\d*(?:{_ONE_UNIT}|h|d))*")
 _GLANCED = 20_000
 
 
@@ -26,14 +35,16 @@ def missing_codes(study: Study) -> Iterator[Finding]:
     numbers += [(each.name, values) for each, values in variables if each.levels is None]
     for name, values in numbers:
         present = values[~np.isnan(values)]
-        codes = np.union1d(_stray_codes(present), _past_the_scale(present))
+        codes = reduce(
+            np.union1d, [rule(present) for rule in (_stray_codes, _past_the_scale, _negative_codes)]
+        )
         if len(codes):
             yield Finding(
                 f"{name!r} is {' or '.join(map(columns.label, codes))} in "
-                f"{np.isin(values, codes).sum():,} rows, far from its other values.",
+                f"{np.isin(values, codes).sum():,} rows, apart from its other values.",
                 "That is often a code for missing, and here it is used as a number.",
-                "If it is a code, blank it and let it be filled in",
-                setting='missing="impute"',
+                "If it is a code, blank it and let it be imputed",
+                setting='missing="multiple"',
             )
 
 
@@ -48,6 +59,22 @@ def _stray_codes(values: Array) -> Array:
     sign = (codes < 0) & (low >= 0) & (counts > 1) & ((codes < -1) | (low > 1))
     heaped = (codes > 99) & (gap > 0.25) & (counts > 2)
     return codes[(gap > np.where(counts > 1, 1, 3)) | sign | heaped]
+
+
+def _negative_codes(values: Array) -> Array:
+    """A few repeated negative whole numbers, which skip one, under values that do not."""
+    negative, counts = np.unique(values[values < 0], return_counts=True)
+    others = np.unique(values[values >= 0])
+    if not 1 <= len(negative) <= 5 or (negative % 1).any() or len(others) < 5:
+        return np.zeros(0)
+    # A scale that runs through 0 goes on in steps of one, or is no run of whole numbers there.
+    skips = len(negative) < -negative.min() and np.median(np.diff(others[:6])) <= 1
+    alone = len(others) > 4 * len(negative) and (others[:20] % 1).any()
+    return (
+        negative
+        if counts.min() > 1 and counts.sum() < len(values) / 3 and (skips or alone)
+        else np.zeros(0)
+    )
 
 
 def _past_the_scale(values: Array) -> Array:
@@ -78,7 +105,11 @@ def outcome_copy(study: Study) -> Iterator[Finding]:
             continue
         slope = np.corrcoef(y, values)[0, 1]
         along = (np.sign(slope) * values)[np.lexsort([np.sign(slope) * values, y])]
-        if abs(slope) > 0.9995 or abs(slope) > 0.3 and (along != np.sort(along)).mean() < 0.005:
+        # Two values are in order whenever one group has no events, which makes no copy.
+        in_order = (along != np.sort(along)).mean() < 0.005
+        if len(np.unique(y)) == 2:
+            in_order = _separates(values, y)
+        if abs(slope) > 0.9995 or abs(slope) > 0.3 and in_order:
             yield Finding(
                 f"The covariate {each.name!r} looks like a copy of the outcome.",
                 "A covariate must be known before the dose. With this one, the dose's effect is "
@@ -88,6 +119,12 @@ def outcome_copy(study: Study) -> Iterator[Finding]:
             )
 
 
+def _separates(values: Array, y: Array) -> bool:
+    """Whether the two outcomes' values do not overlap."""
+    one, other = values[y == y.min()], values[y == y.max()]
+    return bool(one.max() < other.min() or other.max() < one.min())
+
+
 def _off_the_mode(values: Array) -> int:
     return len(values) - int(np.unique(values, return_counts=True)[1].max())
 
@@ -95,7 +132,7 @@ def _off_the_mode(values: Array) -> int:
 def outcome_values(study: Study) -> Iterator[Finding]:
     name, kind = study.schema.outcome, study.schema.outcome_type
     found = np.unique(study.sample.y[study.sample.seen])
-    if len(found) == 1:
+    if len(found) == 1 and study.sample.event is None:
         yield Finding(
             f"{name!r} never varies: it has one value in every row that counts.",
             "There is nothing to learn of the dose, and every band is that value.",
@@ -124,6 +161,63 @@ def numbers_as_categories(study: Study) -> Iterator[Finding]:
                 "Their order is lost, and a new person's value may be refused.",
                 "Turn it into plain numbers, with no unit. Or else declare the categories",
                 setting=f"categorical={each.name!r}",
+            )
+
+
+def codes_as_text(study: Study) -> Iterator[Finding]:
+    """Digits held as text, all of one length, are likelier to be codes than measurements."""
+    for each in study.schema.covariates:
+        column = study.frame[each.name].dropna().iloc[:_GLANCED]
+        if each.levels is not None or pd.api.types.infer_dtype(column) != "string":
+            continue
+        is_coded = column.str.fullmatch(r"\d+").all() and column.str.len().nunique() == 1
+        if is_coded and 2 < column.nunique() <= len(column) / 2:
+            yield Finding(
+                f"{each.name!r} holds digits as text, such as {column.iloc[0]!r}, and is used as "
+                "one "
+                "number.",
+                "If they are codes, such as a site's, their confounding is not removed.",
+                "Convert the column to numbers, or else declare the codes",
+                setting=f"categorical={each.name!r}",
+            )
+
+
+def mixed_units(study: Study) -> Iterator[Finding]:
+    """A column of a few units, between which the dose or the outcome differs by half or more."""
+    sample, schema = study.sample, study.schema
+    measured = {schema.outcome: sample.y, schema.dose.name: sample.rows.given[:, 0]}
+    for column in study.without_role():
+        if pd.api.types.is_numeric_dtype(column) or not 2 <= column.astype(str).nunique() <= 6:
+            continue
+        words = [columns.folded(each) for each in column.dropna().astype(str).unique()]
+        if len(set(words)) < 2 or not all(_UNIT.fullmatch(each) for each in words):
+            continue
+        for name, values in measured.items():
+            medians = pd.Series(np.abs(values)).groupby(column.astype(str).to_numpy()).median()
+            if medians.max() > 1.5 * medians.min() > 0:
+                yield Finding(
+                    f"{column.name!r} holds several units, {listing(words)}, and {name!r} differs "
+                    "between them.",
+                    "Values in different units are then averaged.",
+                    "Convert them all to one unit.",
+                    serious=True,
+                )
+                return
+
+
+def non_answers(study: Study) -> Iterator[Finding]:
+    """A level such as "Don't know" has no place in an order."""
+    schema = study.schema
+    ordered = {schema.outcome: schema.outcome_type.levels, schema.dose.name: schema.dose.levels}
+    for name, levels in ordered.items():
+        unranked = [each for each in levels or () if is_non_answer(each)]
+        if unranked and len(levels or ()) > 2:
+            yield Finding(
+                f"{name!r} has {listing(unranked)} among its levels, which is no answer.",
+                "It is ranked like the others, so risks and means are wrong.",
+                "Blank it, as with replace(level, None), and say what to do with missing values",
+                serious=True,
+                setting='missing="multiple"',
             )
 
 

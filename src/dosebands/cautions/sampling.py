@@ -9,9 +9,13 @@ import pandas as pd
 from dosebands._utils.arrays import Array
 from dosebands.cautions.study import Study
 from dosebands.data import columns, identifiers
+from dosebands.data.design import replicates_of
+from dosebands.errors import listing
 from dosebands.finding import Finding
 
-_WEIGHT = re.compile(r"weight|wgt|wght|^wt|wt\d?$|^(w|pw|sw)$")
+_WEIGHT = re.compile(
+    r"weight|wgt|wght|^wt|wt(\d+[a-z]?)?$|^(w|pw|sw)$|^pond|^gewicht|^peso|^fexp|^expan"
+)
 _SURVEY = re.compile(
     r"survey|sampl|svy|design|final|^p_?w|^wt(mec|int|saf|dr|fa|ssall)|^sw$|perw|llcp|ansaw|asecw"
 )
@@ -31,7 +35,8 @@ def identifier_columns(study: Study) -> list[pd.Series]:
 
 
 def repeated_people(study: Study) -> Iterator[Finding]:
-    for column in identifier_columns(study)[:1] if study.schema.cluster is None else ():
+    is_said_elsewhere = study.schema.cluster is not None or study.schema.history is not None
+    for column in () if is_said_elsewhere else identifier_columns(study)[:1]:
         yield Finding(
             f"{column.name!r} repeats: {column.nunique():,} values in {len(column):,} rows.",
             "Rows of one person or place are alike, which makes bands too narrow for a new one.",
@@ -66,6 +71,19 @@ def _explains(values: Array, study: Study) -> bool:
     """A weight that goes closely with the outcome is something that was measured."""
     y = pd.Series(study.sample.y)
     return len(values) == len(y) and abs(y.rank().corr(pd.Series(values).rank())) > 0.7
+
+
+def replicate_weights(study: Study) -> Iterator[Finding]:
+    names = replicates_of(study.frame, study.settings.weights)
+    if names:
+        yield Finding(
+            f"{listing(names, 3)} look like replicate weights, which the standard errors do not "
+            "use.",
+            "If the file withholds its clusters, the intervals here are too narrow.",
+            "Declare the design if the file has it, or else check the errors with R's survey "
+            "package",
+            setting="cluster= and strata=",
+        )
 
 
 def clusters_within_strata(study: Study) -> Iterator[Finding]:

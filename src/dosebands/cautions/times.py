@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from dosebands.cautions.study import Study
 from dosebands.data import columns
 from dosebands.errors import InputError
 from dosebands.finding import Finding
-from dosebands.kinds.status import MAY_MARK_CENSORING, marks_no_event
+from dosebands.kinds.status import EVENT, MAY_MARK_CENSORING, marks_no_event
 
 _TIME = re.compile(r"time|surv|follow|days|weeks|months|years|yrs|duration|^fu|^(os|pfs)$")
 _EVENT = re.compile(r"event|status|died|dead|death|cens|fail|relaps|recur|delta|observed")
@@ -56,6 +57,25 @@ def _two_valued(column: pd.Series) -> Array | None:
     except TypeError:  # cells that are lists
         return None
     return codes if len(found) in (2, 3) else None
+
+
+def no_events(study: Study) -> Iterator[Finding]:
+    sample, name = study.sample, study.settings.event
+    if sample.event is None or sample.event.any():
+        return
+    kind: Any = study.schema.outcome_type
+    codes = kind.event.read(study.frame[name])
+    later = np.isin(codes, np.flatnonzero(np.equal(kind.causes, EVENT)))
+    cause = f"{name!r} marks no event in any row"
+    if later.any():
+        first = np.nanmin(columns.to_numbers(study.frame[study.schema.outcome])[later])
+        cause = f"The first event is at {first:g}, after horizon={kind.horizon:g}"
+    yield Finding(
+        f"{cause}, so no event counts.",
+        "Every risk is then 0, and nothing is learnt of the dose.",
+        "Check the event's code, and give the horizon in the time's own unit.",
+        serious=True,
+    )
 
 
 def censoring_flag(study: Study) -> Iterator[Finding]:

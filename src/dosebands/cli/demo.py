@@ -9,6 +9,15 @@ import click
 from dosebands.cli.common import output
 from dosebands.cli.common.options import FILE
 
+# The survey's codes, from 1 up (Johnson et al. 2003).
+_CATEGORIES = {
+    "RACE3": ("Other", "Black", "White"),
+    "marital": ("Married", "Widowed", "Divorced", "Separated", "Never married"),
+    "SREGION": ("Northeast", "Midwest", "South", "West"),
+    "POVSTALB": ("Poor", "Near poor", "Low income", "Middle income", "High income"),
+    "beltuse": ("Rarely", "Sometimes", "Nearly always"),
+}
+
 
 @click.command("demo")
 @click.option("--out", type=FILE, default=Path("dosebands-demo"), help="[default: dosebands-demo]")
@@ -19,6 +28,8 @@ def command(out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
     output.say("What would a smoker's yearly medical costs be at each number of pack-years?")
     data = datasets.nmes()
+    for name, words in _CATEGORIES.items():
+        data[name] = data[name].astype(int).map(dict(enumerate(words, 1)))
     # One in fifty is kept out of the fit, to stand in for new people. Six ages come first.
     people = data.iloc[::50].sort_values("LASTAGE", kind="stable")
     shown = people.index[len(people) // 12 :: len(people) // 6][:6]
@@ -26,7 +37,8 @@ def command(out: Path) -> None:
     model = ConformalDoseResponse(
         "TOTALEXP",
         "packyears",
-        datasets.NMES_COVARIATES,
+        # The extract's education column repeats its region.
+        [name for name in datasets.NMES_COVARIATES if name != "educate"],
         side="upper",
         outcome_bounds=(0, None),
         title="Smoking and medical costs, United States 1987",

@@ -14,6 +14,10 @@ from pandas.api import types
 from dosebands._utils.arrays import Array
 from dosebands.errors import InputError, listing, suggestion, warn
 
+_FEW_CATEGORIES = 30
+_AS_CATEGORIES = (
+    " A covariate or a dose with a few categories can instead be named in `categorical`."
+)
 _TRUTH = {"true": 1.0, "false": 0.0}
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}([ T].*)?|\d{1,2}[- ]?[A-Za-z]{3}[- ]?\d{2,4}")
 
@@ -156,6 +160,9 @@ def _loosely(value: Any, places: dict[str, float]) -> float | None:
 
 def to_numbers(column: pd.Series) -> Array:
     """The column as floats, NaN where it is missing. A word among numbers is reported by row."""
+    if types.is_timedelta64_dtype(column):
+        warn(f"Column {column.name!r} holds durations, which are read in days.")
+        return (column / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan)
     refuse_dates(column)
     values, words = parse(column)
     if words.any() and (codes := value_codes(column)):
@@ -165,8 +172,8 @@ def to_numbers(column: pd.Series) -> Array:
         more = f", and {words.sum() - 5:,} more" if words.sum() > 5 else ""
         raise InputError(
             f"Column {column.name!r} should hold numbers, but has {', '.join(found)}{more}. "
-            "Correct or blank those values, and give a class such as 70+ or <33 a plain number. A "
-            "covariate or a dose that holds a few categories can instead be named in `categorical`."
+            "Correct or blank those values, and give a class such as 70+ or <33 a plain number."
+            + _AS_CATEGORIES * (column.nunique() <= _FEW_CATEGORIES)
         )
     return values
 

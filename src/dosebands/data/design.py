@@ -1,5 +1,7 @@
 """How the study was sampled: survey weights and clusters."""
 
+import re
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
@@ -10,6 +12,9 @@ from dosebands._utils.arrays import Array
 from dosebands.data import columns
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
+
+# Surveys publish at least this many replicate weights.
+_LEAST_REPLICATES = 8
 
 
 @runtime_checkable
@@ -53,6 +58,27 @@ def weighed(rows: DoseRows, frame: pd.DataFrame, what: str) -> DoseRows:
             f"{what}. A weight cannot be guessed: fill it in, or leave those rows out."
         )
     return carrying(rows, weight=weight)
+
+
+def replicates_of(frame: pd.DataFrame, weights: Any) -> list[Any]:
+    """A numbered series of columns that each rescale the survey weight, and keep its total."""
+    if weights is None or weights not in frame.columns or not frame.columns.is_unique:
+        return []
+    total, series = np.nansum(columns.parse(frame[weights])[0]), defaultdict(list)
+    for name in frame.columns.drop(weights):
+        stem = re.sub(r"\d+", "", str(name))
+        if stem != str(name) and pd.api.types.is_numeric_dtype(frame[name]):
+            values = columns.parse(frame[name])[0]
+            if np.nansum(values) > 0 and 0.5 < total / np.nansum(values) < 2:
+                series[stem].append(name)
+    for names in series.values():
+        mean = frame[names].mean(axis=1) if len(names) >= _LEAST_REPLICATES else None
+        if (
+            mean is not None
+            and np.isclose(mean, columns.parse(frame[weights])[0], rtol=0.25).mean() > 0.9
+        ):
+            return names
+    return []
 
 
 def with_own_weights(rows: DoseRows, frame: pd.DataFrame, kept: Array) -> DoseRows:

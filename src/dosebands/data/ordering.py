@@ -4,6 +4,7 @@ import math
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dosebands.data import columns
@@ -19,38 +20,76 @@ _STEPS = (
 )
 _RANK = {word: step for step, words in enumerate(_STEPS) for word in words.split()}
 _NUMBER = re.compile(r"(?:(?<![\w.])-)?\d+(?:\.\d+)?")
+# What may stand around a range's numbers without changing their unit.
+_RANGE_WORDS = re.compile(
+    r"\b(under|less|fewer|below|up|to|over|more|above|than|or|and|at|least|most|between|from|"
+    r"plus|older|younger|greater)\b|[^\w]"
+)
+_NON_ANSWER = re.compile(
+    r"\b(don.?t|do not|not) (know|sure|stated|applicable|answered|ascertained)|\brefus|\bdeclin|"
+    r"prefer not|no (answer|response|opinion)|^(unknown|unsure|missing|n/?a|dk)$"
+)
+
+
+def is_non_answer(level: Any) -> bool:
+    return bool(_NON_ANSWER.search(columns.folded(level)))
 
 
 def natural_order(column: pd.Series) -> tuple[Any, ...] | None:
-    """The column's categories from the lowest up, or None if nothing tells their order."""
+    """The column's categories from the lowest up, or None unless their order is certain."""
     levels, codes = columns.plain_levels(column), columns.value_codes(column)
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         declared = [columns.label(each) for each in column.dtype.categories]
         return tuple(sorted(levels, key=lambda level: declared.index(columns.label(level))))
-    words = [columns.folded(level) for level in levels]
-    numbers = list(map(_by_number, words))
-    # A class for none at all goes before any that has a number.
-    numbers = [
-        (-math.inf, 0) if key is None and _by_word(word) == (0, 0) else key
-        for key, word in zip(numbers, words)
-    ]
-    for keys in (numbers, list(map(_by_word, words)), [codes.get(each) for each in levels]):
+    words = [re.sub(r"(?<=\d),(?=\d{3}\b)", "", columns.folded(level)) for level in levels]
+    for keys in (
+        _by_numbers(words),
+        list(map(_by_word, words)),
+        [codes.get(each) for each in levels],
+    ):
         if None not in keys and len(set(keys)) == len(keys):
             return tuple(level for _, level in sorted(zip(keys, levels)))
     return None
 
 
+def _by_numbers(labels: list[str]) -> list[Any]:
+    """Each label's first number, if they count the same thing, or number the labels in turn."""
+    keys = list(map(_by_number, labels))
+    counted = [each for each, key in zip(labels, keys) if key is not None]
+    # What is left of "1-2 hours" and "under 30 minutes" tells that their units differ.
+    units = {_unit(each) for each in counted} - {""}
+    firsts = sorted(key[0] for key in keys if key is not None)
+    numbered = np.array_equal(np.diff(firsts), np.ones(len(labels) - 1)) and all(
+        re.match(r"\(?\d+ ?[.:)=_-] ?[^\d\s]", each) for each in counted
+    )
+    if len(units) > 1 and not numbered:
+        return [None]
+    # A class for none at all goes before any that has a number.
+    return [
+        (-math.inf, 0) if key is None and _by_word(each) == (0, 0) else key
+        for key, each in zip(keys, labels)
+    ]
+
+
+def _unit(label: str) -> str:
+    words = _RANGE_WORDS.sub(" ", _NUMBER.sub(" ", label)).split()
+    return " ".join(each.rstrip("s") or each for each in words)
+
+
 def _by_number(words: str) -> Any:
-    found = _NUMBER.search(words)
+    number = _NUMBER.search(words)
     side = (
         -1
         if re.match(r"<|≤|under|less|below|up to", words)
         else int(bool(re.match(r">|over|more|above", words)))
     )
-    return found and (float(found[0]), side)
+    return number and (float(number[0]), side)
 
 
 def _by_word(words: str) -> Any:
+    # "Not often" and "less than average" turn their word's rank around.
+    if re.search(r"\b(not|less|more|below|above|almost|than)\b|\d", words):
+        return None
     steps = [_RANK[word] for word in re.findall(r"[a-z]+", words) if word in _RANK]
     further = ("very" in words.split()) * (1 if steps and steps[0] > 2 else -1)
     return (sum(steps) / len(steps), further) if steps else None

@@ -14,7 +14,9 @@ from dosebands.data.variable import Variable
 from dosebands.errors import InputError, listing, warn
 from dosebands.stored import stored
 
-MISSING_RULES = ("error", "drop", "impute")
+MISSING_RULES = ("error", "drop", "impute", "multiple")
+# Under these, a study keeps the rows that lack a covariate or the outcome.
+KEEPS_INCOMPLETE = ("impute", "multiple")
 
 
 @stored("sample")
@@ -81,6 +83,8 @@ def read_people(
     """Rows at `doses`, or at their own if that is None, and the positions that were kept."""
     own_dose = [schema.dose] if doses is None else []
     rows, _, kept = _read(schema, frame, missing, "the people", own_dose)
+    if missing == "multiple":
+        refuse_incomplete(rows, frame.index[kept], "the people")
     rows = design.with_own_weights(rows, frame, kept)
     return rows if doses is None else rows.at(doses), kept
 
@@ -105,7 +109,7 @@ def _read(
         )
     bad, dose = ~np.isfinite(table), count + len(limits)
     bad[:, count:dose] &= np.isnan(table[:, count:dose])
-    if missing == "impute":
+    if missing in KEEPS_INCOMPLETE:
         _refuse_infinite(variables, bad & ~np.isnan(table), what)
         bad[:, np.arange(len(variables)) != dose] = False
     kept = _complete(variables, bad, frame.index, missing, what)
@@ -115,6 +119,17 @@ def _read(
     rows = DoseRows(schema, table[:, :count], table[:, dose : dose + 1])
     carried = {role: table[:, count + number] for number, role in enumerate(limits)}
     return replace(rows, carried=carried) if carried else rows, table[:, dose:], kept
+
+
+def refuse_incomplete(rows: DoseRows, index: pd.Index, what: str) -> None:
+    """Multiple imputation uses the outcome, so it cannot serve for a new person."""
+    absent = np.isnan(rows.values)
+    if absent.any():
+        raise InputError(
+            f"There are missing covariates in {what} ({_counts(rows.schema.covariates, absent)}; "
+            f"rows {listing(index[absent.any(axis=1)], 5)}). A model from multiple imputation "
+            "answers only for complete rows. Fill them in, or ask at each value that is plausible."
+        )
 
 
 def _counts(variables: Sequence[Variable], bad: Array) -> str:
@@ -147,19 +162,19 @@ def _complete(
         return kept
     first = int(bad.any(axis=1).argmax())
     name = index[first] if pd.isna(index[first]) is not True else f"number {first + 1}"
-    found = (
+    problem = (
         f"{len(index) - len(kept):,} of {len(index):,} rows in {what} have missing or infinite "
         f"values ({_counts(variables, bad)}; the first is row {name})"
     )
     if missing == "error":
         raise InputError(
-            f'{found}. Fill them in, fit with missing="impute" to keep those rows, or drop them '
-            'with missing="drop".'
+            f'{problem}. Fill them in, fit with missing="multiple" to keep those rows, or drop '
+            'them with missing="drop".'
         )
     if not len(kept):
-        raise InputError(f"{found}. Fill them in, or leave those columns out.")
-    if missing == "impute":
-        warn(f"{found}, and were left out: a dose cannot be filled in.")
+        raise InputError(f"{problem}. Fill them in, or leave those columns out.")
+    if missing in KEEPS_INCOMPLETE:
+        warn(f"{problem}, and were left out: a dose cannot be filled in.")
     else:
-        warn(f"{found}, and were dropped. The result speaks for the complete rows only.")
+        warn(f"{problem}, and were dropped. The result speaks for the complete rows only.")
     return kept

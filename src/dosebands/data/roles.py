@@ -10,6 +10,7 @@ import pandas as pd
 
 from dosebands._utils import limits
 from dosebands.data import columns, identifiers
+from dosebands.data.design import replicates_of
 from dosebands.data.ordering import natural_order
 from dosebands.data.reading import Sample
 from dosebands.data.scales import Scale
@@ -43,7 +44,7 @@ def learn_schema(
         raise InputError(f"{dose!r} is both the outcome and the dose. Name two different columns.")
     notes: list[str] = []
     if covariates is None:
-        taken = [outcome, dose, *reserved.values()]
+        taken = [outcome, dose, *reserved.values(), *replicates_of(frame, reserved.get("weights"))]
         covariates = _other_columns(frame, taken, [*categorical, *groups], notes)
     for argument, name in reserved.items():
         others = [other for each, other in reserved.items() if each != argument]

@@ -11,6 +11,7 @@ import pandas as pd
 from dosebands._utils.arrays import Array, pieces
 from dosebands._utils.caching import cached
 from dosebands.data import columns
+from dosebands.data.history_columns import HistoryColumns
 from dosebands.data.narrowing import Narrowing
 from dosebands.data.outcome import OutcomeKind
 from dosebands.data.scales import Scale
@@ -74,6 +75,12 @@ class Schema:
     @property
     def names(self) -> list[Any]:
         return [covariate.name for covariate in self.covariates]
+
+    @property
+    def history(self) -> HistoryColumns | None:
+        """The columns of a titration's history, if the covariates hold one."""
+        layout = HistoryColumns(self.dose.name, self.outcome)
+        return layout if layout.are_among(self.names) else None
 
     @property
     def set_aside_numbers(self) -> list[int]:

@@ -8,7 +8,7 @@ import pandas as pd
 from dosebands._utils.arrays import Array, effective_size
 from dosebands._utils.wording import readable
 from dosebands.data import balance
-from dosebands.diagnose import confounding
+from dosebands.diagnose import agreement, confounding
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.diagnose.in_study import doses_given
 from dosebands.finding import Finding
@@ -47,7 +47,11 @@ def balance_table(population: DoseResponse) -> pd.DataFrame:
 
 
 def curve_findings(population: DoseResponse) -> list[Finding]:
-    return [*confounding.findings(population), *_weighted_residuals(population)]
+    return [
+        *confounding.findings(population),
+        *agreement.influential_row(population),
+        *_weighted_residuals(population),
+    ]
 
 
 def _weighted_residuals(population: DoseResponse) -> Iterator[Finding]:

@@ -31,7 +31,7 @@ def analysed(fit: Fit) -> str:
     return (
         f"The study has {fit.counts['rows']:,} rows, and {len(schema.names)} covariates were "
         f"allowed for. The dose is {schema.label(schema.dose.name)}. The outcome is {outcome}."
-    )
+    ) + ("" if fit.origin is None else f" {recalibration_words(fit)}")
 
 
 def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
@@ -48,6 +48,7 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
         "Does it matter?": sentence(fit),
         "Promise": band_promise(fit)[0],
         **study_facts(fit),
+        **({} if fit.origin is None else {"Recalibrated": recalibration_words(fit)}),
         "Rows": rows,
         **model_facts(fit),
         "Assignment": assignment_words(fit),
@@ -71,6 +72,11 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
     return lines
 
 
+def recalibration_words(fit: Fit) -> str:
+    site = f"{fit.schema.title or 'this site'} ({fit.counts['rows']:,} rows)"
+    return f"The outcome model was fitted in {fit.origin}, and recalibrated at {site}."
+
+
 def study_facts(fit: Fit) -> dict[str, str]:
     settings, schema, scale = fit.settings, fit.schema, fit.settings.dose_scale
     lines = {
@@ -85,6 +91,12 @@ def study_facts(fit: Fit) -> dict[str, str]:
         "Strata": settings.strata,
     }
     lines.update({role: schema.named(name) for role, name in design.items() if name is not None})
+    if "imputations" in fit.counts:
+        lines["Imputations"] = f"{fit.counts['imputations']}, pooled by Rubin's rules"
+        if fit.missing_information is not None:
+            lines[
+                "Imputations"
+            ] += f"; fraction of missing information {fit.missing_information:.2f}"
     if settings.cluster is not None:
         lines["Clusters"] = f"{fit.counts['clusters']:,}, by {schema.named(settings.cluster)}"
     return lines

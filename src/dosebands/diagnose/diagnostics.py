@@ -11,12 +11,14 @@ from dosebands._utils import parallel
 from dosebands._utils.arrays import Array, effective_size, relative_weights, safe_log
 from dosebands.data import balance
 from dosebands.data.schema import DoseRows, Schema
+from dosebands.diagnose import agreement
 from dosebands.diagnose import calibration as outputs
-from dosebands.diagnose import in_study
+from dosebands.diagnose import confounding, in_study
 from dosebands.diagnose.findings import NO_BETTER, find
 from dosebands.finding import Finding
 from dosebands.fit.calibrating import calibration_sample, fit_marginal
 from dosebands.fit.fitted import LOG_TINY, Fit
+from dosebands.population.dose_response import DoseResponse
 from dosebands.predict.points import TestPoints
 from dosebands.queries.dose_tests import SIGNIFICANT, p_values
 
@@ -98,7 +100,8 @@ class DiagnosticTables:
         return "\n\n".join(parts)
 
 
-def diagnose(fit: Fit) -> DiagnosticTables:
+def diagnose(fit: Fit, population: DoseResponse | None = None) -> DiagnosticTables:
+    """With the fit's `population`, the dose's effect is checked too."""
     data, calibration = fit.require_data("diagnosis"), fit.calibration
     order, sample, fold, design = calibration_sample(fit, _MOST_ROWS)
     rows, log_gps = sample.rows, calibration.log_gps[order]
@@ -153,7 +156,12 @@ def diagnose(fit: Fit) -> DiagnosticTables:
         calibration=checked,
     )
     findings = find(fit, tables.along_dose, tables.balance, tables.figures)
-    return replace(tables, findings=(*findings, *outputs.findings(fit, checked)))
+    findings += outputs.findings(fit, checked)
+    if population is not None:
+        findings += confounding.findings(population)
+        findings += agreement.influential_row(population)
+        findings += agreement.people_against_curve(population)
+    return replace(tables, findings=tuple(sorted(findings, key=lambda each: not each.serious)))
 
 
 def in_words(diagnostics: T, schema: Schema) -> T:

@@ -10,7 +10,7 @@ import pandas as pd
 from dosebands._utils.arrays import Array, effective_size, relative_weights, weighted_quantile
 from dosebands._utils.wording import readable
 from dosebands.data import columns
-from dosebands.data.reading import Sample, read_sample
+from dosebands.data.reading import Sample, read_sample, refuse_incomplete
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError, warn
 from dosebands.fit.calibrating import fit_marginal, log_factors
@@ -32,9 +32,11 @@ def evaluate(
 ) -> pd.DataFrame:
     frame = with_cluster(fit.schema.cluster, frame)
     sample = read_sample(fit.schema, frame, missing, "the held-out data")
+    if missing == "multiple":
+        refuse_incomplete(sample.rows, frame.index[sample.position], "the held-out data")
     columns.require_columns(frame, by, "the held-out data")
     if fit.data is not None:
-        _warn_if_seen(fit.data.sample.rows, fit.data.sample.y, sample.rows, sample.y)
+        warn_if_seen(fit.data.sample.rows, fit.data.sample.y, sample.rows, sample.y)
     sample = _judged(fit, sample)
     rows = _outcomes(fit, sample, n_jobs)
     table = [{"by": "all", "level": "all", **_figures(rows)}]
@@ -155,7 +157,7 @@ def _median(values: Array, weights: Array) -> float:
     return float(weighted_quantile(values, weights, [0.5])[0])
 
 
-def _warn_if_seen(fitted: DoseRows, fitted_y: Array, held: DoseRows, held_y: Array) -> None:
+def warn_if_seen(fitted: DoseRows, fitted_y: Array, held: DoseRows, held_y: Array) -> None:
     seen, new = (
         {row.tobytes() for row in np.column_stack([rows.values, rows.given, y])}
         for rows, y in ((fitted, fitted_y), (held, held_y))

@@ -8,7 +8,13 @@ import numpy as np
 from dosebands._utils.wording import listed
 from dosebands.data.design import takes_weights
 from dosebands.data.schema import MISSING, Schema
-from dosebands.diagnose.describe import assignment_words, bounds_in_words, outcome_scales, rows_used
+from dosebands.diagnose.describe import (
+    assignment_words,
+    bounds_in_words,
+    outcome_scales,
+    recalibration_words,
+    rows_used,
+)
 from dosebands.fit.factors import ResponseWeights
 from dosebands.fit.fitted import Fit
 from dosebands.outcome.base import Traits
@@ -35,6 +41,8 @@ _SOURCES = {
     "Prinster et al. 2023": "Prinster D, Saria S, Liu A. JAWS-X: addressing efficiency bottlenecks "
     "of conformal prediction under standard and feedback covariate shift. International Conference "
     "on Machine Learning 2023.",
+    "Groothuis-Oudshoorn 2011": "van Buuren S, Groothuis-Oudshoorn K. mice: multivariate "
+    "imputation by chained equations in R. Journal of Statistical Software 2011;45(3).",
     "Harrell 2015": "Harrell FE. Regression Modeling Strategies. 2nd ed. Springer, 2015.",
     "Wieczorek 2023": "Wieczorek J. Design-based conformal prediction. Survey Methodology "
     "2023;49(2).",
@@ -58,7 +66,7 @@ _SOURCES = {
 
 def paragraph(fit: Fit, schema: Schema, more: Sequence[str] = ()) -> str:
     """The paragraph, a blank line, and a line for each work that it cites."""
-    return with_sources([*_bands(fit, schema), *_inference(fit), *more, *study(fit, schema)])
+    return with_sources([*_bands(fit, schema), *_inference(fit), *study(fit, schema), *more])
 
 
 def with_sources(sentences: list[str]) -> str:
@@ -126,6 +134,7 @@ def _bands(fit: Fit, schema: Schema) -> list[str]:
         f"We computed {kind_of_band(settings.confidence_level, settings.side)} prediction bands "
         f"for {schema.label(schema.outcome)} across {schema.label(schema.dose.name)} by weighted "
         f"conformal prediction (Sampson and Chan), adjusting for {covariates}.",
+        *([] if fit.origin is None else [recalibration_words(fit)]),
         spent,
         *models(fit, schema),
         "One cutoff served every dose, as a test found no dose at which it covered too few."
@@ -198,6 +207,8 @@ def missing_values(fit: Fit) -> list[str]:
         sentences.append(
             f"We excluded {counts['left out']:,} rows with missing values or no weight."
         )
+    if "imputations" in counts:
+        sentences.append(_imputation(fit))
     if any(level == MISSING for _, level in fit.schema.encoded):
         sentences.append(
             "Missing covariates were set to the median or the commonest category, with an "
@@ -206,6 +217,22 @@ def missing_values(fit: Fit) -> list[str]:
     if any(isinstance(each, ResponseWeights) for each in fit.weighting.factors):
         sentences.append("Missing outcomes were allowed for by inverse probability weighting.")
     return sentences
+
+
+def _imputation(fit: Fit) -> str:
+    source = (
+        "by chained equations (van Buuren and Groothuis-Oudshoorn 2011), from the covariates, the "
+        "dose, the outcome and the design"
+    )
+    source = source if fit.settings.imputation_column is None else "beforehand"
+    sentence = (
+        f"Missing covariates were imputed {fit.counts['imputations']} times {source}. Estimates "
+        "for the population were pooled by Rubin's rules, with Barnard and Rubin's degrees of "
+        "freedom."
+    )
+    if fit.missing_information is None:
+        return sentence
+    return f"{sentence} The fraction of missing information was {fit.missing_information:.2f}."
 
 
 def software(fit: Fit) -> str:

@@ -21,6 +21,8 @@ def since_fit(fit: Fit, now: dict[str, Any], then: dict[str, Any]) -> tuple[str,
     checks.one_of("missing", missing, MISSING_RULES)
     if missing == "impute" and fit.schema.fills is None:
         changed, missing = [*changed, "missing"], fit.settings.missing
+    if missing == "multiple" and fit.schema.fills is not None:
+        changed, missing = [*changed, "missing"], fit.settings.missing
     if changed:
         warn(
             f"{listing(changed)} changed after the fit, and has no effect yet: these results are "

@@ -30,7 +30,7 @@ def cross_fit(
     """
     seeds = [seed_for(random_state, "outcome", number) for number in range(data.folds)]
     helpers = _helpers(recipe, data)
-    if large.is_large(recipe, data):
+    if large.is_large(recipe, data) and data.imputations is None:
         return large.fit_folds(recipe, data, seeds, helpers)
     if data.sample.rows.values.nbytes > _MOST_SHARED_BYTES:
         helpers = 0

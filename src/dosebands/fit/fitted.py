@@ -9,6 +9,7 @@ from dosebands._utils.arrays import Array
 from dosebands._utils.parallel import local_cores
 from dosebands.assignment.base import FittedAssignment
 from dosebands.assignment.observed import AsObserved
+from dosebands.data.imputations import Imputations
 from dosebands.data.reading import Sample
 from dosebands.data.schema import DoseRows, Schema
 from dosebands.errors import InputError
@@ -65,13 +66,21 @@ class FoldedSample:
     fold: Array
     labels: tuple[str, ...]
     untrimmed: "FoldedSample | None" = None
+    imputations: Imputations | None = None
 
     def __len__(self) -> int:
         return len(self.fold)
 
     def __getitem__(self, some: slice | Array) -> "FoldedSample":
         """A chunk of the rows, which may lack some folds."""
-        return FoldedSample(self.sample[some], self.fold[some], ())
+        return FoldedSample(self.sample[some], self.fold[some], (), None, self.imputations)
+
+    def completed(self, copy: int) -> "FoldedSample":
+        """That imputed copy as a complete study, or these rows if nothing was imputed."""
+        if self.imputations is None:
+            return self
+        sample = self.imputations.completed(self.sample, copy)
+        return replace(self, sample=sample, imputations=None)
 
     @property
     def folds(self) -> int:
@@ -102,9 +111,7 @@ class FoldedSample:
         return (self.training(0) if self.folds == 1 else self.sample).rows
 
     def keep(self, which: Array) -> "FoldedSample":
-        return FoldedSample(
-            self.sample[which], self.fold[which], self.labels, replace(self, labels=())
-        )
+        return replace(self[which], labels=self.labels, untrimmed=replace(self, labels=()))
 
 
 @stored("weighting")
@@ -167,6 +174,10 @@ class Fit:
     p_values: tuple[float, ...] | None = None
     # Two usual doses, and the population's difference between them with its 95% limits.
     headline: tuple[float, ...] | None = None
+    # Under multiple imputation, the fraction of that difference's information that is missing.
+    missing_information: float | None = None
+    # For a model that was recalibrated on these rows, the study that it was fitted in.
+    origin: str | None = None
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -190,6 +201,13 @@ class Fit:
 
     def distributions(self, rows: DoseRows) -> list[PredictiveDistribution]:
         return [self.distribution(fold, rows) for fold in range(len(self.learners))]
+
+    def copies(self) -> "list[Fit]":
+        """This fit with each of the imputed copies that are pooled, if there are any."""
+        data = self.data
+        if data is None or data.imputations is None:
+            return []
+        return [replace(self, data=data.completed(m)) for m in range(data.imputations.count)]
 
     def require_data(self, purpose: str) -> FoldedSample:
         if self.data is None:

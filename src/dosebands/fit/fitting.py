@@ -16,6 +16,7 @@ from dosebands.data.roles import under, without_redundant
 from dosebands.data.scales import Scale
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
+from dosebands.fit import imputing
 from dosebands.fit.calibrating import calibrate, calibration_weights
 from dosebands.fit.cross_fitting import cross_fit, start_helpers
 from dosebands.fit.doses import default_doses
@@ -43,7 +44,7 @@ def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) ->
     check_enough(data)
     if settings.outcome_scale == "log1p":
         Scale("log1p").check(data.sample.y, f"column {settings.outcome!r}", "outcome_scale")
-    data, prepared = encoded(settings, data)
+    data, prepared = encoded(settings, imputing.imputed(settings, data))
     start_helpers(settings.outcome_recipe, data)
     data = with_narrowing(settings, data)
     counts, overlap = {"rows": len(data.fold)}, None
@@ -65,6 +66,8 @@ def fit(settings: Settings, plan: Plan, data: FoldedSample, notes: list[str]) ->
     counts.update(training=len(rows), outside=int((~everybody.by_pieces(overlap.contains)).sum()))
     if rows.schema.cluster is not None:
         counts["clusters"] = len(np.unique(data.sample.rows.unit))
+    if data.imputations is not None:
+        counts["imputations"] = data.imputations.count
     counts.update(rows.schema.outcome_type.counts(data.sample))
     return Fit(
         settings=settings,
@@ -98,7 +101,7 @@ def encoded(settings: Settings, data: FoldedSample) -> tuple[FoldedSample, list[
     )
     if np.ptp(data.sample.y[(data.fold != 0) & data.sample.seen]) == 0:
         notes.append("The outcome is constant in the training rows: there is no curve to learn.")
-    notes += filling.filled_note(data.sample.rows)
+    notes += filling.filled_note(data.sample.rows) + imputing.note(data)
     return replace(data, sample=under(schema, data.sample)), notes
 
 
@@ -129,6 +132,7 @@ def reweighted(old: Fit, settings: Settings, same_gps: bool) -> Fit:
         doses=doses,
         p_values=None,
         headline=None,
+        missing_information=None,
     )
 
 

@@ -19,6 +19,7 @@ class Fold:
 
 
 def fit_fold(recipe: OutcomeRecipe, data: FoldedSample, number: int, seed: int) -> Fold:
+    recipe, data = recipe.for_fold(number), data.completed(number)
     training = data.sample[data.trains(number)]
     censoring: Censoring | None = None
     if training.entry is not None:

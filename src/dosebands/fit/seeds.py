@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_USES = ("split", "outcome", "gps", "effects", "bootstrap")
+_USES = ("split", "outcome", "gps", "effects", "bootstrap", "imputation")
 
 
 def seed_for(random_state: int | None, use: str, number: int = 0) -> int:

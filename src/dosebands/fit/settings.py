@@ -30,6 +30,8 @@ _PAPER = {
     "assignment": Deciles(),
 }
 FOLDS = 5
+# Graham et al. (2007) advise this many copies when up to 30% of the information is missing.
+IMPUTATIONS = 20
 # Every other setting says how a study is read or fitted, and `average_curve` takes it too.
 OF_BANDS_ALONE = """confidence_level side assignment outcome_scale outcome_bounds groups recipe
     dose_limits""".split()
@@ -77,6 +79,7 @@ class Settings:
     competing: Sequence[Any] | None = None
     entry: Any = None
     person_time: Any = None
+    imputations: Any = None
 
     def __post_init__(self) -> None:
         checks.share("confidence_level", self.confidence_level)
@@ -94,6 +97,7 @@ class Settings:
             self.covariates = as_names(self.covariates)
         self.categorical, self.groups = as_names(self.categorical), as_names(self.groups)
         self._follow_recipe()
+        self._check_imputations()
         self._check_bounds()
         self._check_limits()
         self._check_design()
@@ -111,6 +115,15 @@ class Settings:
         named = {"weights": self.weights, "cluster": self.cluster, "event": self.event}
         named.update(strata=self.strata, entry=self.entry)
         return {argument: name for argument, name in named.items() if name is not None}
+
+    @property
+    def imputation_column(self) -> str | None:
+        """The column that numbers the user's own imputed copies."""
+        return self.imputations if isinstance(self.imputations, str) else None
+
+    @property
+    def imputation_count(self) -> int:
+        return IMPUTATIONS if self.imputations is None else int(self.imputations)
 
     @property
     def limit_columns(self) -> dict[str, Any]:
@@ -143,6 +156,18 @@ class Settings:
         for name, part in _PAPER.items() if self.recipe else ():
             if getattr(self, name) is getattr(Settings, name):
                 setattr(self, name, part)
+
+    def _check_imputations(self) -> None:
+        if self.imputations is None:
+            return
+        if self.missing == "error":
+            self.missing = "multiple"
+        if self.missing != "multiple":
+            raise InputError(
+                f'imputations= goes with missing="multiple", not {self.missing!r}. Drop one.'
+            )
+        if self.imputation_column is None:
+            checks.whole("imputations", self.imputations, least=2)
 
     def _check_limits(self) -> None:
         if self.dose_limits is None:

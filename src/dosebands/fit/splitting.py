@@ -1,10 +1,13 @@
 """Assign the rows to folds, or to training and calibration."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array
 from dosebands.data.reading import Sample
+from dosebands.data.stacked_copies import StackedCopies
 from dosebands.errors import InputError
 from dosebands.finding import Finding
 from dosebands.fit import study
@@ -21,13 +24,20 @@ def split(
     frame: pd.DataFrame,
     calibration: pd.DataFrame | None,
     plain_ends: bool,
+    copies: StackedCopies | None = None,
 ) -> tuple[FoldedSample, list[str], tuple[Finding, ...]]:
     """Split the rows by the seed alone, or as the user has. Also gives notes and cautions."""
+    if copies is not None and calibration is not None:
+        raise InputError(
+            "Imputed copies cannot be combined with calibration rows of your own. Stack all the "
+            "rows, and let fit() split them."
+        )
     both = frame if calibration is None else study.stacked(settings, frame, calibration)
     sample, notes = study.read_observed(settings, both, plain_ends)
     cautions = study.warn_of(settings, both, sample)
     if calibration is None:
-        return assign_folds(sample, plan, settings.random_state, _labels(frame)), notes, cautions
+        folded = assign_folds(sample, plan, settings.random_state, _labels(frame))
+        return replace(folded, imputations=copies and copies.imputations(sample)), notes, cautions
     fold = np.where(sample.position < len(frame), TRAINING, 0)
     _refuse_shared_rows(sample, fold)
     return FoldedSample(sample, fold, _labels(both)), notes, cautions

@@ -9,9 +9,10 @@ from dosebands import cautions, kinds
 from dosebands.cautions.study import Study
 from dosebands.cautions.times import refuse_changing_doses
 from dosebands.data import columns
-from dosebands.data.reading import Sample, read_sample
+from dosebands.data.reading import KEEPS_INCOMPLETE, Sample, read_sample
 from dosebands.data.roles import learn_schema
 from dosebands.data.schema import Schema
+from dosebands.data.stacked_copies import StackedCopies
 from dosebands.errors import InputError, suggestion, warn
 from dosebands.finding import Finding
 from dosebands.fit.settings import Settings, as_names
@@ -26,8 +27,8 @@ def read_observed(
     schema, notes = _schema(settings, frame, plain_ends)
     sample = read_sample(schema, frame, settings.missing, "the data")
     if len(sample) < len(frame):
-        why = "Left out for having no dose" if settings.missing == "impute" else ""
-        why = why if sample.entry is None else "Left out for gaps, or for no time at risk"
+        why = "Left out for having no dose" if settings.missing in KEEPS_INCOMPLETE else ""
+        why = why if sample.entry is None else "Left out for missing values, or for no time at risk"
         notes.append(f"{why or 'Dropped for missing values'}: {len(frame) - len(sample):,} rows.")
     if sample.entry is not None:
         refuse_changing_doses(Study.of(frame, sample, settings))
@@ -58,6 +59,15 @@ def _refuse_long_form(frame: pd.DataFrame, dose: Any, outcome: Any) -> None:
             f"No row has both {dose!r} and {outcome!r}: they are on different rows, as in long "
             "form. Reshape the data to one row for each person, as with groupby(id).first()."
         )
+
+
+def unstacked(settings: Settings, frame: pd.DataFrame) -> tuple[pd.DataFrame, StackedCopies | None]:
+    """The study with one row for each person, and any imputed copies that were stacked in it."""
+    if settings.imputation_column is None:
+        return frame, None
+    observed = [settings.outcome, settings.dose]
+    copies = StackedCopies.of(frame, settings.imputation_column, observed)
+    return copies.incomplete, copies
 
 
 def with_cluster(name: Any, frame: pd.DataFrame) -> pd.DataFrame:
@@ -110,6 +120,8 @@ def _schema(settings: Settings, frame: pd.DataFrame, plain_ends: bool) -> tuple[
     )
     if time is not None:
         _check_rate(schema, frame)
+    if schema.history is not None:
+        schema = labelled(schema, schema.history.labels(settings.dose, settings.outcome, ""), None)
     own = frame.attrs.get("labels"), frame.attrs.get("title")
     return labelled(labelled(schema, *own), settings.labels, settings.title), notes
 

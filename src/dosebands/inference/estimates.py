@@ -1,7 +1,7 @@
 """The one object for inference: estimates that carry their influence functions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,12 +29,14 @@ class Estimates:
 
     The parts are the clusters' influence, and then any others, such as a jackknife's. Estimates
     from one study share their parts, so sums and smooth functions of them keep the right variance.
-    `degrees` are those of the t and F distributions.
+    `degrees` are the design's. Under multiple imputation, the first `imputations` parts are the
+    variance between the copies.
     """
 
     values: Array
     errors: Array
     degrees: float
+    imputations: int = 0
 
     @classmethod
     def of(
@@ -53,31 +55,43 @@ class Estimates:
     @classmethod
     def joined(cls, parts: Sequence["Estimates"]) -> "Estimates":
         values = np.concatenate([each.values for each in parts])
-        return cls(values, np.hstack([each.errors for each in parts]), parts[0].degrees)
+        return replace(parts[0], values=values, errors=np.hstack([each.errors for each in parts]))
+
+    @classmethod
+    def pooled(cls, copies: Sequence["Estimates"]) -> "Estimates":
+        """Rubin's (1987) rules: the mean of M estimates, with variance W + (1 + 1 / M) B."""
+        count, values = len(copies), np.array([each.values for each in copies])
+        between = (values - values.mean(axis=0)) * np.sqrt((1 + 1 / count) / (count - 1))
+        errors = np.vstack([between, *(each.errors for each in copies)])
+        errors[count:] /= np.sqrt(count)
+        return cls(values.mean(axis=0), errors, copies[0].degrees, count)
+
+    def _with(self, values: Array, errors: Array) -> "Estimates":
+        return Estimates(values, errors, self.degrees, self.imputations)
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, which: Any) -> "Estimates":
-        return Estimates(self.values[which], self.errors[:, which], self.degrees)
+        return self._with(self.values[which], self.errors[:, which])
 
     def __add__(self, other: "Estimates") -> "Estimates":
-        return Estimates(self.values + other.values, self.errors + other.errors, self.degrees)
+        return self._with(self.values + other.values, self.errors + other.errors)
 
     def __sub__(self, other: "Estimates") -> "Estimates":
-        return Estimates(self.values - other.values, self.errors - other.errors, self.degrees)
+        return self._with(self.values - other.values, self.errors - other.errors)
 
     def __mul__(self, other: "Estimates") -> "Estimates":
         errors = self.errors * other.values + other.errors * self.values
-        return Estimates(self.values * other.values, errors, self.degrees)
+        return self._with(self.values * other.values, errors)
 
     def mapped(self, values: Array, derivative: Array | float) -> "Estimates":
         """A function of each estimate, by the delta method."""
-        return Estimates(values, self.errors * derivative, self.degrees)
+        return self._with(values, self.errors * derivative)
 
     def combined(self, matrix: Array) -> "Estimates":
         """Linear combinations, a row of `matrix` for each."""
-        return Estimates(matrix @ self.values, self.errors @ matrix.T, self.degrees)
+        return self._with(matrix @ self.values, self.errors @ matrix.T)
 
     def on(self, link: Link) -> "Estimates":
         linked = link.forward(self.values)
@@ -87,15 +101,38 @@ class Estimates:
     def se(self) -> Array:
         return np.sqrt(np.einsum("ij,ij->j", self.errors, self.errors))
 
-    def critical_value(self, confidence: float) -> float:
-        return float(student_quantile(self.degrees, (1 + confidence) / 2))
+    @property
+    def between_share(self) -> Array:
+        """lambda = (1 + 1 / M) B / T: the share of each variance that missing values cause."""
+        between = (self.errors[: self.imputations] ** 2).sum(axis=0)
+        return np.nan_to_num(between / np.maximum(self.se**2, TINY))
+
+    @property
+    def own_degrees(self) -> Any:
+        """The design's d or, for each pooled estimate, Barnard and Rubin's (1999):
+
+        1 / nu = lambda^2 / (M - 1) + (d + 3) / ((d + 1) d (1 - lambda))
+        """
+        if not self.imputations:
+            return self.degrees
+        share, d = self.between_share, self.degrees
+        observed = (d + 1) / (d + 3) * d * (1 - share)
+        return np.maximum(observed / (1 + observed * share**2 / (self.imputations - 1)), 1)
+
+    @property
+    def missing_information(self) -> Array:
+        """Rubin's fraction: lambda + 2 (1 - lambda) / (nu + 3)."""
+        return self.between_share + 2 * (1 - self.between_share) / (self.own_degrees + 3)
+
+    def critical_value(self, confidence: float) -> Any:
+        return student_quantile(self.own_degrees, (1 + confidence) / 2)
 
     def interval(self, confidence: float, link: Link = IDENTITY) -> dict[str, Array]:
         """The Wald interval on the link's scale: back(link(estimate) -/+ t se / slope)."""
         lower, upper = self.limits(self.critical_value(confidence), link)
         return {"estimate": self.values, "lower": lower, "upper": upper, "se": self.se}
 
-    def limits(self, critical: float, link: Link = IDENTITY) -> tuple[Array, Array]:
+    def limits(self, critical: Any, link: Link = IDENTITY) -> tuple[Array, Array]:
         linked = self.on(link)
         margin = critical * linked.se
         return link.back(linked.values - margin), link.back(linked.values + margin)
@@ -111,7 +148,10 @@ class Estimates:
         ratio = np.where(a >= 0, a / b, np.nan)
         # With r = ratio + d, the condition is: curvature d^2 + 2 tilt d - spread <= 0.
         errors = (self.errors - ratio * denominator.errors) / b
-        relative, squared = denominator.errors / b, self.critical_value(confidence) ** 2
+        relative, squared = (
+            denominator.errors / b,
+            (self - denominator).critical_value(confidence) ** 2,
+        )
         variance = (errors**2).sum(axis=0)
         curvature = 1 - squared * (relative**2).sum(axis=0)
         tilt, spread = squared * (errors * relative).sum(axis=0), squared * variance
@@ -125,7 +165,7 @@ class Estimates:
 
     def p_values(self) -> Array:
         """Two-sided, for each estimate's being 0."""
-        return 2 * stdtr(self.degrees, -np.abs(self.values) / np.maximum(self.se, TINY))
+        return 2 * stdtr(self.own_degrees, -np.abs(self.values) / np.maximum(self.se, TINY))
 
     def wald(self) -> WaldTest:
         """That all q estimates are 0, by the adjusted Wald test (Korn and Graubard 1990).
@@ -142,14 +182,15 @@ class Estimates:
         if not count:
             return WaldTest(0.0, len(self), float(not self.values.any()))
         squares = ((self.values / se) @ directions[:, kept]) ** 2 / variances[kept]
-        degrees = max(1, self.degrees - count + 1)
-        statistic = float(squares.sum() * degrees / (self.degrees * count))
+        whole = float(1 / np.mean(1 / self.own_degrees)) if self.imputations else self.degrees
+        degrees = max(1, whole - count + 1)
+        statistic = float(squares.sum() * degrees / (whole * count))
         return WaldTest(statistic, count, float(fdtrc(count, degrees, statistic)))
 
-    def simultaneous_critical_value(self, confidence: float, draws: int, seed: int) -> float:
+    def simultaneous_critical_value(self, confidence: float, draws: int, seed: int) -> Any:
         """For intervals that hold all at once: the sup-t band."""
         tail = sup_t_tail(self.errors, confidence, draws, seed)
-        return float(student_quantile(self.degrees, tail))
+        return student_quantile(self.own_degrees, tail)
 
 
 def sup_t_tail(errors: Array, confidence: float, draws: int, seed: int) -> float:

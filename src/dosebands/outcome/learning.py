@@ -41,6 +41,11 @@ class OutcomeRecipe:
     def threads(self) -> int:
         return local_cores(self.n_jobs)
 
+    def for_fold(self, number: int) -> "OutcomeRecipe":
+        """A model that differs between folds says so with a method of this name."""
+        own = getattr(self.model, "for_fold", None)
+        return self if own is None else replace(self, model=own(number))
+
     def learn(
         self, training: Sample, held: Sample, seed: int, folds: int
     ) -> tuple[Learner, HeldOut]:

@@ -47,6 +47,8 @@ class Residuals:
     within: tuple[float, float] = (-np.inf, np.inf)
     factor: float = 1.0
     probability: Array | None = None
+    # Scores with no units are on their fold's scale. If those differ, each has its own nodes.
+    nodes_by_scale: dict[str, Array] | None = None
 
     def units(self, predicted: Prediction) -> tuple[Array, Array]:
         """The scales of a signed score, below and above the median."""
@@ -57,6 +59,14 @@ class Residuals:
 
     def mean(self, predicted: Prediction, scales: Sequence[Scale]) -> Array:
         """The smearing estimate: folds by test points, in the outcome's units."""
+        if self.nodes_by_scale is not None:
+            means = [
+                replace(self, nodes=self.nodes_by_scale[str(scale.name)], nodes_by_scale=None).mean(
+                    Prediction(*(each[k : k + 1] for each in predicted)), [scale]
+                )
+                for k, scale in enumerate(scales)
+            ]
+            return np.vstack(means)
         (below, above), total = self.units(predicted), np.zeros(predicted.median.shape)
         back = back_by_fold(scales)
         for piece in pieces(len(self.nodes), _AT_ONCE // max(total.size, 1)):
@@ -93,6 +103,11 @@ class Residuals:
         is_time = np.isfinite(kind.horizon)
         within = (0.0, kind.horizon) if rescaled or is_time else (-np.inf, np.inf)
         residuals = cls(signed, least, nodes, shares, within)
+        names = np.array([str(scale.name) for scale in scales])
+        if least == 0 and len(set(names[fold])) == len(set(names)) > 1:
+            own = {name: names[fold] == name for name in sorted(set(names.tolist()))}
+            by_scale = {name: _binned(signed[each], weight[each])[0] for name, each in own.items()}
+            residuals = replace(residuals, nodes_by_scale=by_scale)
         if rescaled and not is_time:
             by_every_fold = Prediction(*np.stack([predicted] * len(scales), 1))
             total = weight @ by_fold(fold, residuals.mean(by_every_fold, scales))

@@ -122,6 +122,11 @@ def write_curve(
 def write(folder: str | PathLike[str], wanted: ParityTables) -> None:
     target, result = Path(folder).expanduser(), wanted.results[0]
     fit, data = result.fit, result.fit.require_data("export_r")
+    if data.imputations is not None or fit.origin is not None:
+        raise InputError(
+            "The R script repeats neither multiple imputation nor recalibration. Export a model "
+            "that was fitted on complete rows instead."
+        )
     settings = source(wanted.results, data, wanted.more)
     check_folder(target)
     target.mkdir(parents=True, exist_ok=True)

@@ -10,6 +10,7 @@ from dosebands.fit.fitted import FoldedSample
 from dosebands.fit.seeds import seed_for
 from dosebands.gps import stack
 from dosebands.gps.base import is_guarded, is_shared
+from dosebands.gps.expected import levelled_columns
 from dosebands.gps.suiting import suited_to
 from dosebands.inference.links import LOG
 from dosebands.population.modifiers import candidates
@@ -44,6 +45,7 @@ def source(results: list[Result], data: FoldedSample, more: dict[str, Any]) -> s
         "narrows": schema.narrowing is not None,
         "single_columns": single_columns(schema),
         "kept_columns": MOST_KEPT,
+        "levelled_columns": levelled_columns(data.design_rows())[:, 0] + 1,
         "protects": schema.expected_dose is not None,
         "stack": stack.for_r(),
         "dose_range": fit.dose_range,

@@ -1,6 +1,8 @@
 """The population's answers. Each is a function of one curve and its one covariance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -19,10 +21,11 @@ from dosebands.fit.seeds import seed_for
 from dosebands.inference.estimates import Estimates, WaldTest, sup_t_tail
 from dosebands.inference.links import LOG, LOGIT
 from dosebands.population import few_events
-from dosebands.population.policies import Policy, policy_means
+from dosebands.population.modifiers import candidates, projection
+from dosebands.population.policies import Policy, policy_means, share_moved
 from dosebands.population.spline import DoseSpline, usual_knots
 from dosebands.population.study import Study
-from dosebands.population.surface import Surface
+from dosebands.population.surface import MOST_AVERAGED, Surface
 
 # A sandwich from fewer independent units is too unsure to print.
 LEAST_CLUSTERS = 10
@@ -80,6 +83,20 @@ class DoseResponse:
         spline = DoseSpline.of(self.rows.dose[:, 0], study.masses, gps.continuous, count)
         return Surface(study, spline, self._groups[1], self.debiased, self.adjusted)
 
+    @cached
+    def surfaces(self) -> list[Surface]:
+        """One for each imputed copy, on the same spline, or else `surface` alone."""
+        studies = [replace(self.study, fit=each) for each in self.fit.copies()]
+        return [
+            replace(self.surface, study=each, group=groups_of(each.rows, self.by)[1])
+            for each in studies
+        ] or [self.surface]
+
+    def pooled(self, estimator: Callable[[Surface], Estimates]) -> Estimates:
+        """By Rubin's rules, if there are imputed copies."""
+        copies = [estimator(surface) for surface in self.surfaces]
+        return copies[0] if len(copies) == 1 else Estimates.pooled(copies)
+
     @property
     def never_negative(self) -> bool:
         return bool(self.study.y.min() >= 0)
@@ -89,7 +106,7 @@ class DoseResponse:
 
     def curve(self, doses: Array, group: int) -> Estimates:
         """With no regard to whether anybody got these doses."""
-        curve = self.surface.curve(doses, group)
+        curve = self.pooled(lambda surface: surface.curve(doses, group))
         allowance = few_events.allowance(self.surface, curve, doses, group, self.level)
         parts = [allowance if each == group else 0 * allowance for each in range(len(self.names))]
         return replace(curve, errors=np.vstack([curve.errors, *parts]))
@@ -108,7 +125,7 @@ class DoseResponse:
     def _scaled(self, doses: Array) -> Array:
         return self.fit.schema.dose_scale.forward(doses)
 
-    def _limits(self, curve: Estimates, critical: float) -> tuple[Array, Array]:
+    def _limits(self, curve: Estimates, critical: Any) -> tuple[Array, Array]:
         """Symmetric on the link's scale, but for a limit that allows for few events."""
         link, parts = self.study.link, len(self.names) * self.surface.own_spline.shape[1]
         plain = np.clip(curve.limits(critical), 0, 1 if link is LOGIT else np.inf)
@@ -179,9 +196,10 @@ class DoseResponse:
         return [float(share @ supported.all(axis=1)) for supported, share in pairs]
 
     def shifts(self, policy: Policy, scale: str) -> dict[Any, Figures]:
-        means = [policy_means(self.surface, policy, k) for k in range(len(self.names))]
-        figures = self._compared([(each.under_policy, each.as_given) for each in means], scale)
-        moved = dict(zip(self.names, (each.moved for each in means)))
+        groups = range(len(self.names))
+        means = [self.pooled(partial(policy_means, policy=policy, group=k)) for k in groups]
+        figures = self._compared([(each[:1], each[1:]) for each in means], scale)
+        moved = dict(zip(self.names, (share_moved(self.surface, policy, k) for k in groups)))
         return {
             name: {**each, "moved": np.array([moved.get(name, np.nan)])}
             for name, each in figures.items()
@@ -272,9 +290,18 @@ class DoseResponse:
         first, *others = (each[1:] - each[:1] for each in linked)
         return Estimates.joined([each - first for each in others]).wald()
 
+    def slope_changes(self) -> tuple[list[int], Estimates | None]:
+        """The columns that are tried as modifiers, and each one's change in the slope."""
+        columns = candidates(self.rows[self.study.weight > 0][:MOST_AVERAGED])
+        copies = [projection(surface, columns) for surface in self.surfaces]
+        fitted = [each for each in copies if each is not None]
+        if len(fitted) < len(copies):
+            return columns, None
+        return columns, fitted[0] if len(fitted) == 1 else Estimates.pooled(fitted)
+
     def usual_pair(self) -> Array:
         """The default doses nearest the quartiles, or the first and the last class."""
-        grid = self.fit.doses
+        grid = self.fit.doses if len(self.fit.doses) > 1 else np.array(self.fit.dose_range)
         quartiles = np.quantile(self.rows.given, [0.25, 0.75])
         nearest = grid[np.abs(grid[:, None] - quartiles).argmin(axis=0)]
         is_range = self.fit.weighting.gps[0].continuous and nearest[0] < nearest[1]

@@ -43,8 +43,8 @@ def candidates(rows: DoseRows) -> list[int]:
     return columns
 
 
-def projection(surface: Surface) -> tuple[list[int], Estimates | None]:
-    """The columns, and delta for each, or None if the rows are too few.
+def projection(surface: Surface, columns: list[int]) -> Estimates | None:
+    """delta for each of the encoded `columns`, or None if the rows are too few.
 
     Named classes have a delta for each class after the first, one class after another.
     """
@@ -52,7 +52,7 @@ def projection(surface: Surface) -> tuple[list[int], Estimates | None]:
     members = np.flatnonzero(study.weight > 0)[:MOST_AVERAGED]
     rows, time = study.rows[members], study.person_time[members]
     scale, weight = rows.schema.dose_scale, study.weight[members] * time
-    columns, anchors = candidates(rows), np.sort(spline.anchors)
+    anchors = np.sort(spline.anchors)
 
     def exposures(dose: Array) -> Array:
         if rows.schema.dose.levels is None:
@@ -73,7 +73,7 @@ def projection(surface: Surface) -> tuple[list[int], Estimates | None]:
         controls.append(rows.dose > edges)
     design = design_matrix(np.hstack([products, *controls]), surface.covariates[members])
     if not columns or ROWS_PER_COLUMN * design.shape[1] > len(rows):
-        return columns, None
+        return None
 
     predicted = surface.predict(rows.at(study.in_users_units(anchors)), members) / time[:, None]
     deviations = predicted - np.average(predicted, axis=0, weights=weight)
@@ -83,7 +83,7 @@ def projection(surface: Surface) -> tuple[list[int], Estimates | None]:
     count = products.shape[1]
     influence = np.zeros((len(study.rows), count))
     influence[members] = glm.influence(np.eye(design.shape[1], count))
-    return columns, Estimates.of(glm.coefficients[:count], influence, surface.design)
+    return Estimates.of(glm.coefficients[:count], influence, surface.design)
 
 
 def holm(p_values: Array) -> Array:

@@ -5,7 +5,6 @@ Its effect is the population's mean of mu(X, d(T)) - mu(X, T).
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -80,20 +79,14 @@ class Policy:
         return replace(rows, given=np.where(possible, new, rows.given))
 
 
-class PolicyMeans(NamedTuple):
-    """The mean under a policy and with the doses as they were, and the share of people moved."""
-
-    under_policy: Estimates
-    as_given: Estimates
-    moved: float
-
-
-def policy_means(surface: Surface, policy: Policy, group: int) -> PolicyMeans:
+def policy_means(surface: Surface, policy: Policy, group: int) -> Estimates:
+    """The mean under the policy, and with the doses as they were."""
     study, members = surface.study, surface.members(group)
     before, after = study.rows[members], policy.applied(study, members)
-    moved = np.average(
-        (after.given != before.given)[:, 0], weights=study.population_weight[members]
-    )
-    return PolicyMeans(
-        surface.average(after, members), surface.average(before, members), float(moved)
-    )
+    return Estimates.joined([surface.average(after, members), surface.average(before, members)])
+
+
+def share_moved(surface: Surface, policy: Policy, group: int) -> float:
+    study, members = surface.study, surface.members(group)
+    moved = policy.applied(study, members).given != study.rows.given[members]
+    return float(np.average(moved[:, 0], weights=study.population_weight[members]))

@@ -24,6 +24,7 @@ NOT_TITRATED = (
     "For a titrated drug it is wrong unless the covariates hold the patient's earlier doses and "
     "responses."
 )
+ONE_STEP = "It looks one dose ahead, and needs the record to hold all that the prescriber saw."
 NO_EVIDENCE = "The data cannot tell the doses apart, so none is recommended."
 
 
@@ -35,12 +36,13 @@ class ChoiceView(BandView[Choice]):
         return [] if has_interval(self.fit) else [NO_INTERVAL]
 
     def notes(self) -> tuple[str, ...]:
+        limit = NOT_TITRATED if self.schema.history is None else ONE_STEP
         if self.query.evaluation is not None:
-            return NO_PRESCRIPTION, NOT_TITRATED
+            return NO_PRESCRIPTION, limit
         no_rows = (
             "This model was saved without its rows, so the band is not calibrated for the choice."
         )
-        return no_rows, NO_PRESCRIPTION, NOT_TITRATED
+        return no_rows, NO_PRESCRIPTION, limit
 
     def _own(self) -> dict[str, Array]:
         return {

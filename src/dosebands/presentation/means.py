@@ -74,8 +74,7 @@ class MeanView(View[M]):
         return (
             f"The line is the {what} among people like this one, and about "
             f"{self.query.confidence_level * 100:g} in 100 of the shaded intervals would hold its "
-            "true "
-            "value"
+            "true value"
         )
 
     def promise(self) -> list[str]:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from dosebands.fit.fitted import Fit
 from dosebands.population.dose_response import LEAST_CLUSTERS, DoseResponse
-from dosebands.population.modifiers import holm, projection
+from dosebands.population.modifiers import holm
 
 TESTS = ("any effect", "differs between people")
 SIGNIFICANT = 0.05
@@ -42,7 +42,8 @@ def tested(fit: Fit, population: DoseResponse | None = None) -> Fit:
             figures(population or DoseResponse(fit)) if can_test(fit) else ((np.nan, np.nan), None)
         )
     p_values, headline = _worked_out[fit]
-    return replace(fit, p_values=p_values, headline=headline)
+    information = missing_information(population) if population and headline else None
+    return replace(fit, p_values=p_values, headline=headline, missing_information=information)
 
 
 def p_values(fit: Fit) -> tuple[float, ...]:
@@ -57,10 +58,18 @@ def figures(population: DoseResponse) -> tuple[tuple[float, ...], tuple[float, .
     study = population.study
     if np.ptp(study.y[study.weight > 0]) == 0:
         return (1.0, 1.0), tuple(map(float, headline))
-    changes = projection(population.surface)[1]
+    changes = population.slope_changes()[1]
     differs = np.nan if changes is None else float(holm(changes.p_values()).min())
     any_effect = np.fmin(population.overall_test().p_value, differs / _MODIFIERS_SHARE)
     return (float(any_effect), differs), tuple(map(float, headline))
+
+
+def missing_information(population: DoseResponse) -> float | None:
+    """Of the change across the middle half of the doses, or the most in any group."""
+    if "imputations" not in population.fit.counts:
+        return None
+    curves = (population.curve(population.usual_pair(), k) for k in range(len(population.names)))
+    return max(float((each[1:] - each[:1]).missing_information[0]) for each in curves)
 
 
 def dose_tests(fit: Fit) -> pd.DataFrame:

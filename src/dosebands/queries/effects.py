@@ -11,7 +11,7 @@ from dosebands._utils.arrays import Array
 from dosebands._utils.progress import progress
 from dosebands._utils.wording import readable
 from dosebands.conformal.sensitivity import robust_level
-from dosebands.data.reading import Sample
+from dosebands.data.reading import Sample, refuse_incomplete
 from dosebands.errors import InputError, warn
 from dosebands.fit import fitting
 from dosebands.fit.seeds import seed_for, shuffle
@@ -64,6 +64,8 @@ def observed(predictor: Predictor, query: Effect, frame: pd.DataFrame, folds: in
     fit, schema = predictor.fit, predictor.schema
     settings = replace(fit.settings, covariates=schema.names, n_jobs=predictor.n_jobs)
     sample, _ = read_observed(settings, frame, schema.outcome_type.plain_ends)
+    if settings.missing == "multiple":
+        refuse_incomplete(sample.rows, frame.index[sample.position], "the data")
     if not sample.seen.all():
         warn(f"{(~sample.seen).sum():,} rows have no outcome, and so no effect. They are left out.")
         sample = sample[sample.seen]

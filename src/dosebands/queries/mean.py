@@ -71,7 +71,7 @@ class Mean(Query):
         """`average` is that of the folds' own estimates."""
         flags, effective_n = points.without_band(self.level(points.fit))
         if points.fit.schema.outcome_type.mean_is_risk and points.fold_predictions.risk_is_share:
-            average = band(points, self.level(points.fit)).mean
+            average = np.clip(band(points, self.level(points.fit)).mean, 0, 1)
         unknown = np.full(len(points), np.nan)
         return Predictions(
             estimate=average,

@@ -34,6 +34,8 @@ VALUES = ("tailored", "one dose", "as given", "tailored - one dose", "tailored -
 _DOSES, _MOST_ROWS = 61, 20_000
 # The assignment's kernel is raised to the first of these powers that leaves enough effective rows.
 _POWERS, _ENOUGH_ROWS = (2.5, 1.0, 0.4, 0.16, 0.06), 150
+# Each imputed copy chooses every row's dose anew. Few copies cost degrees of freedom, not validity.
+_MOST_COPIES = 5
 _worked_out: WeakKeyDictionary[Fit, dict["DosingRule", "Evaluation"]] = WeakKeyDictionary()
 
 
@@ -144,11 +146,19 @@ class Evaluation:
 def evaluated(fit: Fit, rule: DosingRule) -> Evaluation:
     known = _worked_out.setdefault(fit, {})
     if rule not in known:
-        known[rule] = _evaluate(fit, rule)
+        known[rule] = _pooled(fit, rule)
     return known[rule]
 
 
-def _evaluate(fit: Fit, rule: DosingRule) -> Evaluation:
+def _pooled(fit: Fit, rule: DosingRule) -> Evaluation:
+    """The values of any imputed copies are pooled. The kernel is for the calibration rows."""
+    values, log_kernel = _evaluate(fit, rule)
+    if copies := fit.copies()[:_MOST_COPIES]:
+        values = Estimates.pooled([_evaluate(each, rule)[0] for each in copies])
+    return Evaluation(log_kernel, values.values, values.se, float(np.min(values.own_degrees)))
+
+
+def _evaluate(fit: Fit, rule: DosingRule) -> tuple[Estimates, Array]:
     order, sample, fold, weight = calibration_sample(fit, _MOST_ROWS)
     surface = DoseResponse(fit, rule.event).surface
     members = np.flatnonzero(surface.study.sample.known)[:_MOST_ROWS]
@@ -180,7 +190,7 @@ def _evaluate(fit: Fit, rule: DosingRule) -> Evaluation:
     values = Estimates.joined([tailored, single, given, tailored - single, tailored - given])
     log_kernel = np.full(len(fit.calibration.row), -np.inf)
     log_kernel[order] = near
-    return Evaluation(log_kernel, values.values, values.se, values.degrees)
+    return values, log_kernel
 
 
 def _choices(

@@ -1,6 +1,5 @@
 """Work that needs R in another process, which must have the same versions as this one."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -8,7 +7,7 @@ from typing import Any, TypeVar
 from dosebands import rbridge
 from dosebands._utils import parallel
 from dosebands._utils.progress import progress
-from dosebands.errors import DoseBandsWarning, RSetupError, warn
+from dosebands.errors import RSetupError, collected_warnings, warn
 from dosebands.rbridge.locate import PACKAGES
 from dosebands.version import __version__
 
@@ -35,10 +34,8 @@ def require_same(paths: str | None, versions: dict[str, str]) -> None:
 
 def recorded(task: Callable[[], T]) -> tuple[T, list[Any]]:
     """Its result, and the warnings that would otherwise stay in the other process."""
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always", DoseBandsWarning)
-        result = task()
-    return result, [(str(each.message), each.category) for each in said]
+    with collected_warnings() as said:
+        return task(), said
 
 
 def run(tasks: Sequence[Callable[[], T]], threads: int, label: str) -> Iterator[T]:

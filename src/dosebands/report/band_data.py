@@ -37,6 +37,8 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
         },
         "side": view_of(result).side(),
         "risk": drawing.percent,
+        # A difference of two risks is shown in percentage points.
+        "points": drawing.no_effect == 0 and result.query.output(result.fit) == "risks",
         "words": labels(schema.outcome_type.levels)
         if schema.outcome_type.has_ordered_levels and not drawing.line
         else None,

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dosebands._utils.arrays import Array
 from dosebands.errors import InputError, listing
 from dosebands.fit.settings import as_names
 from dosebands.predict.result import Result
@@ -36,7 +37,8 @@ def plot_bands(
     tables = [table] if single_doses else tables
     axes = axes_for(len(tables), ax)
     cleared = windows(shown, goal) if goal is not None and shown.rows.grid else None
-    limits, keys = _limits(table, goal, drawing), {}
+    past = _past(shown, drawing)
+    limits, keys = _limits(table, goal, drawing, past[:, 1]), {}
     for number, (each, rows) in enumerate(zip(axes, tables)):
         style.tidy(each)
         each.set_ylim(limits)
@@ -46,6 +48,10 @@ def plot_bands(
         if result.along is None:
             label = style.dose_axis(each, result.rows.schema, table["x"].min(), table["x"].max())
         keys.update(panel.draw(each, rows, shown, joined=not single_doses))
+        if number < len(past):
+            keys["The last two doses, and what followed"] = each.plot(
+                *past[number], "D", color=style.COLOURS[1], ms=5, zorder=5
+            )[0]
         if drawing.chosen:
             keys.update(panel.draw_choice(each, drawing.chosen, number))
         if goal is not None:
@@ -94,11 +100,11 @@ def chosen_people(result: Result, ids: Sequence[Any] | None, most: int) -> np.nd
     people = result.people
     if ids is None:
         return np.arange(min(most, len(people)))
-    found = [np.flatnonzero(people.isin([each])) for each in as_names(ids)]
-    unknown = [each for each, where in zip(as_names(ids), found) if not len(where)]
-    if unknown or not found:
+    places = [np.flatnonzero(people.isin([each])) for each in as_names(ids)]
+    unknown = [each for each, where in zip(as_names(ids), places) if not len(where)]
+    if unknown or not places:
         raise InputError(f"No person has the id {listing(unknown)}. The ids are {listing(people)}.")
-    return pd.unique(np.concatenate(found))
+    return pd.unique(np.concatenate(places))
 
 
 def axes_for(count: int, ax: Axes | None, figure: Figure | None = None) -> list[Axes]:
@@ -119,7 +125,19 @@ def axes_for(count: int, ax: Axes | None, figure: Figure | None = None) -> list[
     return list(grid.flat[:count])
 
 
-def _limits(table: pd.DataFrame, goal: Goal | None, drawing: Drawing) -> tuple[float, float]:
+def _past(result: Result, drawing: Drawing) -> Array:
+    """A titration's people, by dose and outcome, by visit. None if the axis is not the outcome."""
+    schema, layout = result.rows.schema, result.rows.schema.history
+    if layout is None or not result.rows.grid or drawing.percent or drawing.no_effect is not None:
+        return np.zeros((0, 2, 0))
+    names = [layout.of(each)[:2] for each in (layout.dose, layout.outcome)]
+    visits = 2 if all(each[1] in schema.names for each in names) else 1
+    return result.rows.values[:, [[schema.names.index(n) for n in each[:visits]] for each in names]]
+
+
+def _limits(
+    table: pd.DataFrame, goal: Goal | None, drawing: Drawing, past: Array
+) -> tuple[float, float]:
     drawn = table.filter(regex="^quantile" if drawing.levels else "^(estimate|lower|upper)$")
     values = drawn[~table["unbounded"]].to_numpy().ravel()
     values = np.append(
@@ -134,7 +152,7 @@ def _limits(table: pd.DataFrame, goal: Goal | None, drawing: Drawing) -> tuple[f
         # A band soars just before it turns unbounded. Such ends are marked at the edge instead.
         low, high = np.quantile(values, [0.02, 0.98])
         values = np.clip(values, low - (high - low) / 4, high + (high - low) / 4)
-    values = np.append(values, [] if goal is None else [goal.below, goal.above])
+    values = np.append(np.append(values, past), [] if goal is None else [goal.below, goal.above])
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
     margin = 0.07 * (high - low if high - low > 1e-9 * abs(high) else max(1.0, abs(high)))

@@ -2,19 +2,21 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array
 from dosebands.data import columns
+from dosebands.data.history_columns import REMEMBERED
 from dosebands.data.outcome import Event
 from dosebands.data.schema import DoseRows
 from dosebands.diagnose.calibration import FAILED_CHECK
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import InputError
 from dosebands.predict.dose_range import dose_range
+from dosebands.predict.estimands import estimand
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
@@ -28,10 +30,13 @@ from dosebands.queries.comparison import Comparison
 from dosebands.queries.mean import Mean
 from dosebands.queries.risk import Risk, stated_event
 from dosebands.queries.rule import DosingRule
-from dosebands.report import fields
+from dosebands.report import fields, sentences
 from dosebands.report.band_data import band_data
 from dosebands.report.fields import Field
 from dosebands.report.words import render
+
+# The fields that each question cannot do without.
+_NEEDED = {"outcome": ("dose",), "compare": ("dose", "reference"), "choose": ("aim",)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +59,7 @@ class Calculator:
             "calculator.html",
             title=schema.title,
             question=view_of(self._drawn(anybody, pd.RangeIndex(1))).asked(),
-            groups={"Who is it about?": self._person, "What do you want to know?": self._question},
+            groups={"What do you want to know?": self._question, "Who is it about?": self._person},
             tests=sentence(fit),
             promise=[*band_promise(fit), *mean_promise(Mean.confidence_level)[:2]],
             diagnostics=self.diagnostics,
@@ -68,65 +73,140 @@ class Calculator:
                 values[field.key] = field.read(typed.get(field.key))
             except InputError as error:
                 errors[field.key] = str(error)
-        scale, kind = self.predictor.schema.dose_scale, self.predictor.schema.outcome_type
+        errors = {**self._conflicts(values), **errors}
+        needed = _NEEDED.get(values.get("question"), ())
+        wanted = [f for f in (*self._question, *self._person) if not f.optional or f.key in needed]
+        empty = [f.label for f in wanted if values.get(f.key, 0) is None]
+        try:
+            answer = {} if errors or empty else self._answered(values)
+        except InputError as error:  # all else was checked above
+            key = "aim" if values.get("aim") else "threshold"
+            answer, errors = {}, {key: str(error).partition(". ")[0].rstrip(".") + "."}
+        return {"errors": errors, "empty": empty, **answer}
+
+    def _conflicts(self, values: dict[str, Any]) -> dict[str, str]:
+        """What is wrong with fields that could each be read."""
+        schema, errors = self.predictor.schema, {}
+        kind, time = schema.outcome_type, values.get("threshold")
         for key in ("dose", "reference"):
-            if isinstance(values.get(key), float) and values[key] <= scale.lowest:
-                errors[key] = f"Type a dose above {scale.lowest:g}."
-        if isinstance(time := values.get("threshold"), float) and (
-            time > kind.horizon or time <= kind.origin > 0
-        ):
+            if isinstance(values.get(key), float) and values[key] <= schema.dose_scale.lowest:
+                errors[key] = f"Type a dose above {schema.dose_scale.lowest:g}."
+        if kind.event is not None and time is not None and not kind.origin < time <= kind.horizon:
             errors[
                 "threshold"
-            ] = f"The study speaks only of times from {kind.origin:g} to {kind.horizon:g}."
-        if values.get("aim") == "a range" and values.get("aim_above") is None is values.get(
-            "aim_below"
-        ):
+            ] = f"The study speaks of times from {kind.origin:g} to {kind.horizon:g}."
+        ends = values.get("aim_above"), values.get("aim_below")
+        if values.get("aim") == fields.RANGE and ends == (None, None):
             errors["aim"] = "Type one end of the range, or both."
-        empty = [f.label for f in self._person if not f.optional and values.get(f.key, 0) is None]
-        try:
-            found = {} if errors or empty else self._answered(values)
-        except InputError as error:  # all else was checked above
-            found, errors = {}, {"aim": str(error).partition(". ")[0].rstrip(".") + "."}
-        return {"errors": errors, "empty": empty, **found}
+        doses, responses = values.get("doses"), values.get("responses")
+        if doses and responses and len(doses) != len(responses):
+            errors["responses"] = "Type one response for each dose."
+        return errors
+
+    def _frame(self, values: dict[str, Any]) -> pd.DataFrame:
+        person = {f.column: [values[f.key]] for f in self._person if not f.several}
+        if layout := self.predictor.schema.history:
+            earlier = np.full((2, 1, REMEMBERED), np.nan)
+            earlier[:, 0, : len(values["doses"])] = values["doses"], values["responses"]
+            derived = layout.values(*earlier)
+            person.update(
+                {name: derived[name] for name in fields.derived_columns(self.predictor.schema)}
+            )
+        return pd.DataFrame(person, index=[0])
 
     def _answered(self, values: dict[str, Any]) -> dict[str, Any]:
         fit, schema = self.predictor.fit, self.predictor.schema
         predictor = replace(self.predictor, missing="error" if schema.fills is None else "impute")
-        person = pd.DataFrame({f.column: [values[f.key]] for f in self._person}, index=[0])
-        own = np.zeros(0) if values["dose"] is None else schema.read_doses([values["dose"]])
-        rows, ids = predictor.on_grid(person, schema.dose.show(np.union1d(fit.doses, own)))
+        own = np.zeros(0) if values["dose"] is None else predictor.doses([values["dose"]])
+        doses = np.union1d(fit.doses, own)
+        rows, ids = predictor.on_grid(self._frame(values), schema.dose.show(doses))
         low, high = dose_range(fit, rows, ids, fit.settings.confidence_level).iloc[0, 1:]
-        found = {
-            "band": band_data(self._drawn(rows, ids), _plain),
+        results = {
+            name: predictor.run(each, rows, ids) for name, each in self._queries(values).items()
+        }
+        results["band"] = self._drawn(rows, ids)
+        said = self._sentences(results, values, int(doses.searchsorted(own[0]))) if len(own) else []
+        notes = [str(each) for each in self.diagnostics.findings if FAILED_CHECK in each.finding]
+        reply: dict[str, Any] = {name: band_data(each, _plain) for name, each in results.items()}
+        if values.get("aim"):
+            rule = DosingRule.stated(predictor, self._aim(values), None, None)
+            choice = predictor.run(Choice.of(fit, rule, 1, 0.95), rows.at(rule.doses), ids)
+            said.insert(0, sentences.of_choice(choice, fields.aims(schema)[values["aim"]]))
+            notes += view_of(choice).all_notes()
+            chosen = view_of(choice).drawing().chosen or {}
+            # The chart keeps its one band, so the choice is marked without its own.
+            reply["chosen"] = {
+                n: _plain(chosen[n], "")[0] for n in ("dose", "window_low", "window_high")
+            }
+        is_risk = "risk" in results and schema.outcome_type.usual_event() is not None
+        return {
+            **reply,
+            "sentences": said,
+            "drawn": "comparison" if "comparison" in results else "risk" if is_risk else "band",
             "dose": float(own[0]) if len(own) else None,
             "range": None if pd.isna(low) else pd.Series([low, high]).tolist(),
+            "past": list(zip(values.get("doses") or (), values.get("responses") or ())),
+            "notes": notes,
         }
-        for name, query in self._queries(values).items():
-            found[name] = band_data(predictor.run(query, rows, ids), _plain)
-        notes = [str(each) for each in self.diagnostics.findings if FAILED_CHECK in each.finding]
-        if values.get("aim"):
-            aim = fields.AIMS[values["aim"]] or (values["aim_above"], values["aim_below"])
-            rule = DosingRule.stated(predictor, aim, None, None)
-            choice = predictor.run(Choice.of(fit, rule, 1, 0.95), rows.at(rule.doses), ids)
-            found["choice"] = band_data(choice, _plain)
-            notes += [*view_of(choice).lead(), *view_of(choice).all_notes()]
-        return {**found, "view": values.get("view"), "notes": notes}
+
+    def _aim(self, values: dict[str, Any]) -> Any:
+        """For a time, the lowest risk is the best chance of passing the horizon."""
+        kind, aim = self.predictor.schema.outcome_type, values["aim"]
+        if aim == fields.RANGE:
+            return values["aim_above"], values["aim_below"]
+        if kind.event is None:
+            return "low" if "lowest" in aim else "high"
+        return (kind.horizon, None) if "lowest" in aim else (None, kind.horizon)
+
+    def _sentences(
+        self, results: dict[str, Result], values: dict[str, Any], place: int
+    ) -> list[str]:
+        """The answer at the typed dose, with the one that was asked for first."""
+        kind, band, said = self.predictor.schema.outcome_type, results["band"], []
+        risk = results.get("risk")
+        event = None if risk is None else cast(Risk, risk.query).event
+        if "comparison" in results:
+            reference = columns.label(values["reference"])
+            said.append(sentences.of_comparison(results["comparison"], place, reference, event))
+        if kind.mean_is_risk:
+            said.append(sentences.of_risk(band, place))
+        elif kind.event is None or risk is None:
+            said.append(sentences.of_band(band, place))
+        if risk is not None and event is not None:
+            said.append(sentences.of_risk(risk, place))
+            if kind.competing and not risk.predictions.unbounded[place]:
+                said.append(self._competing(risk, place, replace(event, competing=True)))
+        return list(dict.fromkeys(said))
+
+    def _competing(self, risk: Result, place: int, event: Event) -> str:
+        fit = self.predictor.fit
+        try:
+            folds = [
+                estimand(fit, each, event)[0, 0, place] for each in fit.distributions(risk.rows)
+            ]
+        except InputError:
+            return "Another event may come first. This model does not give the chance of that."
+        return sentences.of_competing(risk, place, float(np.mean(folds)))
 
     def _queries(self, values: dict[str, Any]) -> dict[str, Query]:
         """Those with a confidence interval that the fields call for."""
-        schema, found = self.predictor.schema, dict[str, Query]()
-        kind, sides = schema.outcome_type, {"above": None, "below": None}
+        schema, queries = self.predictor.schema, dict[str, Query]()
+        kind, sides = schema.outcome_type, dict[str, Any](above=None, below=None)
         if "reference" not in values:
-            return found
+            return queries
         if field := kind.threshold_field(""):
-            found["mean"], sides[field[1]] = Mean(), values["threshold"]
-            if values["threshold"] is not None or kind.usual_event():
-                found["risk"] = Risk(event=stated_event(schema, **sides))
+            sides[field[1]] = values["threshold"]
+            if kind.event is not None and values["threshold"] is None:
+                sides["below"] = kind.horizon
+            if sides != {"above": None, "below": None}:
+                queries["risk"] = Risk(event=stated_event(schema, **sides))
+            if kind.event is None:
+                queries["mean"] = Mean()
         if values["reference"] is not None:
             reference = values["reference"]
             reference = columns.label(reference) if schema.dose.levels is None else reference
-            found["comparison"] = Comparison.stated(self.predictor, reference, **sides)
-        return found
+            queries["comparison"] = Comparison.stated(self.predictor, reference, **sides)
+        return queries
 
     def _drawn(self, rows: DoseRows, ids: pd.Index) -> Result:
         fit = self.predictor.fit

@@ -97,8 +97,8 @@ def _coverage(ax: Axes, found: DiagnosticTables) -> None:
         return _nothing(ax, title, _NOT_KEPT)
     table, level = found.coverage[:_MOST_GROUPS], found.figures["confidence_level"]
     chance = 1.96 * np.sqrt(level * (1 - level) / table["effective_n"].clip(lower=1))
-    place, ends = np.arange(len(table)), (level - chance, (level + chance).clip(upper=1))
-    ax.hlines(place, *ends, color="#dddddd", lw=7, label="what chance allows")
+    place, ends = np.arange(len(table)), (level - chance, np.ones(len(table)))
+    ax.hlines(place, *ends, color="#dddddd", lw=7, label="what keeps the promise, given chance")
     ax.axvline(level, color=style.GREY, lw=0.8, label="the promise")
     ax.plot(table["coverage"], place, "o", color=_BLUE, label="covered, among the answered")
     ax.plot(table["answered"], place, "x", color=style.COLOURS[1], label="share answered")

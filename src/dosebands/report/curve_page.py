@@ -14,7 +14,7 @@ from dosebands.average import methods
 from dosebands.average.paper import Paper
 from dosebands.average.words import headline, quantity
 from dosebands.data.columns import label
-from dosebands.diagnose import describe
+from dosebands.diagnose import describe, reading
 from dosebands.report import checks_plot, style
 from dosebands.report.curve_plot import plot_curve
 from dosebands.report.forest_plot import plot_forest
@@ -53,6 +53,7 @@ def write_curve_report(paper: Paper, path: str | PathLike[str]) -> None:
         diagnostics=paper.diagnostics,
         checks=checks_plot.as_svg(paper.diagnostics),
         notes=paper.estimated.notes,
+        columns_read=reading.lines(population.fit),
         methods=methods.paragraph(population).splitlines(),
     )
     with replacing(path) as scratch:

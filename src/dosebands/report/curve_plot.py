@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from dosebands._utils.arrays import Array
 from dosebands.average.curves import FEW_COULD, CurveEstimate
 from dosebands.average.figure import CurveFigure
+from dosebands.fit.seeds import shuffle
 from dosebands.report import style
 
 _MOST_SHADED = 3
@@ -19,7 +20,7 @@ _MOST_SHADED = 3
 _BARS, _STRIP = 40, 0.14
 
 
-def plot_curve(figure: CurveFigure, ax: Axes | None, with_doses: bool = True) -> Axes:
+def plot_curve(figure: CurveFigure, ax: Axes | None, points: int = 250) -> Axes:
     own_figure = ax is None
     if ax is None:
         ax = style.new_figure((6.8, 4.8)).subplots()
@@ -66,8 +67,9 @@ def plot_curve(figure: CurveFigure, ax: Axes | None, with_doses: bool = True) ->
             thin["x"], thin["estimate"], "o", color=style.GREY, mfc="white", ms=3.5, label=words
         )
     _axes(ax, figure, table)
-    if with_doses:
+    if points:
         _histogram(ax, figure, table["x"].min(), table["x"].max())
+        _rug(ax, figure, table["x"].min(), table["x"].max(), points)
     title = "\n".join(style.wrapped(each, 75) for each in (schema.title, estimated.title) if each)
     if crowded:
         title += "\nWith so many groups, the intervals are left to the table."
@@ -159,6 +161,15 @@ def plain_ratios(axis: Axis) -> None:
     axis.set_major_locator(wide if high > 6 * low else MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(NullLocator())
+
+
+def _rug(ax: Axes, figure: CurveFigure, low: float, high: float, points: int) -> None:
+    """A tick for each of some people, which shows the gaps that a histogram hides."""
+    doses = figure.rows.given[shuffle(len(figure.rows), 0)[:points], 0]
+    doses = doses[(low <= doses) & (doses <= high) & ~np.isin(doses, figure.estimated.masses)]
+    if len(doses):
+        look: dict[str, Any] = {"color": style.GREY, "ms": 4, "mew": 0.5, "scaley": False}
+        ax.plot(doses, 0 * doses + 0.008, "|", transform=ax.get_xaxis_transform(), **look)
 
 
 def _histogram(ax: Axes, figure: CurveFigure, low: float, high: float) -> None:

@@ -16,7 +16,7 @@ from dosebands._utils.wording import readable
 from dosebands.average import curves, words
 from dosebands.average.figure import CurveFigure
 from dosebands.average.methods import estimator
-from dosebands.diagnose import describe, methods
+from dosebands.diagnose import describe, methods, reading
 from dosebands.diagnose.diagnostics import DiagnosticTables, in_words
 from dosebands.fit.fitted import Fit
 from dosebands.population.dose_response import DoseResponse
@@ -60,6 +60,7 @@ def write_report(
         facts=describe.facts(fit, diagnostics),
         notes=describe.notes(fit),
         promise=view_of(result).promise(),
+        columns_read=reading.lines(replace(result.fit, schema=result.rows.schema)),
         methods=methods.paragraph(
             fit,
             schema,

@@ -1,6 +1,7 @@
 """The calculator on the web: Flask, under waitress."""
 
 import ipaddress
+import logging
 from collections.abc import Collection
 from typing import Any
 from urllib.parse import urlsplit
@@ -85,6 +86,8 @@ def listen(calculator: Calculator, host: str, port: int, names: Collection[str] 
     """A server that is ready to `run`."""
     waitress = require("waitress", "The calculator", "flask")
     app = application(calculator, host, names)
+    # Requests that wait their turn are no fault.
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     limits = {"max_request_body_size": MOST_BYTES, "max_request_header_size": MOST_BYTES}
     try:
         bound = "127.0.0.1" if host == "localhost" else host

@@ -1,6 +1,7 @@
 """The look that all plots share."""
 
 import io
+import re
 import textwrap
 from collections.abc import Sequence
 from os import PathLike
@@ -10,9 +11,10 @@ from xml.etree import ElementTree
 
 import matplotlib
 import matplotlib.pyplot as plt
-from matplotlib import ticker
+from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.transforms import offset_copy
 
 from dosebands._utils.atomic import replacing
@@ -24,12 +26,33 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES = ("-", "--", "-.", ":")
 GREY, PALE = "#666666", "#eeeeee"
 
+# Characters that no font draws, and that XML forbids.
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
+_LEAST_PIXELS_PER_POINT = 1.2
+# Fonts with Chinese, Japanese and Korean glyphs, on Linux, macOS and Windows.
+_FALLBACK_FONTS = (
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "PingFang SC",
+    "Microsoft YaHei",
+    "Arial Unicode MS",
+)
 _TEXT_AS_TEXT = {"svg.fonttype": "none", "pdf.fonttype": 42}
 _PLAIN = ticker.FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
 
 
 class TextFigure(Figure):
     """Saved as SVG or PDF, its words stay text that a journal can edit."""
+
+    def draw(self, renderer: Any) -> None:
+        """Letters that the usual font lacks come from any fallback font that is installed."""
+        installed = {font.name for font in font_manager.fontManager.ttflist}
+        for text in self.findobj(Text):
+            families = text.get_fontfamily()
+            text.set_fontfamily(
+                [*families, *(n for n in _FALLBACK_FONTS if n in installed - {*families})]
+            )
+        super().draw(renderer)
 
     def savefig(self, *arguments: Any, **settings: Any) -> None:
         with matplotlib.rc_context(_TEXT_AS_TEXT):
@@ -42,7 +65,7 @@ def new_figure(size: tuple[float, float] | None = None) -> Figure:
 
 def literal(text: Any) -> str:
     """Users' text, safe from being read as a formula."""
-    return str(text).replace("$", r"\$")
+    return _CONTROL.sub(" ", str(text)).replace("$", r"\$")
 
 
 def wrapped(text: Any, width: int) -> str:
@@ -129,7 +152,11 @@ def as_svg(figure: Figure) -> str:
     with matplotlib.rc_context(_TEXT_AS_TEXT):
         figure.savefig(stream, format="svg", metadata=unsaid)
     root = ElementTree.fromstring(stream.getvalue())
-    root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img"}
+    # On a phone it scrolls, where shrinking would make its text too small to read.
+    least = f"min-width:{_LEAST_PIXELS_PER_POINT * float(root.attrib['viewBox'].split()[2]):.0f}px"
+    titles = [ax.get_title("left") or ax.get_xlabel() for ax in figure.axes]
+    words = {"role": "img", "aria-label": next(filter(None, titles), "A chart"), "style": least}
+    root.attrib = {"viewBox": root.attrib["viewBox"], **words}
     return ElementTree.tostring(_plain(root), encoding="unicode")
 
 

@@ -254,7 +254,7 @@ class Curve:
         """Draw the curve over the distribution of the doses.
 
         Args:
-            points: 0 leaves out the distribution.
+            points: How many people's doses are ticked on the axis. 0 leaves out the distribution.
             reference: Draw the change from this dose. With a `scale` alone, it is the first dose.
             scale: "difference", "ratio" or "odds ratio". Ratios have a log axis.
             unadjusted: Add the curve with no adjustment for the covariates.
@@ -278,7 +278,7 @@ class Curve:
         figure = CurveFigure(
             self._estimated, self._sample.rows, start, scale or "difference", unadjusted, band
         )
-        return curve_plot.plot_curve(figure, ax, with_doses=points > 0)
+        return curve_plot.plot_curve(figure, ax, points)
 
     def _paper(self, reference: Any) -> Paper:
         population = self._population("A report")

@@ -24,7 +24,7 @@ from dosebands.queries.band import Band
 from dosebands.storage import codec
 from dosebands.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 
 MOST_JSON_BYTES = 1 << 26
 

@@ -14,7 +14,7 @@ from scipy.special import logsumexp, ndtr, ndtri
 from dosebands._utils.arrays import Array, relative_weights
 from dosebands.data.schema import DoseRows
 from dosebands.diagnose.diagnostics import DiagnosticTables
-from dosebands.errors import warn
+from dosebands.errors import listing, warn
 from dosebands.fit.factors import CensoringWeights, Factor, UnderObservation
 from dosebands.fit.fitted import Calibration, Fit
 from dosebands.predict.predictions import predict_all
@@ -39,8 +39,19 @@ def without_rows(fit: Fit, diagnostics: DiagnosticTables) -> tuple[Fit, Diagnost
 
 
 def _warn_if_moved(fit: Fit, pooled: Fit, rows: DoseRows) -> None:
-    some = rows[thinned(len(rows), _CHECKED_ROWS)]
+    first_at_mass = [(rows.given[:, 0] == each).argmax() for each in fit.weighting.gps[0].masses]
+    checked = np.arange(len(rows))[thinned(len(rows), _CHECKED_ROWS)]
+    some = rows[np.union1d(checked, first_at_mass).astype(int)]
     before, after = (predict_all(each, some, Band.stated(1.0, True), 1) for each in (fit, pooled))
+    lost = np.unique(some.given[after.unbounded & ~before.unbounded, 0])
+    lost = lost[np.isin(lost, fit.weighting.gps[0].masses)]
+    if len(lost):
+        warn(
+            "Without the rows, some people get no answer at the dose "
+            f"{listing(fit.schema.dose.show(lost))}, "
+            f"as a class of under {LEAST_IN_CELL} rows is pooled with its neighbour. To keep those "
+            "answers, save with keep_data=True."
+        )
     given = ~(before.unbounded | after.unbounded)
     old, new = (np.stack([each.lower, each.upper])[:, given] for each in (before, after))
     ends = np.isfinite(old) & np.isfinite(new)

@@ -29,6 +29,9 @@ def read(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")
+            # A deprecation says nothing of the file.
+            for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+                warnings.simplefilter("ignore", category)
             sample = carefully(ends, choices)
             plain = pd.read_csv(io.BytesIO(ends), keep_default_na=False, na_values=["", "NA"])
             if list(plain.columns) != list(sample.columns) or len(plain) != len(sample):

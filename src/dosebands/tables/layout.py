@@ -21,7 +21,7 @@ def find_table(cells: Sequence[Sequence[Any]], plain: bool) -> pd.DataFrame:
     rows = [(line, row) for line, row in enumerate(cells, 1) if any(map(is_filled, row))]
     if not rows:
         raise InputError("it is empty. It needs a header row and then the data.")
-    start = 0 if plain else _header_position(rows)
+    start = 0 if plain else _below_preamble(rows, _header_position(rows))
     names = ["" if cell is None else tidy(str(cell)) for cell in rows[start][1]]
     if not plain and all(_NUMBER.fullmatch(name) for name in names if name):
         raise InputError(f"line {rows[start][0]} holds numbers, not names. Add a header row.")
@@ -71,6 +71,26 @@ def _header_position(rows: list[Row]) -> int:
         if counts[position] >= usual:
             break
     return max(wordy, key=lambda position: (counts[position], -position))
+
+
+def _below_preamble(rows: list[Row], start: int) -> int:
+    """Past a run of rows that start with #, or a row of group titles, to the names under them."""
+
+    def are_names(position: int) -> bool:
+        cells = _filled(rows[position][1]) if position + 1 < len(rows) else []
+        words = all(isinstance(each, str) and not _NUMBER.fullmatch(each.strip()) for each in cells)
+        below = {cell for _, row in rows[position + 1 : position + 200] for cell in _filled(row)}
+        is_full = len(cells) >= len(_filled(rows[start][1]))
+        return words and is_full and len(set(cells)) == len(cells) and below.isdisjoint(cells)
+
+    end = start
+    while end < len(rows) and str(rows[end][1][0]).startswith("#"):
+        end += 1
+    titles = _filled(rows[start][1])
+    if end - start < 2:
+        # A header has no name twice, but a title stands over each column of its group.
+        end = start + (len(set(titles)) < len(titles))
+    return end if end > start and are_names(end) else start
 
 
 def _is_comment(row: Sequence[Any]) -> bool:

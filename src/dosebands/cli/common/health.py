@@ -14,6 +14,7 @@ from dosebands.version import __version__
 
 _NEEDED = "numpy pandas scipy rpy2 matplotlib click rich jinja2 joblib openpyxl charset-normalizer"
 _OPTIONAL = "rpy2-rinterface scikit-learn distributed flask waitress pyreadstat pyarrow".split()
+_OPTIONAL_IN_R = ("haven", "mice")
 
 
 def examine(install: bool) -> bool:
@@ -49,27 +50,30 @@ def _examine_r(versions: dict[str, str], problems: list[str], install: bool) -> 
     rscript = str(home / "bin" / "Rscript")
     if install:
         subprocess.run([rscript, str(locate.scripts() / "install.R")], check=False)
-    asked = [rscript, str(locate.scripts() / "versions.R"), *locate.PACKAGES, "haven"]
+        subprocess.run([rscript, str(locate.scripts() / "install.R"), "mice"], check=False)
+    asked = [rscript, str(locate.scripts() / "versions.R"), *locate.PACKAGES, *_OPTIONAL_IN_R]
     said = subprocess.run(asked, capture_output=True, text=True, check=False)
-    found = dict(
+    installed = dict(
         line.split("\t")[1:] for line in said.stdout.splitlines() if line[:8] == "version\t"
     )
-    if "R" not in found:
+    if "R" not in installed:
         raise RSetupError(
             f"R does not run ({said.stderr.strip()}). Run: {locate.install_r_command()}"
         )
-    versions.update(found, R=f"{found['R']} ({home})")
-    versions["haven"] = found.get("haven") or "not installed (optional)"
+    versions.update(installed, R=f"{installed['R']} ({home})")
+    versions.update({n: versions.get(n) or "not installed (optional)" for n in _OPTIONAL_IN_R})
     if hidden := locate.hidden_r():  # any other fault would be that of the wrong R
         problems.append(hidden)
         return
-    absent = [name for name in locate.PACKAGES if not found.get(name)]
+    absent = [name for name in locate.PACKAGES if not installed.get(name)]
     if absent:
         problems.append(str(locate.missing_packages(absent)))
-    rpy2, r = _numbers(versions["rpy2"]), _numbers(found["R"])
+    rpy2, r = _numbers(versions["rpy2"]), _numbers(installed["R"])
     left_over = () < rpy2 < (3, 6) and _numbers(versions["rpy2-rinterface"])
     if rpy2 >= (3, 6, 7) and r < (4, 5) or () < rpy2 < (3, 6, 7) and r >= (4, 6) or left_over:
-        pair = f"rpy2-rinterface {versions['rpy2-rinterface']}" if left_over else f"R {found['R']}"
+        pair = (
+            f"rpy2-rinterface {versions['rpy2-rinterface']}" if left_over else f"R {installed['R']}"
+        )
         problems.append(
             f"rpy2 {versions['rpy2']} does not go with {pair}. Run: {locate.rpy2_remedy(r)}"
         )

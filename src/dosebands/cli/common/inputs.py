@@ -65,10 +65,12 @@ def read(
     wanted: Iterable[Any],
     study: Schema | None = None,
     main: bool = True,
+    ids: bool = True,
 ) -> pd.DataFrame:
     """The file, with headers respelt as `wanted` where only case or spacing differs.
 
-    A `study` says which columns are categories. --table speaks of the `main` file only.
+    A `study` says which columns are categories. --table speaks of the `main` file only. With
+    `ids`, the column of --id becomes the index.
     """
     identifier, wanted = options["id_column"], [name for name in wanted if name is not None]
     frame = reading.read(path, _choices(options, study, main))
@@ -80,17 +82,17 @@ def read(
             frame = frame.rename(columns={alike[0]: name})
             for kept in (frame.attrs.get(key, {}) for key in ("labels", "codes")):
                 kept.update({name: kept[alike[0]]} if alike[0] in kept else {})
-    if identifier is None:
+    if identifier is None or not ids:
         return frame
     if identifier not in frame.columns and (options.get("people") not in (None, path)):
         return frame  # only the people need identifying
     require_columns(frame, [identifier], str(path))
     if frame[identifier].isna().any():
         warn(f"{frame[identifier].isna().sum():,} rows have no {identifier!r}: their id is empty.")
-    ids = pd.Index(frame[identifier].to_numpy(dtype=object))
-    if ids.inferred_type == "floating" and (frame[identifier] % 1 == 0).all():
-        ids = ids.astype("int64")  # Stata, SAS and R keep whole numbers as floats
-    frame.index = ids.rename(identifier)
+    index = pd.Index(frame[identifier].to_numpy(dtype=object))
+    if index.inferred_type == "floating" and (frame[identifier] % 1 == 0).all():
+        index = index.astype("int64")  # Stata, SAS and R keep whole numbers as floats
+    frame.index = index.rename(identifier)
     return frame if identifier in wanted else frame.drop(columns=identifier)
 
 
@@ -134,6 +136,8 @@ def arguments(options: Options) -> Options:
             given[name] = _bounds(value)
         elif name == "dose_limits":
             given[name] = tuple(map(_limit, next(csv.reader([value]), [])))
+        elif name == "imputations" and value.isdecimal():
+            given[name] = int(value)
         elif name == "labels":
             given[name] = _labels(value)
     return given
@@ -190,6 +194,7 @@ def named_columns(given: Options) -> list[Any]:
         )
         if key in given
     ]
+    single += [given["imputations"]] if isinstance(given.get("imputations"), str) else []
     single += [end for end in given.get("dose_limits", ()) if isinstance(end, str)]
     return [*single, *(name for key in _LISTS for name in given.get(key, ()))]
 
@@ -214,7 +219,7 @@ def loaded(options: Options) -> ConformalDoseResponse:
     model.n_jobs, model.missing = options.get("n_jobs"), options.get("missing") or model.missing
     if model.missing == "impute" and model._state()[0].schema.fills is None:
         raise InputError(
-            "This model has learnt nothing to fill gaps with. Fit with --missing impute."
+            "This model has learnt nothing to fill missing values with. Fit with --missing impute."
         )
     model.labels = {**(model.labels or {}), **_labels(options.get("labels", ()))}
     model.title = options.get("title") or model.title

@@ -35,7 +35,7 @@ reading = _together(
     option("--id", "id_column", metavar="COLUMN", help="Identifies people. [default: row number]"),
     option(
         "--missing",
-        type=_choice("error", "impute", "drop"),
+        type=_choice("error", "multiple", "impute", "drop"),
         help="Rows with missing values. [default: error]",
     ),
     option("--table", metavar="NAME", help="The sheet or data set, in a file of several."),
@@ -77,6 +77,7 @@ columns = _together(
         help='Values of --event that rule the event out, or "" for none.',
     ),
     option("--person-time", metavar="COLUMN", help="The time over which a count was taken."),
+    option("--imputations", metavar="20|COLUMN", help="How many, or what numbers your own copies."),
     option("--entry", metavar="COLUMN", help="The time at which each row entered the study."),
     option(
         "--outcome-kind",

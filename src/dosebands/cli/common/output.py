@@ -20,7 +20,7 @@ _SETTINGS = "|".join(
     """missing side dose_scale outcome_scale outcome_bounds folds groups method below above event
     horizon weights cluster outcome_kind dose_limits labels covariates categorical table encoding
     separator decimal missing_words percents layout bandwidth features
-    aim enough strata event_value competing entry by times""".split()
+    aim enough strata event_value competing entry by times imputations person_time""".split()
 )
 
 
@@ -65,7 +65,7 @@ def guard(inputs: Iterable[Any], outputs: dict[str, Path | None]) -> None:
             if any(_same(path, other) for other in others):
                 raise InputError(f"{option} {path} would overwrite {owner}. Choose another name.")
         check_writable(path)
-        if option in ("--out", "--windows", "--dose-range", "--rule-value"):
+        if option in ("--out", "--windows", "--dose-range", "--rule-value", "--next-visits"):
             check_table_name(path)
         if option == "--plot" and path.suffix.lower() not in _PICTURES:
             raise InputError(f"--plot {path} must end in .png, .pdf or .svg.")

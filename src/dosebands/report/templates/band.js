@@ -17,7 +17,9 @@ function choiceInWords(data, choice) {
   const [low, high] = [choice.window_low, choice.window_high].map((end) => (data.classes ? doseText(data, end) : show(end)));
   const window = Number.isNaN(choice.window_low) || low === high ? "" : ` Doses from ${low} to ${high} cannot be told from it.`;
   const ends = { both: `between ${text(choice.lower)} and ${text(choice.upper)}`, upper: `at most ${text(choice.upper)}`, lower: `at least ${text(choice.lower)}` };
-  const band = `At the chosen dose, ${data.names.y} would be ${ends[data.side]} (${data.names.shade}).`;
+  const band = Number.isNaN(choice.risk ?? NaN)
+    ? `At the chosen dose, ${data.names.y} would be ${ends[data.side]} (${data.names.shade}).`
+    : `At the chosen dose, the chance of the aim is ${percent(choice.risk)}.`;
   return `Chosen: ${data.names.dose} ${doseText(data, choice.dose)}.${window} ${band}${reason ? ` Note: ${reason}.` : ""}`;
 }
 
@@ -41,6 +43,7 @@ function intervalsOf(data, who) {
 // Each point's values in words, with as many figures as tell its two ends apart.
 function valueText(data, point) {
   if (data.risk) return percent;
+  if (data.points) return (change) => `${show(100 * change, 2)} points`;
   if (data.words) return (code) => data.words[code] ?? "–";
   const closeness = Math.max(Math.abs(point.lower), Math.abs(point.upper)) / (point.upper - point.lower);
   const figures = 3 + (Number.isFinite(closeness) ? Math.min(4, Math.max(0, Math.floor(Math.log10(closeness)))) : 0);
@@ -116,10 +119,11 @@ function drawSeries(data, plot, series, colour, key) {
 
 // Draws into #band and #key. `onStop(points)` hears which dose is being read, first at `start`.
 function drawBand(data, points, start, choice, onStop) {
+  const past = data.past ?? [];
   const values = (point) => (data.levels.length ? point.quantiles : [point.estimate, point.lower, point.upper]);
-  const ys = [...points.filter((point) => !point.open).flatMap(values), ...(data.goal ?? []), ...(data.risk ? [0] : []), data.noEffect ?? NaN, choice?.lower, choice?.upper];
+  const ys = [...points.filter((point) => !point.open).flatMap(values), ...(data.goal ?? []), ...(data.risk ? [0] : []), ...past.map(([, outcome]) => outcome), data.noEffect ?? NaN, choice?.lower, choice?.upper];
   const axis = data.arms.length ? { xName: data.names.along } : doseAxis(data), stops = [...new Set(points.map((point) => point.x))];
-  const box = byId("band"), yLabel = data.risk ? percentTick : data.words ? (code) => data.words[code] ?? "" : tickText;
+  const box = byId("band"), yLabel = data.risk || data.points ? percentTick : data.words ? (code) => data.words[code] ?? "" : tickText;
   const plot = chart(box, { ...axis, xs: stops, ys, yName: data.names.y, yLabel, height: innerWidth < 600 ? 290 : 360 });
   const hatch = add(add(plot.svg, "defs"), "pattern", { id: "hatch", width: 7, height: 7, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" });
   add(hatch, "rect", { width: 1.5, height: 7, fill: "#b4bcc6" });
@@ -140,13 +144,18 @@ function drawBand(data, points, start, choice, onStop) {
     if (!Number.isNaN(choice.window_low)) {
       const [from, to] = [choice.window_low, choice.window_high].map(plot.x);
       add(plot.svg, "rect", { x: from - 2, width: to - from + 4, y: plot.bottom - 6, height: 5, fill: COLOURS[1] });
-      key("window", `height:.3rem;background:${COLOURS[1]}`);
+      key("doses that cannot be told from it", `height:.3rem;background:${COLOURS[1]}`);
     }
-    plot.line([[choice.dose, choice.lower], [choice.dose, choice.upper]], COLOURS[1], { class: "chosen", "stroke-width": 5 });
-    key("chosen dose, and its own band", `width:0;border-left:4px solid ${COLOURS[1]}`);
+    const ownBand = "lower" in choice && !data.risk, ends = ownBand ? [choice.lower, choice.upper] : [-Infinity, Infinity];
+    plot.line(ends.map((end) => [choice.dose, end]), COLOURS[1], { class: "chosen", "stroke-width": ownBand ? 5 : 2 });
+    key(ownBand ? "chosen dose, and its band, which allows for its having been chosen" : "chosen dose", `width:0;border-left:4px solid ${COLOURS[1]}`);
+  }
+  for (const [dose, outcome] of past) {
+    add(plot.svg, "circle", { class: "past", cx: plot.x(dose), cy: plot.y(outcome), r: 4, fill: COLOURS[2] });
+    key("earlier doses, and what followed", `width:.7rem;border-radius:50%;background:${COLOURS[2]}`);
   }
   const cursor = add(plot.svg, "line", { y1: plot.top, y2: plot.bottom, stroke: "#1c2430" });
-  key("the dose being read", "width:0;border-left:1px solid #1c2430");
+  key(data.fixed ? "the dose asked about" : "the dose being read", "width:0;border-left:1px solid #1c2430");
   byId("key").replaceChildren();
   for (const [words, style] of keys) add(byId("key"), "li", {}, words).prepend(add(byId("key"), "i", { style }));
 
@@ -156,11 +165,15 @@ function drawBand(data, points, start, choice, onStop) {
     for (const end of ["x1", "x2"]) cursor.setAttribute(end, plot.x(stops[stop]));
     onStop(points.filter((point) => point.x === stops[stop]));
   };
-  plot.svg.onpointermove = plot.svg.onpointerdown = (event) => {
+  const pointAt = (event) => {
     const gaps = stops.map((each) => Math.abs(plot.x(each) - event.clientX + plot.svg.getBoundingClientRect().left));
     moveTo(gaps.indexOf(Math.min(...gaps)));
   };
-  box.onkeydown = (event) => moveTo(stop + ({ ArrowLeft: -1, ArrowRight: 1 }[event.key] ?? 0));
+  // A dose that was typed stays. Otherwise a click or a key moves it, and a passing pointer does not.
+  if (!data.fixed) {
+    plot.svg.onclick = pointAt;
+    box.onkeydown = (event) => moveTo(stop + ({ ArrowLeft: -1, ArrowRight: 1 }[event.key] ?? 0));
+  }
   const answered = points.filter((point) => !point.open), shown = answered.length ? answered : points;
   moveTo(stops.indexOf(stops.includes(start) ? start : shown[Math.floor(shown.length / 2)].x));
 }

@@ -74,7 +74,7 @@ function chart(box, { xs, ys, xName, yName = "", height = 200, log = false, clas
   const share = (value) => (stretch(value) - stretch(x0)) / (stretch(x1) - stretch(x0));
   const x = (value) => left + inset + share(value) * (width - left - 2 * inset - 4);
   const y = (value) => bottom - ((Math.min(Math.max(value, y0), y1) - y0) / (y1 - y0)) * (bottom - top);
-  const svg = add(box, "svg", { width, height });
+  const svg = add(box, "svg", { width, height, viewBox: `0 0 ${width} ${height}` });
   for (const tick of yTicks) {
     add(svg, "line", { x1: left, x2: width, y1: y(tick), y2: y(tick), stroke: "#e8ebef" });
     add(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, yLabel(tick));

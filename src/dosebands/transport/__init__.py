@@ -1,0 +1,1 @@
+"""A saved model at another site: its external validation, and its recalibration."""
