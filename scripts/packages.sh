@@ -13,7 +13,7 @@ DEBIAN_DOCS="mkdocs-material mkdocstrings mkdocstrings-python-handlers"
 
 # Ready-built, these save minutes of compiling, and CRAN's quantreg does not install on R 4.2.
 DEBIAN_R="r-base-dev r-cran-quantreg r-cran-survey r-cran-flexmix r-cran-nnet r-cran-mgcv
-  r-cran-survival r-cran-haven r-cran-iso r-cran-foreign r-cran-mass r-cran-glmnet r-cran-mice"
+  r-cran-survival r-cran-haven r-cran-iso r-cran-foreign r-cran-mass r-cran-glmnet"
 
 # Installs those of the named packages that are missing. Only root may; others get the command.
 debian_install() {

@@ -59,6 +59,8 @@ case "$1" in
   test)
     r_package haven
     r_package Iso
+    r_package mice
+    r_package rms
     has chromedriver || { has apt-get && debian_install chromium chromium-driver; } ||
       echo "Without Chromium and its driver, the report's browser tests are skipped."
     ;;

@@ -9,6 +9,15 @@ choose_place <- function(values, offered, rule) {
   apply(good, 1, function(each) which(each)[1])
 }
 
+# The model's departures from the common curve, at the rule's doses and at each row's own.
+departures <- function(surface, rows, values, own, share, s) {
+  level <- rowMeans(values)
+  common <- lm.wfit(surface$spline$columns(rows$t), own - level, share, tol = 1e-9)
+  slopes <- replace(common$coefficients, is.na(common$coefficients), 0)
+  curve <- drop(surface$spline$columns(scale_dose(s$doses, s)) %*% slopes)
+  list(grid = sweep(values - level, 2, curve), own = common$residuals)
+}
+
 # The value of each rule, and how `near` each calibration row lies to its tailored dose.
 evaluate_rule <- function(model, s) {
   rows <- calibration_sample(model, 20000)
@@ -33,6 +42,7 @@ evaluate_rule <- function(model, s) {
   members <- head(which(surface$rows$known), 20000)
   as_given <- surface$rows[members, ]
   none <- numeric(nrow(rows))
+  departure <- departures(surface, as_given, values, own, share, s)
   scored <- lapply(list(choose_place(values, offered, rule), single), function(place) {
     near <- none
     for (own_dose in split(seq_along(place), place)) {
@@ -51,11 +61,17 @@ evaluate_rule <- function(model, s) {
     value <- ifelse(moved, mean_at(after) + correction, y)
     kernel <- sum(share[moved]) * weights
     influence <- share * (value - sum(share * value)) + kernel * (residual - correction)
+    chosen <- departure$grid[cbind(seq_along(place), place)]
+    gap <- sum((share * chosen)[moved]) - sum(kernel * departure$own)
+    ridge <- sum(share * residual^2) * sum(share^2) / 4
+    leverage <- share * departure$own / max(sum(share * departure$own^2) + ridge, 1e-300)
+    slope <- sum(leverage * residual)
+    influence <- influence + gap * leverage * (residual - slope * departure$own)
     estimate <- minus(
       weighted_sum(surface, after, members, share * moved, function(means) influence),
       weighted_sum(surface, as_given, members, kernel, function(means) none)
     )
-    c(list(values = sum(share * value), near = near^power), estimate[-1])
+    c(list(values = sum(share * value) + gap * slope, near = near^power), estimate[-1])
   })
   of_outcomes <- function(means) share * (y - sum(share * y))
   given <- weighted_sum(surface, as_given, members, none, of_outcomes)

@@ -138,12 +138,21 @@ sandwich_glm <- function(z, y, rows, weights, offset, link) {
   )
 }
 
+# The expected doses of which lines in `x` leave over 1%.
+beyond_lines <- function(expected, x) {
+  if (ncol(expected) == 0 || ncol(x) == 0) {
+    return(expected)
+  }
+  left <- cbind(lm.fit(cbind(1, x), expected)$residuals)
+  expected[, apply(left, 2, var) > 0.01 * apply(expected, 2, var), drop = FALSE]
+}
+
 # X, less any person-time, whose log stands for it in the debiased regression.
 regression_covariates <- function(rows, information, debiased, s) {
   x <- covariates(rows)
   enough <- !debiased || 2 * ncol(x) <= information
   x <- x[, enough & seq_len(ncol(x)) != s$person_time_column, drop = FALSE]
-  if (debiased) x <- cbind(x, expected_doses(rows))
+  if (debiased) x <- cbind(x, beyond_lines(expected_doses(rows), x))
   if (debiased && !is.null(rows$person_time)) x <- cbind(x, log(rows$person_time))
   sweep(x, 2, colMeans(x) * (colSums(x != 0 & x != 1) > 0))
 }

@@ -62,7 +62,7 @@ def from_r(package: str, name: str) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Simulation:
-    """A world whose truth is known. Its columns are the `covariates`, the dose T and outcome Y.
+    """A simulation with a known truth. Its columns are the `covariates`, the dose T and outcome Y.
 
     `mean`, `quantile` and `density` fit `KnownMean`, `KnownQuantiles` and `gps.Known`.
     """

@@ -96,7 +96,7 @@ def with_history(
         responses = np.where(last, np.nan, np.roll(responses, -1))
     table[dose], table[outcome] = doses, responses
     labels = dict(visits.attrs.get("labels") or {})
-    words = layout.labels(*(str(labels.get(name, name)) for name in (dose, outcome)), unit)
+    words = layout.labels(str(labels.get(dose, dose)), str(labels.get(outcome, outcome)), unit)
     table.attrs = {**visits.attrs, "labels": {**labels, **words}}
 
     has_history = np.isfinite([history[layout.of(name)[0]] for name in (dose, outcome)]).all(axis=0)
@@ -138,7 +138,7 @@ def _check_names(
     visits: pd.DataFrame, roles: list[Any], own: list[Any], layout: HistoryColumns
 ) -> None:
     if not len(visits):
-        raise InputError("There are no rows in the visits. Check the file, or its filter.")
+        raise InputError("The table of visits is empty. Check the file, or its filter.")
     if len(set(roles)) < len(roles) or {layout.dose, layout.outcome} & set(own):
         raise InputError(
             "id, time, dose and outcome are four different columns, and the dose and the outcome "

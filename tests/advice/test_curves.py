@@ -1,11 +1,14 @@
 """Advice on the average curve. Its truth is twice the dose."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import dosebands as db
+from dosebands.cli import main
 from dosebands.errors import warn
 from tests.advice.following import (
     DATA,
@@ -14,6 +17,7 @@ from tests.advice.following import (
     ROW,
     SMOOTH,
     ZEROS,
+    X,
     fit,
     follow,
     near,
@@ -43,6 +47,9 @@ def changes_by(truth):
 usual, older = cache(curve()), cache(curve(method="msm"))
 named = cache(curve(NAMED, gps=db.gps.Classes(), doses=None))
 below_zero = cache(curve(DATA.assign(y=DATA["y"] - 20)))
+_CLOSE = 5 + 1.5 * X + 0.6 * DATA["z"]
+apart = cache(curve(DATA.assign(t=_CLOSE, y=2 * _CLOSE + X + 0.5 * NOISE)))
+_WIDE = DATA[:40].join(pd.DataFrame(np.random.default_rng(0).normal(size=(40, 45))).add_prefix("c"))
 CASES = {
     "has no kernel, so bandwidth=": (is_ten, curve(method="msm", bandwidth=1), curve(method="msm")),
     ". Use the default one": (is_ten, curve(method="msm", by="g"), curve(by="g")),
@@ -111,6 +118,67 @@ CASES = {
         lambda: older().balance(),
         lambda: usual().balance(),
     ),
+    "That cap or floor leaves none": (
+        changes_by(-0.9),
+        lambda: usual().shift(at_most=-3),
+        lambda: usual().shift(at_most=5),
+    ),
+    "This policy moves nobody": (
+        changes_by(-0.9),
+        lambda: usual().shift(at_most=50),
+        lambda: usual().shift(at_most=5),
+    ),
+    "columns needs more rows than that": (
+        lambda table: near(table.to_frame()["estimate"], 10, 0.6),
+        curve(
+            _WIDE,
+            ["x", *list(_WIDE)[5:]],
+            method="regression",
+            gps=db.gps.Normal(["x"]),
+            outcome_model=db.outcome.LinearMean(["t"]),
+        ),
+        curve(_WIDE, method="regression"),
+    ),
+    "is not a covariate of this model": (
+        is_ten,
+        lambda: fit().average_curve([5], by="g"),
+        lambda: fit(covariates=["x", "g"]).average_curve([5], by="g"),
+    ),
+    "too many values to give each a curve": (
+        is_ten,
+        lambda: fit(covariates=["x", "z"]).average_curve([5], by="z"),
+        curve(DATA.assign(z=DATA["z"] > 0), by="z"),
+    ),
+    "Compare doses that the same people get": (
+        changes_by(2),
+        lambda: apart().contrast(2, 8),
+        lambda: apart().contrast(4.5, 5.5),
+    ),
+    "An odds ratio is of a risk": (
+        lambda change: near(change["estimate"], 1.25, 0.03),
+        lambda: usual().contrast(4, 5, scale="odds ratio"),
+        lambda: usual().contrast(4, 5, scale="ratio"),
+    ),
+    "named classes have no units": (
+        changes_by(2),
+        lambda: named().slope(),
+        lambda: named().contrast("low", "medium"),
+    ),
+    "forest= takes the two doses": (
+        lambda ax: "from t 4 to 5" in " ".join(ax.get_xlabel().split()),
+        lambda: usual().plot(forest=4),
+        lambda: usual().plot(forest=(4, 5)),
+    ),
+    "cannot move people off a point mass": (
+        lambda change: change["estimate"] > 0,
+        lambda: curve(ZEROS, method="doubly_robust", gps=db.gps.Ranked())().shift(by=0.5),
+        lambda: curve(ZEROS, gps=db.gps.Ranked())().shift(by=0.5),
+    ),
+    "There is no covariate to try as a modifier": (
+        lambda table: near(table["estimate"], 0, 0.06),
+        lambda: curve(covariates=[])().modifiers(),
+        lambda: usual().modifiers(),
+    ),
     "needs a curve by the default method": (
         changes_by(-1),
         lambda: older().shift(times=0.9),
@@ -131,3 +199,17 @@ def test_where_the_bands_know_nothing_the_curve_still_shows_the_dose():
         warn(said(lambda: fit(noisy, **SMOOTH))[0])
     change = curve(noisy)().contrast(4, 6)
     assert 0 < change["lower"] < 4 < change["upper"]
+
+
+def test_a_paper_goes_to_a_folder(capsys):
+    DATA.to_csv("d.csv", index=False)
+    words = (
+        "curve d.csv --outcome y --dose t --covariates x,g --by g --outcome-model LinearMean "
+        "--paper"
+    )
+    assert main([*words.split(), "d.csv"]) == 2
+    with saying("Give --paper the name of a folder"):
+        warn(capsys.readouterr().err)
+    assert main([*words.split(), "paper"]) == 0
+    written = {each.name for each in Path("paper").iterdir()}
+    assert {"tables.xlsx", "methods.txt", "curve.pdf", "curve.svg"} <= written

@@ -21,6 +21,10 @@ NO_ADVICE = [
     "and so no effect. They are left out",
     "R warned in ",
     "R failed in ",
+    "it left some values missing",
+    "which are read in days",
+    "Nobody in the study had such a value",
+    "Report the curve by subgroup, and this as a limit",
     "Your .Rprofile failed",
     "it has a header but no rows",
 ]

@@ -32,7 +32,7 @@ class _MarginalDensity(FittedAssignment):
 @stored("assignment.Marginal")
 @dataclass(frozen=True)
 class Marginal:
-    """Doses as common as they are in the data, but dealt out regardless of the covariates."""
+    """Doses as common as they are in the data, but assigned regardless of the covariates."""
 
     def fit(self, rows: DoseRows, gps: FittedGps) -> FittedAssignment:
         shares = (rows.given == gps.masses).mean(axis=0)

@@ -124,7 +124,7 @@ def select(
         np.maximum(low, places * ~enough, out=low)
         places.ravel()[flat_index] = first
         high -= (high - places) * enough
-        # The guess leaves with its weight, which for a heap of ties would mislead the next one.
+        # The guess leaves with its weight, which for many ties would mislead the next one.
         own = sorted_scores.weight(which, after[None]) - sorted_scores.weight(which, first[None])
         under, over = np.where(enough, under, weight), np.where(enough, weight - own, over)
         going = (high > low).any(axis=0)

@@ -9,7 +9,7 @@ from dosebands.data.schema import MANY_ROWS, MISSING, DoseRows, Schema
 
 
 def with_fills(rows: DoseRows) -> Schema:
-    """The median or the commonest category of `rows`, and a column to mark each kind of gap."""
+    """The median or the commonest category of `rows`, and a missing-value indicator for each."""
     schema, gaps = rows.schema, np.isnan(rows.values)
     fills = tuple(
         _usual(values[~gap], each.levels is not None)
@@ -51,7 +51,7 @@ def filled_note(rows: DoseRows) -> list[str]:
 
 
 def rare_patterns(rows: DoseRows) -> tuple[tuple[int, int], ...]:
-    """The categories and gaps that under ten rows show, in a study that could have had more."""
+    """The categories and missing values that under ten rows show, in a study of 100 or more."""
     likely = np.flatnonzero(np.isin(rows.x[:100], (0, 1)).all(axis=0) & (len(rows) >= 100))
     two_valued = [j for j in likely if np.isin(rows.x[:, j], (0, 1)).all()]
     return tuple((int(j), v) for j in two_valued for v in (0, 1) if (rows.x[:, j] == v).sum() < 10)

@@ -281,7 +281,7 @@ class DoseRows:
         return np.broadcast_to(values, self.shape)
 
     def frame(self) -> pd.DataFrame:
-        """The covariates as the user knows them, with any gaps filled in."""
+        """The covariates as the user knows them, with any missing values filled in."""
         values = self.schema.filled(self.values)
         shown = {v.name: v.show(values[:, j]) for j, v in enumerate(self.schema.covariates)}
         return pd.DataFrame(shown, index=pd.RangeIndex(len(self)))

@@ -138,7 +138,7 @@ def _imbalance(fit: Fit, balance: pd.DataFrame, figures: dict[str, float]) -> It
         yield advice.on_weights(fit).given(
             f"After weighting, {fit.schema.encoded_name(left.idxmax(), True)} still has a "
             f"correlation of {worst['after']:.2f} with the dose ({worst['before']:.2f} before).",
-            "The weights have not removed all confounding, so coverage leans on the outcome model.",
+            "The weights have not removed all confounding, so coverage rests on the outcome model.",
         )
 
 

@@ -67,7 +67,7 @@ def _by_mice(settings: Settings, data: FoldedSample) -> Imputations:
             advance(1)
     column, row = np.nonzero(np.isnan(rows.values).T)
     if np.isnan(copies).any():
-        raise RError("R failed in mice: it left some values missing. Impute the data beforehand.")
+        raise RError("mice ran, but it left some values missing. Impute the data beforehand.")
     return Imputations(data.sample.position[row], column, np.array(copies), count)
 
 

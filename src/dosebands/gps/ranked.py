@@ -61,7 +61,7 @@ def _totals(ranks: Ranks, centre: AdditivePilot, spread: AdditivePilot, rows: Do
 @stored("gps.Ranked")
 @dataclass(frozen=True)
 class Ranked(WithOffset):
-    """A model of where a person's dose ranks among all doses. The default of 0.3.0.
+    """A model of where a person's dose ranks among all doses.
 
     The rank's centre and spread are smooth functions of the covariates, and flexmix gives the
     shape of the rest. Skewed and rounded doses need no setting. It turns into `PointMass` when

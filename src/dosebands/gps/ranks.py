@@ -1,4 +1,4 @@
-"""The rank scale: a dose's normal score, running smoothly through any heaps."""
+"""The rank scale: a dose's normal score, running smoothly through rounded values."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -25,7 +25,7 @@ def suited_to(spec: GpsModel, rows: DoseRows) -> tuple[GpsModel, list[str]]:
         return spec, []
     masses, distinct = find_masses(rows.given[:, 0]), len(np.unique(rows.given))
     if isinstance(spec, Ranked):
-        # A heap inside the range is rounding. Only none at all, or an end, is a dose apart.
+        # A common value inside the range is rounding. Only zero, or an end, is a point mass.
         masses = np.intersect1d(masses, [0.0, rows.given.min(), rows.given.max()])
     named = rows.schema.dose.levels is not None
     few = named or distinct <= min(_FEW_VALUES, len(rows) / 3)

@@ -208,7 +208,7 @@ class TimeToEvent(OutcomeKind):
 def _refuse_blanks(
     name: Any, times: Array, event: Variable, codes: Array, causes: tuple[int, ...]
 ) -> None:
-    """Gaps that follow the event are no chance loss, and filling or dropping them would mislead."""
+    """Blanks that follow the event are no chance loss, so filling or dropping them misleads."""
     had, blank = np.isin(codes, np.flatnonzero(np.equal(causes, EVENT))), np.isnan(times)
     censored = np.isin(codes, np.flatnonzero(np.equal(causes, CENSORED)))
     if (blank & censored).sum() >= max(5, 0.5 * censored.sum()) and (

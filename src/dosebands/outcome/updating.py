@@ -57,7 +57,7 @@ class Update:
         score = (predictor[0, :, 0] - centre) / spread
 
         def of_rows(parameters: Array) -> Array:
-            a, b, d = parameters if len(parameters) == 3 else (*parameters, 0.0)
+            a, b, d = np.append(parameters, 0.0)[:3]
             return weight * likelihood(a + b * score, d)
 
         # Two values have no spread of their own.
@@ -146,4 +146,4 @@ def _maximised(of_rows: Callable[[Array], Array], size: int, rows: DoseRows) -> 
         2 * _STEP
     )
     influence = scores(estimate) @ np.linalg.pinv(hessian * len(rows))
-    return estimate, np.linalg.qr(rows.sampling_design.errors(influence), mode="r")
+    return estimate, np.asarray(np.linalg.qr(rows.sampling_design.errors(influence), mode="r"))

@@ -34,6 +34,9 @@ OFFSET_MARGIN = 0.01
 # X is left to m and g unless there are this many rows, or events, for each of its columns. Two
 # suffice for a linear regression (Austin and Steyerberg 2015).
 ROWS_PER_COLUMN = 2
+# The expected dose is left to X if X explains this much of it: a variance inflation factor of 100.
+# What is left would only single out the few rows at the ends of X's range.
+_EXPLAINED = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,9 @@ class Surface:
         rows = self.study.rows
         columns = [rows.x_without_person_time] if self.has_covariates else []
         if self.debiased:
-            columns.append(rows.expected_dose)
+            columns.append(
+                _beyond_lines(rows.expected_dose, columns[0]) if columns else rows.expected_dose
+            )
         if self.debiased and rows.person_time is not None:
             columns.append(np.log(rows.person_time)[:, None])
         return np.hstack([np.zeros((len(rows), 0)), *columns])
@@ -240,3 +245,14 @@ class Surface:
         level = self.average(rows[members].at([middle]), members)
         sampled = self.average(rows[sample].at(np.append(middle, doses)), sample)
         return sampled[1:] + (level - sampled[:1])
+
+
+def _beyond_lines(expected: Array, x: Array) -> Array:
+    """The columns of `expected` that are more than a linear function of `x`."""
+    if not expected.shape[1]:
+        return expected
+    design = design_matrix(np.ones((len(x), 1)), x)
+    slopes = NormalEquations.of(design, np.ones(len(x))).solve(design.T @ expected)
+    return expected[
+        :, (expected - design @ slopes).var(axis=0) > (1 - _EXPLAINED) * expected.var(axis=0)
+    ]

@@ -53,7 +53,7 @@ WORDS = {
     Flag.MEAN_FAILED: "the mean failed its check",
     Flag.RISKS_FAILED: "risks failed their check",
     Flag.QUANTILES_FAILED: "quantiles failed their check",
-    Flag.RARE_PATTERN: "few rows share a category or a gap of this person's",
+    Flag.RARE_PATTERN: "few rows share a category or a missing value of this person's",
     Flag.CUT: "shown at outcome_bounds",
     Flag.AT_HORIZON: "an end at the horizon means then or later",
     Flag.OUTSIDE_DOSES: "dose outside the data",

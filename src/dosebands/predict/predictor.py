@@ -21,7 +21,7 @@ from dosebands.predict.result import Result
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """A fit, and the settings that may change after it: cores, gaps, and `schema`'s labels."""
+    """A fit, and the settings that may change after it: cores, `missing` and the labels."""
 
     fit: Fit
     n_jobs: int | None

@@ -131,7 +131,7 @@ class ChoiceView(BandView[Choice]):
     def promise(self) -> list[str]:
         return [
             f"{self.claim()}, on average over people. That band is calibrated for the choice.",
-            "The window holds the doses that the data cannot tell from the chosen one. It leans "
+            "The window holds the doses that the data cannot tell from the chosen one. It rests "
             "on the model of the outcome, and only doses that the person could get are compared.",
             NO_PRESCRIPTION,
         ]

@@ -5,6 +5,12 @@
 mu is the debiased regression. K_i sum to 1: each is a kernel between row i's dose and the rule's,
 over the GPS (Kallus and Zhou 2018). The standard error is that of the design, with the regression's
 own error in both terms.
+
+A wide kernel cannot undo a gain from tailoring that the outcome model made up. So the value also
+has a regression adjustment on h(x, t), the model's own departure from the common curve, as in the
+calibration test of Chernozhukov et al. (2025):
+
+    b (mean of h(X, d(X)) - sum of K_i h(X_i, T_i)),   b = the residuals' slope on h(X, T)
 """
 
 from dataclasses import dataclass, replace
@@ -15,14 +21,16 @@ import numpy as np
 import pandas as pd
 
 from dosebands._utils import checks
-from dosebands._utils.arrays import Array, effective_size, pieces, relative_weights
+from dosebands._utils.arrays import TINY, Array, effective_size, pieces, relative_weights
 from dosebands.data.outcome import Event
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
 from dosebands.fit.calibrating import calibration_sample
 from dosebands.fit.fitted import Fit
 from dosebands.inference.estimates import Estimates, student_quantile
+from dosebands.inference.glm import NormalEquations
 from dosebands.population.dose_response import DoseResponse
+from dosebands.population.surface import Surface
 from dosebands.predict.chunks import people_at_once
 from dosebands.predict.estimands import held_out, observed_value
 from dosebands.predict.points import TestPoints
@@ -36,6 +44,8 @@ _DOSES, _MOST_ROWS = 61, 20_000
 _POWERS, _ENOUGH_ROWS = (2.5, 1.0, 0.4, 0.16, 0.06), 150
 # Each imputed copy chooses every row's dose anew. Few copies cost degrees of freedom, not validity.
 _MOST_COPIES = 5
+# b is -1 if those departures are all noise. A normal prior this wide keeps it finite if they are 0.
+_SLOPE_PRIOR_SD = 2.0
 _worked_out: WeakKeyDictionary[Fit, dict["DosingRule", "Evaluation"]] = WeakKeyDictionary()
 
 
@@ -165,8 +175,13 @@ def _evaluate(fit: Fit, rule: DosingRule) -> tuple[Estimates, Array]:
     rows, y, share = sample.rows, observed_value(sample, rule.event), weight / weight.sum()
     log_weight, assignment = fit.calibration.log_weight[order], fit.weighting.assignment
 
-    def value(doses: Array, moved: Array) -> tuple[Estimates, Array]:
-        """Of giving these doses to those who are `moved`, and each row's log kernel."""
+    grid = rows.at(rule.doses)
+    on_grid, as_dosed = (held_out(fit, each, fold, rule.event) for each in (grid, rows))
+    departure, own_departure = _departures(surface, grid, on_grid, as_dosed[:, 0], members, share)
+
+    def value(places: Array, moved: Array) -> tuple[Estimates, Array]:
+        """Of giving these of the doses to those who are `moved`, and each row's log kernel."""
+        doses = grid.given[0, places]
         centres = assignment.centre(rows.schema.dose_scale.forward(doses))
         log_kernel = _widened(
             np.where(moved, assignment.log_kernel(centres, rows.dose[:, 0]), -np.inf), log_weight
@@ -180,10 +195,13 @@ def _evaluate(fit: Fit, rule: DosingRule) -> tuple[Estimates, Array]:
         correction = kernel @ residual / (kernel.sum() or 1.0)
         outcomes = np.where(moved, means[:, 0] + correction, y)
         influence = share * (outcomes - share @ outcomes) + kernel * (residual - correction)
+        gap = (share * moved) @ departure[np.arange(len(rows)), places] - kernel @ own_departure
+        slope, slope_influence = _calibration_slope(own_departure, residual, share)
+        influence = influence + gap * slope_influence
         total = predicted - fitted + surface.sampling_error(influence[:, None], members)
-        return replace(total, values=np.array([share @ outcomes])), log_kernel
+        return replace(total, values=np.array([share @ outcomes + gap * slope])), log_kernel
 
-    tailored_choice, single_choice = _choices(fit, rule, rows, fold, weight)
+    tailored_choice, single_choice = _choices(fit, rule, grid, on_grid, as_dosed, fold, weight)
     (tailored, near), (single, _) = value(*tailored_choice), value(*single_choice)
     given = surface.sampling_error((share * (y - share @ y))[:, None], members)
     given = replace(given, values=np.array([share @ y]))
@@ -193,25 +211,49 @@ def _evaluate(fit: Fit, rule: DosingRule) -> tuple[Estimates, Array]:
     return values, log_kernel
 
 
+def _departures(
+    surface: Surface, grid: DoseRows, on_grid: Array, as_dosed: Array, members: Array, share: Array
+) -> tuple[Array, Array]:
+    """h at each of the rule's doses and at each row's own: less the person's mean, and a spline."""
+    level, spline = on_grid.mean(axis=1), surface.own_spline[members]
+    right = spline.T @ (share * (as_dosed - level))
+    common = NormalEquations.of(spline, share).solve(right[:, None])[:, 0]
+    at_doses = surface.spline.columns(grid.dose[0]) @ common
+    return on_grid - level[:, None] - at_doses, as_dosed - level - spline @ common
+
+
+def _calibration_slope(departure: Array, residual: Array, share: Array) -> tuple[float, Array]:
+    """b = sum w h r / (sum w h^2 + var(r) sum w^2 / prior variance), and its influence function."""
+    ridge = (share @ residual**2) * (share @ share) / _SLOPE_PRIOR_SD**2
+    weights = share * departure / max(share @ departure**2 + ridge, TINY)
+    slope = float(weights @ residual)
+    return slope, weights * (residual - slope * departure)
+
+
 def _choices(
-    fit: Fit, rule: DosingRule, rows: DoseRows, fold: Array, weight: Array
+    fit: Fit,
+    rule: DosingRule,
+    grid: DoseRows,
+    values: Array,
+    own: Array,
+    fold: Array,
+    weight: Array,
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    """Each row's tailored dose, and its fold's best single dose, each with who can get it."""
-    grid, level = rows.at(rule.doses), fit.settings.confidence_level
-    values, own = (held_out(fit, each, fold, rule.event) for each in (grid, rows))
+    """The place of each row's tailored dose, and of its fold's best one, with who can get each."""
+    level = fit.settings.confidence_level
     answered = [
         TestPoints(fit, grid[piece]).answered(level)[0]
-        for piece in pieces(len(rows), people_at_once(grid))
+        for piece in pieces(len(grid), people_at_once(grid))
     ]
     offered = np.concatenate(answered).reshape(grid.shape)
     tailored, has_tailored = rule.choose(values, offered)
-    single, has_single = np.zeros(len(rows), dtype=int), np.zeros(len(rows), dtype=bool)
+    single, has_single = np.zeros(len(grid), dtype=int), np.zeros(len(grid), dtype=bool)
     for held in (fold == number for number in np.unique(fold)):
         possible = np.where(offered[held], values[held], own[held])
         overall = np.average(possible, axis=0, weights=weight[held])
         single[held], has_single[held] = rule.choose(overall[None], offered[held].any(axis=0)[None])
-    has_single &= offered[np.arange(len(rows)), single]
-    return (grid.given[0, tailored], has_tailored), (grid.given[0, single], has_single)
+    has_single &= offered[np.arange(len(grid)), single]
+    return (tailored, has_tailored), (single, has_single)
 
 
 def _widened(log_kernel: Array, log_weight: Array) -> Array:

@@ -74,7 +74,7 @@ class Calculator:
             except InputError as error:
                 errors[field.key] = str(error)
         errors = {**self._conflicts(values), **errors}
-        needed = _NEEDED.get(values.get("question"), ())
+        needed = _NEEDED.get(values.get("question") or "", ())
         wanted = [f for f in (*self._question, *self._person) if not f.optional or f.key in needed]
         empty = [f.label for f in wanted if values.get(f.key, 0) is None]
         try:
@@ -104,7 +104,7 @@ class Calculator:
         return errors
 
     def _frame(self, values: dict[str, Any]) -> pd.DataFrame:
-        person = {f.column: [values[f.key]] for f in self._person if not f.several}
+        person: dict[Any, Any] = {f.column: [values[f.key]] for f in self._person if not f.several}
         if layout := self.predictor.schema.history:
             earlier = np.full((2, 1, REMEMBERED), np.nan)
             earlier[:, 0, : len(values["doses"])] = values["doses"], values["responses"]
@@ -118,8 +118,16 @@ class Calculator:
         fit, schema = self.predictor.fit, self.predictor.schema
         predictor = replace(self.predictor, missing="error" if schema.fills is None else "impute")
         own = np.zeros(0) if values["dose"] is None else predictor.doses([values["dose"]])
-        doses = np.union1d(fit.doses, own)
-        rows, ids = predictor.on_grid(self._frame(values), schema.dose.show(doses))
+        rows, ids = predictor.on_grid(self._frame(values), None)
+        choice, chosen = None, {}
+        if values.get("aim"):
+            rule = DosingRule.stated(predictor, self._aim(values), None, None)
+            choice = predictor.run(Choice.of(fit, rule, 1, 0.95), rows.at(rule.doses), ids)
+            # The chart keeps its one band, so the choice is marked without its own.
+            marks = view_of(choice).drawing().chosen or {}
+            chosen = {name: marks[name][0] for name in ("dose", "window_low", "window_high")}
+        doses = np.union1d(fit.doses, [*own, *filter(np.isfinite, chosen.values())])
+        rows = rows.at(doses)
         low, high = dose_range(fit, rows, ids, fit.settings.confidence_level).iloc[0, 1:]
         results = {
             name: predictor.run(each, rows, ids) for name, each in self._queries(values).items()
@@ -128,16 +136,10 @@ class Calculator:
         said = self._sentences(results, values, int(doses.searchsorted(own[0]))) if len(own) else []
         notes = [str(each) for each in self.diagnostics.findings if FAILED_CHECK in each.finding]
         reply: dict[str, Any] = {name: band_data(each, _plain) for name, each in results.items()}
-        if values.get("aim"):
-            rule = DosingRule.stated(predictor, self._aim(values), None, None)
-            choice = predictor.run(Choice.of(fit, rule, 1, 0.95), rows.at(rule.doses), ids)
+        if choice is not None:
             said.insert(0, sentences.of_choice(choice, fields.aims(schema)[values["aim"]]))
             notes += view_of(choice).all_notes()
-            chosen = view_of(choice).drawing().chosen or {}
-            # The chart keeps its one band, so the choice is marked without its own.
-            reply["chosen"] = {
-                n: _plain(chosen[n], "")[0] for n in ("dose", "window_low", "window_high")
-            }
+            reply["chosen"] = dict(zip(chosen, _plain(np.array([*chosen.values()]), "")))
         is_risk = "risk" in results and schema.outcome_type.usual_event() is not None
         return {
             **reply,

@@ -15,28 +15,28 @@ _BLUE, _MOST_COVARIATES, _MOST_GROUPS = style.COLOURS[0], 12, 20
 _NOT_KEPT = "This model does not hold these figures.\nFit it again, on 60 rows or more."
 
 
-def plot_checks(found: DiagnosticTables) -> Any:
-    panels = _panels(found)
+def plot_checks(diagnostics: DiagnosticTables) -> Any:
+    panels = _panels(diagnostics)
     figure = style.new_figure((4.85 * len(panels), 5.2))
     axes = figure.subplots(1, len(panels))
     for ax, draw in zip(axes, panels):
-        draw(ax, found)
-    if found.title:
-        figure.suptitle(style.wrapped(found.title, 120))
+        draw(ax, diagnostics)
+    if diagnostics.title:
+        figure.suptitle(style.wrapped(diagnostics.title, 120))
     return axes
 
 
-def _panels(found: DiagnosticTables) -> Sequence[Callable[[Axes, DiagnosticTables], None]]:
+def _panels(diagnostics: DiagnosticTables) -> Sequence[Callable[[Axes, DiagnosticTables], None]]:
     """A curve has no bands, and so no coverage."""
-    return _PANELS[:2] if "could_get" in found.along_dose else _PANELS
+    return _PANELS[:2] if "could_get" in diagnostics.along_dose else _PANELS
 
 
-def as_svg(found: DiagnosticTables) -> list[str]:
+def as_svg(diagnostics: DiagnosticTables) -> list[str]:
     """Each panel as markup for a page. Its words stay text."""
     pictures = []
-    for draw in _panels(found):
+    for draw in _panels(diagnostics):
         figure = Figure((4.9, 4.9), layout="constrained")
-        draw(figure.subplots(), found)
+        draw(figure.subplots(), diagnostics)
         pictures.append(style.as_svg(figure))
     return pictures
 
@@ -57,13 +57,13 @@ def _nothing(ax: Axes, title: str, words: str) -> None:
     ax.set_axis_off()
 
 
-def _balance(ax: Axes, found: DiagnosticTables) -> None:
-    table, words = found.balance, dict(found.labels)
+def _balance(ax: Axes, diagnostics: DiagnosticTables) -> None:
+    table, words = diagnostics.balance, dict(diagnostics.labels)
     if not len(table):
         return _nothing(ax, "Balance", "There are no covariates.")
     table = table.loc[table[["before", "after"]].abs().max(axis=1).nlargest(_MOST_COVARIATES).index]
     place = np.arange(len(table))
-    centre, limit = table.get("expected", 0 * table["after"]), balance_limit(found.figures)
+    centre, limit = table.get("expected", 0 * table["after"]), balance_limit(diagnostics.figures)
     ax.hlines(
         place, centre - limit, centre + limit, color="#dddddd", lw=7, label="what passes the check"
     )
@@ -77,25 +77,25 @@ def _balance(ax: Axes, found: DiagnosticTables) -> None:
     ax.axvline(0, color=style.GREY, lw=0.8, zorder=0)
 
 
-def _doses(ax: Axes, found: DiagnosticTables) -> None:
-    title, table = "Who gets which dose", found.doses_given
+def _doses(ax: Axes, diagnostics: DiagnosticTables) -> None:
+    title, table = "Who gets which dose", diagnostics.doses_given
     if table is None:
         return _nothing(ax, title, _NOT_KEPT)
     place, ends = np.arange(len(table)), table.iloc[:, 1:].to_numpy().T
     ax.hlines(place, ends[0], ends[4], color=_BLUE, lw=1.5, label="95% of them")
     ax.hlines(place, ends[1], ends[3], color=_BLUE, lw=12, alpha=0.35, label="the middle half")
     ax.plot(ends[2], place, "o", color=_BLUE, label="median")
-    if found.classes:
-        style.class_ticks(ax, found.classes)
-    _frame(ax, title, dict(found.labels).get("", "dose"), list(table["expected"]))
+    if diagnostics.classes:
+        style.class_ticks(ax, diagnostics.classes)
+    _frame(ax, title, dict(diagnostics.labels).get("", "dose"), list(table["expected"]))
     ax.set_ylabel("people, by the dose expected of them", fontsize=9)
 
 
-def _coverage(ax: Axes, found: DiagnosticTables) -> None:
-    title, words = "Coverage by dose and group", dict(found.labels)
-    if found.coverage is None:
+def _coverage(ax: Axes, diagnostics: DiagnosticTables) -> None:
+    title, words = "Coverage by dose and group", dict(diagnostics.labels)
+    if diagnostics.coverage is None:
         return _nothing(ax, title, _NOT_KEPT)
-    table, level = found.coverage[:_MOST_GROUPS], found.figures["confidence_level"]
+    table, level = diagnostics.coverage[:_MOST_GROUPS], diagnostics.figures["confidence_level"]
     chance = 1.96 * np.sqrt(level * (1 - level) / table["effective_n"].clip(lower=1))
     place, ends = np.arange(len(table)), (level - chance, np.ones(len(table)))
     ax.hlines(place, *ends, color="#dddddd", lw=7, label="what keeps the promise, given chance")

@@ -149,8 +149,8 @@ def _of_history(schema: Schema, fields: list[Field]) -> list[Field]:
 def aims(schema: Schema) -> dict[str, str]:
     """Each aim's value, and its words. For a time or a 0/1 outcome it is about the risk."""
     kind, name = schema.outcome_type, schema.label(schema.outcome)
-    if kind.usual_event():
-        event = name if kind.event is None else kind.event_words(kind.usual_event(), schema)
+    if usual := kind.usual_event():
+        event = name if kind.event is None else kind.event_words(usual, schema)
         return {
             "the lowest risk": f"the lowest risk of {event}",
             "the highest risk": f"the highest chance of {event}",

@@ -97,8 +97,9 @@ def _excludes(estimates: Estimates, value: float, only_below: bool) -> bool:
 
 
 def _miss(name: str, estimates: Estimates, ideal: float) -> Finding:
+    estimate, lower, upper = _limits(estimates).values()
     return Finding(
-        f"The {name} is {with_limits(*_limits(estimates).values())} here, and should be {ideal:g}.",
+        f"The {name} is {with_limits(estimate, lower, upper)} here, and should be {ideal:g}.",
         "The model's answers are off at this site.",
         "Recalibrate it on these rows, with recalibrate.",
     )
@@ -194,7 +195,7 @@ def _differences(fit: Fit, sample: Sample) -> pd.DataFrame:
         lines.append((schema.label(each.name), study, site, 1 - own.between(low, high).mean()))
     if schema.dose.levels is None:
         given, (low, high) = pd.Series(sample.rows.given[:, 0]), fit.dose_range
-        median = schema.dose_scale.back(np.median(fit.calibration.dose))
+        median = np.median(schema.dose_scale.back(fit.calibration.dose))
         outside = 1 - given.between(low, high).mean()
         lines.append(
             (schema.label(schema.dose.name), f"{median:.4g}", f"{given.median():.4g}", outside)
