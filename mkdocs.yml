@@ -39,16 +39,18 @@ nav:
       - risk.md
       - survival.md
       - survey.md
+      - titration.md
   - Guides:
       - unbounded.md
       - sharing.md
+      - sites.md
       - files.md
-      - choosing.md
       - troubleshooting.md
   - Reference:
       - glossary.md
       - api.md
       - commands.md
+      - choosing.md
       - method.md
       - architecture.md
   - Evidence:

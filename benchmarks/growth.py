@@ -53,6 +53,29 @@ def large() -> Iterator[Row]:
     yield ratio("fit, 500,000 rows of 30 covariates, over boosting's", ours, theirs, most=0.5)
 
 
+def wide() -> Iterator[Row]:
+    """Ten times the categories, or the covariates, in 5,000 rows."""
+    for what, few in (("categories", 100), ("covariates", 50)):
+        small, big, boosting = (
+            _apart(work, f"{what}={count}")
+            for work, count in (("fit", few), ("fit", 10 * few), ("boosting", 10 * few))
+        )
+        words = f"{10 * few:,} {what} over {few}"
+        yield ratio(f"fit, {words}: time", big[0], small[0], most=12)
+        yield ratio("the same: megabytes", big[1], small[1], most=12)
+        yield ratio(f"fit, {10 * few:,} {what}, over boosting's", big[0], boosting[0], most=12)
+
+
+def _with_many(what: str, count: int) -> pd.DataFrame:
+    data, random = _wide(5000), np.random.default_rng(1)
+    if what == "covariates":
+        return data.join(pd.DataFrame(random.normal(size=(5000, count - 30))).add_prefix("Z"))
+    site = random.integers(count, size=5000)
+    level = random.normal(size=count)[site]
+    data = data[["X0", "X1", "X2", "T", "Y"]].assign(site=[f"s{k}" for k in site])
+    return data.assign(T=data["T"] + level, Y=data["Y"] + level)
+
+
 def huge(folder: Path) -> Iterator[Row]:
     return _from_file("CSV", partial(_written, folder))
 
@@ -125,7 +148,7 @@ def _written(folder: Path, rows: int) -> Path:
     return path
 
 
-def _apart(work: str, source: int | Path) -> list[float]:
+def _apart(work: str, source: int | str | Path) -> list[float]:
     """Seconds and peak megabytes, in a process of its own."""
     return [float(each) for each in run(sys.executable, "-m", __spec__.name, work, source).split()]
 
@@ -134,6 +157,7 @@ def _boosting(data: pd.DataFrame) -> None:
     """Five folds of scikit-learn's histogram boosting, for two quantiles and for the dose."""
     from sklearn.ensemble import HistGradientBoostingRegressor as Boosting
 
+    data = pd.get_dummies(data)
     for fold in range(5):
         rows = data[data.index % 5 != fold]
         for level in (0.05, 0.95):
@@ -143,6 +167,8 @@ def _boosting(data: pd.DataFrame) -> None:
 
 def _measure(work: str, source: str) -> None:
     made = _wide(int(source)) if source.isdigit() else None
+    if source.startswith(("categories=", "covariates=")):
+        made = _with_many(source.partition("=")[0], int(source.partition("=")[2]))
     works: dict[str, Callable[[], Any]] = {
         "fit": lambda: db.ConformalDoseResponse("Y", "T", n_jobs=2).fit(
             db.read_table(source) if made is None else made

@@ -31,7 +31,7 @@ _EARLIER: dict[str, Any] = {
 }
 ROWS = (
     *("fit", "grid", "paper", "own", "intervals", "command", "one", "curve"),
-    *("tenfold", "large", "huge", "parquet", "sent", "csv"),
+    *("tenfold", "large", "wide", "huge", "parquet", "sent", "csv"),
 )
 
 
@@ -158,6 +158,9 @@ class Race:
 
     def parquet(self) -> Iterator[Row]:
         return growth.parquet(self.folder)
+
+    def wide(self) -> Iterator[Row]:
+        return growth.wide()
 
     def sent(self) -> Iterator[Row]:
         return growth.sent()

@@ -28,7 +28,7 @@ METHODS = {
     "local_linear": "local linear",
 }
 
-# These keep over a tenth of the confounding in the simplest linear scenario: see docs/curve.md.
+# These keep over a tenth of the confounding in the simplest linear scenario: see docs/choosing.md.
 BIASED = ("hirano_imbens", "gam", "spline", "subclassification", "kernel")
 _SUBCLASSES = 5
 
