@@ -5,7 +5,6 @@ ten doses. The last columns are the shares of studies in which each test rejects
 Usage: python -m benchmarks.curves [--seeds 200] [--first-seed 0] [--only Weak,Cost]
 """
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,15 +15,15 @@ from benchmarks import output
 from tests.scenarios import CURVES
 
 
-@cache
 def truth(name: str) -> tuple[Any, Any]:
     doses = CURVES[name].dose_quantiles([0.1, 0.9, *np.arange(0.05, 1, 0.1)])
     return doses, CURVES[name].curve(doses)
 
 
-def run(name: str, seed: int) -> list[dict[str, Any]]:
+def run(study: tuple[str, Any], seed: int) -> list[dict[str, Any]]:
+    name, (doses, true) = study
     data = CURVES[name].sample(np.random.default_rng([seed, *name.encode()]))
-    (doses, true), rows = truth(name), []
+    rows = []
     model = db.ConformalDoseResponse("Y", "T", n_jobs=1).fit(data)
     for method in ("debiased", "regression"):
         curve = model.average_curve(doses[2:], method=method)
@@ -51,7 +50,9 @@ def run(name: str, seed: int) -> list[dict[str, Any]]:
 
 def main() -> None:
     given = output.seeds(__doc__, 200, only=",".join(CURVES))
-    runs = output.gathered(run, given.only.split(","), given.seeds)
+    runs = output.gathered(
+        run, [(name, truth(name)) for name in given.only.split(",")], given.seeds
+    )
     keys = ["scenario", "method"]
     by_scenario = runs.set_index(keys).astype(float).groupby(keys, sort=False)
     table: pd.DataFrame = by_scenario.mean()

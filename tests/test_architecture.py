@@ -29,7 +29,7 @@ LAYERS = """
     storage parity
     report
     results
-    compat curve history trimming datasets
+    compat curve trimming datasets
     model
     __init__
     studies

@@ -111,8 +111,9 @@ fit_expected_dose <- function(rows, known, s, seed) {
     beta <- lm.wfit(z[, kept, drop = FALSE], target, rows$design, tol = 1e-12)$coefficients
     function(new) clip(drop(design(new)[, kept, drop = FALSE] %*% beta), min(target), max(target))
   })
+  on_grid <- function(values) round(values * 2^34) / 2^34
   function(new) {
-    new[sprintf("e%d", seq_along(fits))] <- lapply(fits, function(fit) round(fit(new) * 2^34) / 2^34)
+    new[sprintf("e%d", seq_along(fits))] <- lapply(fits, function(fit) on_grid(fit(new)))
     new
   }
 }

@@ -23,7 +23,6 @@ from dosebands.version import __version__
 if TYPE_CHECKING:
     from dosebands import assignment, conformal, datasets, gps, outcome
     from dosebands.curve import average_curve
-    from dosebands.history import History, with_history
     from dosebands.model import ConformalDoseResponse, load
     from dosebands.results.bands import Bands
     from dosebands.results.choices import Choices
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
     from dosebands.results.quantiles import Quantiles
     from dosebands.results.risks import Risks
     from dosebands.results.validation import Validation
+    from dosebands.tables.history import History, with_history
     from dosebands.tables.reading import read_table
     from dosebands.trimming import in_overlap
 
@@ -88,9 +88,9 @@ _HOMES = {
     "in_overlap": "trimming",
     "load": "model",
     "read_table": "tables.reading",
-    "History": "history",
+    "History": "tables.history",
     "Validation": "results.validation",
-    "with_history": "history",
+    "with_history": "tables.history",
 }
 
 _old_names.install()

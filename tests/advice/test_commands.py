@@ -137,11 +137,11 @@ CASES = {
         AT_5.replace("person", "comma"),
         AT_5.replace("person", "comma") + " --decimal ,",
     ),
-    "fit with --missing impute to keep those rows, or drop them with --missing drop": (
+    "fit with --missing multiple to keep those rows, or drop them with --missing drop": (
         BAND,
         *(
             f"{FIT} --doses 5 {each}".replace("data", "gaps")
-            for each in ("", "--missing impute", "--missing drop")
+            for each in ("", "--missing multiple --imputations 2", "--missing drop")
         ),
     ),
     "Try the default model of the dose: --gps Stacked": (

@@ -23,7 +23,6 @@ NO_ADVICE = [
     "R failed in ",
     "it left some values missing",
     "which are read in days",
-    "Nobody in the study had such a value",
     "Report the curve by subgroup, and this as a limit",
     "Your .Rprofile failed",
     "it has a header but no rows",

@@ -124,8 +124,8 @@ def test_a_field_takes_what_it_asks_for():
     age, sex = Field("x0", "Age", "age", None, (20, 80)), Field("x1", "Sex", "sex", ("F", "M"))
     with saying("with no commas or units"):
         age.read("42,5 years")
-    with saying("That is too far from those in the study"):
-        age.read("425")
+    with saying("Nobody in the study had such a value"):
+        age.read("19")
     with saying("Choose one from the list"):
         sex.read("female")
     assert (age.read("42.5"), sex.read("F")) == (42.5, "F")

@@ -105,7 +105,7 @@ ORDINARY = """
     mtcars:mpg:hp iris:Sepal.Length:Petal.Width swiss:Fertility:Education trees:Volume:Girth
     airquality:Ozone:Temp attitude:rating:learning quakes:mag:depth rock:perm:area
     LifeCycleSavings:sr:dpi USArrests:Murder:UrbanPop faithful:eruptions:waiting
-    ToothGrowth:len:dose stackloss:stack.loss:Air.Flow infert:case:age cars:dist:speed
+    ToothGrowth:len:dose stackloss:stack.loss:Air.Flow cars:dist:speed
     MASS::Boston:medv:nox MASS::cats:Hwt:Bwt MASS::Pima.tr:bp:bmi MASS::UScrime:y:Ineq
     MASS::hills:time:climb MASS::anorexia:Postwt:Prewt MASS::whiteside:Gas:Temp
     MASS::crabs:BD:FL MASS::Insurance:Claims:Holders

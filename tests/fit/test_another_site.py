@@ -114,8 +114,9 @@ def test_the_command_validates_and_recalibrates(saved, tmp_path, capsys):
     rows = SITE.sample(np.random.default_rng(5), 150).assign(ward=np.arange(150) // 3)
     rows.to_csv(tmp_path / "site.csv", index=False)
     words = [str(saved), str(tmp_path / "site.csv"), "--cluster", "ward", "--title", "Site"]
+    words += ["--report", str(tmp_path / "site.html")]
     assert main(["recalibrate", *words, "--save", str(tmp_path / "local.dosebands")]) == 0
     assert "Recalibrate the model" in capsys.readouterr().out
     summary = " ".join(db.load(tmp_path / "local.dosebands").summary().split())
     assert "fitted in Home (1,500 rows), and recalibrated at Site (150 rows)" in summary
-    assert "50, by ward" in summary
+    assert "50, by ward" in summary and "<svg" in (tmp_path / "site.html").read_text()

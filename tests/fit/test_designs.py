@@ -78,7 +78,7 @@ def test_too_few_clusters_are_told_how_many_are_needed(data):
 
 def test_gaps_are_filled_from_the_training_rows_and_counted(data):
     data.loc[:59, ["x", "g"]], data.loc[60:69, "y"], data.loc[70:74, "t"] = np.nan, np.nan, np.nan
-    with pytest.raises(db.InputError, match='missing="impute"'):
+    with pytest.raises(db.InputError, match='missing="multiple"'):
         linear().fit(data)
     training, held = data[::2], data[1::2].assign(x=data["x"][1::2] + 100)
     fitted = linear(missing="impute").fit(training, held)

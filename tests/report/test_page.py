@@ -38,6 +38,8 @@ def test_pick_one_of_ten_thousand_and_read_values_off_the_curve(page, browser, f
     assert "At t 40: the data cannot tell" in find("#reading").text
     assert find("#band .open").is_displayed()
     webdriver.ActionChains(browser).move_to_element(find("#band polygon")).perform()
+    assert "At t 40:" in find("#reading").text
+    webdriver.ActionChains(browser).click().perform()
     assert "At t 5:" in find("#reading").text
     find("#next").click()
     assert find("#person").get_attribute("value") == "9877"

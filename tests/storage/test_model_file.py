@@ -153,7 +153,7 @@ def with_wild_indices(members):
 @pytest.mark.parametrize(
     "change, words",
     [
-        (lambda m: {"manifest.json": '{"kind": "dosebands model", "format": 4}'}, "newer.*Upgrade"),
+        (lambda m: {"manifest.json": '{"kind": "dosebands model", "format": 5}'}, "newer.*Upgrade"),
         (lambda m: {"manifest.json": "{}"}, "not a dosebands model"),
         (lambda m: {"model.json": '[{"type": "os.system", "fields": {}}]'}, "damaged"),
         (lambda m: {"model.json": "[1, 2]"}, "damaged"),

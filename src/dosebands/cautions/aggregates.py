@@ -63,7 +63,7 @@ def unequal_denominators(study: Study) -> Iterator[Finding]:
         study.sample[np.flatnonzero(study.sample.seen)[:_GLANCED]],
         study.schema.outcome_type,
     )
-    if kind.name != "count" or study.schema.person_time is not None or len(sample) < _LEAST_ROWS:
+    if not kind.is_tally or study.schema.person_time is not None or len(sample) < _LEAST_ROWS:
         return
     place, dose = np.flatnonzero(study.sample.seen)[:_GLANCED], sample.rows.dose[:, 0]
     for column, values in list(_numbers(study))[:_MOST_CANDIDATES]:

@@ -19,22 +19,25 @@ from dosebands.cli.common.options import FILE
 @click.option("--strata", metavar="COLUMN", help="The site's strata.")
 @click.option("--title", "site", help="The site's name.")
 @shared.plot
+@shared.report
 @shared.reading
 @shared.n_jobs
 def command(**options: Any) -> None:
     """Validate a saved MODEL on another site's DATA, and recalibrate it there."""
     from dosebands.cli.common import inputs
 
-    files = {"--save": options["save"], "--plot": options["plot"]}
+    files = {f"--{name}": options[name] for name in ("save", "plot", "report")}
     output.guard([options["model"], options["data"]], files)
     model = inputs.loaded(options)
     design = {name: options[name] for name in ("weights", "cluster", "strata")}
     rows = inputs.for_model(options["data"], options, model, *design.values())
-    if options["plot"] or not options["save"] or model.entry is None:
+    if options["plot"] or options["report"] or not options["save"] or model.entry is None:
         validation = model.diagnostics(rows, **design)
         click.echo(output.worded(repr(validation)))
     if options["plot"]:
         output.picture(validation.plot(), options["plot"])
+    if options["report"]:
+        validation.report(options["report"])
     if options["save"]:
         local = model.recalibrate(rows, title=options["site"], **design)
         output.say(output.worded(local.summary()))

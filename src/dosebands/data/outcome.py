@@ -10,6 +10,7 @@ import pandas as pd
 from dosebands._utils import checks
 from dosebands._utils.arrays import Array
 from dosebands._utils.wording import readable
+from dosebands.data.columns import label
 from dosebands.data.scales import Scale
 from dosebands.data.variable import Variable
 from dosebands.errors import InputError
@@ -51,6 +52,9 @@ class OutcomeKind:
     mean_is_risk: ClassVar[bool] = False
     may_hide_censoring: ClassVar[bool] = True
     has_ordered_levels: ClassVar[bool] = False
+    is_continuous: ClassVar[bool] = True
+    # Whether it counts something, and so may have a denominator.
+    is_tally: ClassVar[bool] = False
     # The default outcome model's likelihood: "hurdle", "ordinal" or "survival".
     family: ClassVar[str] = "hurdle"
     # The links that an ordinal or survival model may use. It prefers the first.
@@ -128,6 +132,10 @@ class OutcomeKind:
         sides = ("above", event.above), ("at or below", event.below)
         said = (f"{words} {readable(value, 10)}" for words, value in sides if math.isfinite(value))
         return f"{schema.label(schema.outcome)} {' and '.join(said)}"
+
+    def reading_words(self) -> str:
+        """How the column was read."""
+        return self.name + (f" ({' < '.join(map(label, self.levels))})" if self.levels else "")
 
     def mean_words(self, outcome: str) -> str:
         return outcome

@@ -167,8 +167,10 @@ def _complete(
         f"values ({_counts(variables, bad)}; the first is row {name})"
     )
     if missing == "error":
+        # Multiple imputation needs the outcome, which new people do not have.
+        keep = "impute" if what == "the people" else "multiple"
         raise InputError(
-            f'{problem}. Fill them in, fit with missing="multiple" to keep those rows, or drop '
+            f'{problem}. Fill them in, fit with missing="{keep}" to keep those rows, or drop '
             'them with missing="drop".'
         )
     if not len(kept):

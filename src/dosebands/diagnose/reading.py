@@ -17,12 +17,17 @@ def lines(fit: Fit) -> list[str]:
     """A line for each column: its role, how it was read, and its missing values."""
     schema, settings, kind = fit.schema, fit.settings, fit.schema.outcome_type
     missing = _missing(fit)
-    outcome = kind.name + (f" ({_in_order(kind.levels)})" if kind.levels else "")
     dose = "number" if schema.dose.levels is None else f"classes ({_in_order(schema.dose.levels)})"
-    read = [(schema.outcome, "outcome", outcome), (schema.dose.name, "dose", dose)]
+    read = [(schema.outcome, "outcome", kind.reading_words()), (schema.dose.name, "dose", dose)]
     if kind.event is not None:
         read.append((kind.event.name, "event", _event_codes(kind)))
-    for each in schema.covariates[:_MOST_COVARIATES]:
+    plain = [
+        each.name
+        for each in schema.covariates
+        if each.levels is None and not missing.get(each.name) and each.name != schema.person_time
+    ]
+    others = [each for each in schema.covariates if each.name not in set(plain)]
+    for each in others[:_MOST_COVARIATES]:
         how = "number" if each.levels is None else _categories(each.levels)
         read.append(
             (each.name, "person-time" if each.name == schema.person_time else "covariate", how)
@@ -35,10 +40,12 @@ def lines(fit: Fit) -> list[str]:
         + (f", {missing[name]:,} missing" if missing.get(name) else "")
         for name, role, how in read
     ]
-    others = schema.covariates[_MOST_COVARIATES:]
-    if others:
-        numbers = sum(each.levels is None for each in others)
-        said.append(f"{len(others):,} more covariates, {numbers:,} of them numbers")
+    if plain:
+        said.append(f"{listing(map(schema.label, plain), _MOST_COVARIATES)}: covariates, numbers")
+    if len(others) > _MOST_COVARIATES:
+        said.append(
+            f"{len(others) - _MOST_COVARIATES:,} more covariates, with categories or missing values"
+        )
     return said
 
 

@@ -28,6 +28,7 @@ _EVENT = re.compile(r"(\d\W*)?(dead|died|death|deceased|event$|fail|relapse|recu
 @dataclass(frozen=True)
 class Binary(Count):
     name = "binary"
+    is_tally = False
     needs = "only 0 and 1"
     most = 1
     mean_is_risk = True

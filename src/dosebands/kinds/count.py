@@ -17,6 +17,8 @@ from dosebands.stored import stored
 @dataclass(frozen=True)
 class Count(OutcomeKind):
     name = "count"
+    is_continuous = False
+    is_tally = True
     needs = "whole numbers that are not negative"
     most: ClassVar[float] = math.inf
 

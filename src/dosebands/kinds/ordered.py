@@ -26,6 +26,7 @@ class Ordered(Count):
 
     levels: tuple[Any, ...] = ()
     name = "ordered"
+    is_tally = False
     needs = f"an ordered category, or from 3 to {_MOST_LEVELS} different numbers"
     may_hide_censoring = False
     has_ordered_levels = True

@@ -31,6 +31,7 @@ class TimeToEvent(OutcomeKind):
     event: Variable = Variable(None)
     causes: tuple[int, ...] = (CENSORED, EVENT)
     name = "time"
+    is_continuous = False
     may_hide_censoring = False
     family = "survival"
     cumulative_links = ("cloglog", "logit", "probit")

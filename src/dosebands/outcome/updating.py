@@ -42,7 +42,7 @@ class Update:
         frozen, kind = self.frozen[0], rows.schema.outcome_type
         sample = task.follow_up or Sample(rows, task.y, np.arange(len(rows)))
         old, weight = frozen.distribution(rows), rows.weight / rows.weight.mean()
-        is_continuous = kind.name == "number" and not old.is_mixed
+        is_continuous = kind.is_continuous and not old.is_mixed
         middle = None if is_continuous else _middle_value(old, sample)
         predictor = frozen.predictor(old, middle)
         centre, spread, unit = float(predictor.mean()), float(predictor.std()) or 1.0, 1.0

@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dosebands._utils.arrays import Array
+from dosebands._utils.arrays import Array, in_turn, pieces
 from dosebands.data.columns import label
+from dosebands.data.outcome import Event
+from dosebands.errors import InputError
+from dosebands.predict.chunks import people_at_once
+from dosebands.predict.estimands import estimand
 from dosebands.predict.flags import PLAIN_WORDS, REFUSED, UNBOUNDED, Flag
 from dosebands.predict.result import Result
 from dosebands.presentation.registry import view_of
@@ -18,6 +22,7 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
     horizon, drawing = schema.outcome_type.horizon, view_of(result).drawing()
     numbers = {"estimate": drawing.centre, "lower": drawing.lower, "upper": drawing.upper}
     numbers.update(effective_n=predictions.effective_n, quantiles=predictions.quantiles)
+    competing = _competing_risks(result)
     return {
         "starts": result.starts.tolist(),
         "perRow": rows.shape[1],
@@ -48,6 +53,7 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
         "levels": list(drawing.levels),
         "horizon": horizon if np.isfinite(horizon) and not drawing.line else None,
         **{name: pack(values.ravel(), "<f4") for name, values in numbers.items()},
+        "competing": pack(competing, "<f4") if len(competing) else None,
         "flags": pack(predictions.flags, "<u4"),
         "reasons": [
             [int(flag), words] for flag, words in PLAIN_WORDS.items() if flag != Flag.AT_HORIZON
@@ -55,6 +61,23 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
         "unboundedFlags": int(UNBOUNDED),
         "refusedFlags": int(REFUSED),
     }
+
+
+def _competing_risks(result: Result) -> Array:
+    """The chance of a competing event by the time of the risk shown, or else by the horizon."""
+    fit, rows, kind = result.fit, result.rows, result.rows.schema.outcome_type
+    if not kind.competing:
+        return np.zeros(0)
+    asked = getattr(result.query, "event", None) or Event()
+    event = Event(below=min(asked.below, kind.horizon), competing=True)
+    try:
+        parts = [
+            in_turn([estimand(fit, each, event)[0] for each in fit.distributions(rows[piece])])
+            for piece in pieces(len(rows), people_at_once(rows))
+        ]
+    except InputError:  # this outcome model has no model of each cause
+        return np.zeros(0)
+    return np.concatenate(parts).ravel()
 
 
 def labels(levels: Any) -> list[str] | None:

@@ -49,8 +49,8 @@ def plot_bands(
             label = style.dose_axis(each, result.rows.schema, table["x"].min(), table["x"].max())
         keys.update(panel.draw(each, rows, shown, joined=not single_doses))
         if number < len(past):
-            keys["The last two doses, and what followed"] = each.plot(
-                *past[number], "D", color=style.COLOURS[1], ms=5, zorder=5
+            keys["the last two doses, and what followed"] = each.plot(
+                *past[number], "o", color=style.COLOURS[2], ms=5, zorder=5
             )[0]
         if drawing.chosen:
             keys.update(panel.draw_choice(each, drawing.chosen, number))

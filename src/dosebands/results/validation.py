@@ -1,5 +1,6 @@
 """The external validation that a user holds."""
 
+from os import PathLike
 from typing import Any
 
 import pandas as pd
@@ -47,7 +48,7 @@ class Validation(ValidationTables):
         }
         facts[
             "Answered"
-        ] = f"{self.coverage['answered'][0]:.0%} of {self.coverage['rows'][0]:,} rows"
+        ] = f"{self.coverage['answered'][0]:.0%} of {self.coverage['rows'][0]:,} known outcomes"
         return Summary.of(
             "External validation", facts, {self.verdict: list(map(str, self.findings))}
         )
@@ -58,11 +59,20 @@ class Validation(ValidationTables):
 
         return plot_calibration(self.calibration, self.quantity)
 
-    def __repr__(self) -> str:
-        tables = {
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one offline HTML page. It holds nobody's row."""
+        from dosebands.report.validation_page import write_validation_report
+
+        write_validation_report(self.summary(), self.plot(), self._tables(), path)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
             "Coverage": self.coverage,
             "Observed against predicted": self.calibration,
             "The site beside the study": self.differences,
         }
+
+    def __repr__(self) -> str:
+        tables = self._tables()
         parts = (f"{name}\n{each.round(3).to_string(index=False)}" for name, each in tables.items())
         return "\n\n".join([self.summary(), *parts])

@@ -31,6 +31,7 @@ function intervalsOf(data, who) {
     found.push({
       dose, x: onPaths ? data.steps[i] : dose, arm: data.arms[i], estimate, lower, upper, effective,
       quantiles: Array.from(data.quantiles.slice(i * count, (i + 1) * count), Number),
+      competing: data.competing ? Number(data.competing[i]) : NaN,
       open: (flags & data.unboundedFlags) > 0,
       refused: (flags & data.refusedFlags) > 0,
       apart: !onPaths && data.masses.includes(dose),
@@ -62,6 +63,7 @@ function inWords(data, point) {
   if (data.names.line) said = `the ${data.names.y} is ${/^\d/.test(middle) ? "about " : ""}${middle}`;
   if (data.names.line && !Number.isNaN(point.lower)) said += ` (${data.names.shade} ${low} to ${high})`;
   if (data.levels.length) said = `${data.names.y} ${data.levels.map((level, j) => `${text(point.quantiles[j])} (${levelText(level)} quantile)`).join(", ")}`;
+  if (!Number.isNaN(point.competing)) said += `. The chance that a competing event comes first is ${percent(point.competing)}`;
   return `${where}: ${said}.${point.reason ? ` Note: ${point.reason}.` : ""}`;
 }
 

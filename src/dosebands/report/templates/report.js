@@ -10,6 +10,7 @@ function unpack(text, Kind) {
 
 for (const name of ["estimate", "lower", "upper", "effective_n", "quantiles"]) data[name] = unpack(data[name], Float32Array);
 for (const name in data.chosen) data.chosen[name] = unpack(data.chosen[name], Float64Array);
+data.competing &&= unpack(data.competing, Float32Array);
 data.flags = unpack(data.flags, Uint32Array);
 const traits = unpack(data.values, Float64Array);
 let person = 0, reading;
