@@ -83,6 +83,9 @@ def test_the_variance_between_copies_is_in_every_answer(model):
     assert 0.05 < fit.missing_information < 0.7
     assert "missing information" in model.summary() and "Rubin's rules" in model.methods()
     curve = model.average_curve()
+    assert curve.describe().loc["X1, missing, n", "All"] == str(
+        model._state()[0].data.imputations.column.size
+    )
     assert len(curve.modifiers()) == 2 and curve.shift(by=0.5).se > 0
     assert curve.sensitivity(-1, 1).loc["debiased, complete cases", "rows"] < 600
     assert (model.rule_value()["se"] > 0).all()

@@ -22,7 +22,9 @@ _PARTS, _MOST_CLASSES = 4, 6
 def table(population: DoseResponse) -> pd.DataFrame:
     """Counts are of rows. Means, standard deviations and percentages use the study's weights."""
     fit = population.fit
-    sample = under(fit.schema, fit.require_data("the table").sample)
+    data = fit.require_data("the table")
+    sample = data.sample if data.imputations is None else data.imputations.as_recorded(data.sample)
+    sample = under(fit.schema, sample)
     groups = {"All": np.ones(len(sample), dtype=bool), **_dose_groups(fit, sample.rows)}
     columns = {name: _column(sample[inside], population.event) for name, inside in groups.items()}
     shown = pd.DataFrame(columns, index=list(columns["All"]))

@@ -24,12 +24,23 @@ class Imputations:
     values: Array
     count: int
 
-    def completed(self, sample: Sample, copy: Array | int) -> Sample:
-        """The sample with the values of that copy, or of one for each row."""
+    def as_recorded(self, sample: Sample) -> Sample:
+        """The sample with its imputed cells blank again."""
+        row, cells = self._places(sample)
+        values = sample.rows.values.copy()
+        values[row, self.column[cells]] = np.nan
+        return replace(sample, rows=replace(sample.rows, values=values))
+
+    def _places(self, sample: Sample) -> tuple[Array, Array]:
+        """The row of each cell that the sample has, and which cells those are."""
         order = np.argsort(sample.position)
         place = np.minimum(np.searchsorted(sample.position[order], self.position), len(order) - 1)
         cells = np.flatnonzero(sample.position[order[place]] == self.position)
-        row, values = order[place[cells]], sample.rows.values.copy()
+        return order[place[cells]], cells
+
+    def completed(self, sample: Sample, copy: Array | int) -> Sample:
+        """The sample with the values of that copy, or of one for each row."""
+        (row, cells), values = self._places(sample), sample.rows.values.copy()
         copies = np.broadcast_to(copy, len(sample))[row] % len(self.values)
         values[row, self.column[cells]] = self.values[copies, cells]
         imputed = np.isin(np.arange(len(sample)), row)

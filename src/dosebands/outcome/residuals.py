@@ -164,6 +164,6 @@ class ResidualDistribution(PredictiveDistribution):
 
     def quantile(self, level: Array | float) -> Array:
         ranked = np.sort(self.residuals.signed)
-        score = ranked[np.multiply(level, len(ranked)).astype(int)]
+        score = ranked[np.minimum(np.multiply(level, len(ranked)).astype(int), len(ranked) - 1)]
         below, above = self.residuals.units(self.predicted)
         return self.scale.back(self.predicted.median + score * np.where(score > 0, above, below))

@@ -15,7 +15,7 @@ from dosebands.data.history_columns import MISSED, REMEMBERED, TIME_SINCE, Histo
 from dosebands.errors import InputError, listing
 from dosebands.fit.settings import as_names
 
-_ISO_DATE = r"\d{4}-\d{2}-\d{2}([ T].*)?"
+_ISO_DATE = r"\d{4}[-/.]\d{2}[-/.]\d{2}([ T].*)?"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,6 +86,8 @@ def with_history(
     _refuse_visits(table, id, since == 0, f"has two rows at the same {time!r}", "Merge them")
 
     doses, responses = (columns.to_numbers(table[name]) for name in (dose, outcome))
+    infinite = np.isinf(doses) | np.isinf(responses)
+    _refuse_visits(table, id, infinite, "has an infinite dose or response", "Blank it")
     # The response that is new at each visit, before its dose is chosen.
     known = responses if measured == "before" else _previous(responses, first)
     history = layout.values(_latest(_previous(doses, first), first), _latest(known, first))
