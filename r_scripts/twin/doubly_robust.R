@@ -50,13 +50,13 @@ between_knots <- function(t, masses, knots) {
   along <- if (is.null(knots)) masses else knots
   low <- findInterval(t, along, all.inside = TRUE)
   part <- (t - along[low]) / (along[low + 1] - along[low])
-  found <- matrix(0, length(t), length(masses) + length(knots))
+  hats <- matrix(0, length(t), length(masses) + length(knots))
   first <- if (is.null(knots)) 0 else length(masses)
-  found[cbind(seq_along(t), first + low)] <- 1 - part
-  found[cbind(seq_along(t), first + low + 1)] <- part
+  hats[cbind(seq_along(t), first + low)] <- 1 - part
+  hats[cbind(seq_along(t), first + low + 1)] <- part
   at_mass <- t %in% masses
-  found[at_mass, ] <- outer(match(t[at_mass], masses), seq_len(ncol(found)), "==")
-  found
+  hats[at_mass, ] <- outer(match(t[at_mass], masses), seq_len(ncol(hats)), "==")
+  hats
 }
 
 # A function that gives the smoothed residual at a dose, and then its errors.
@@ -105,15 +105,15 @@ doubly_robust <- function(model, study, s) {
   kept <- max(0, 1 - (2 / mean(ratios[is.finite(ratios)]))^3)
   t <- scale_dose(s$curve$doses, s)
   places <- between_knots(t, masses, ranks$doses)
-  found <- if (is.null(ranks)) judged %*% t(places) else sapply(t, smoothed)
+  smooth <- if (is.null(ranks)) judged %*% t(places) else sapply(t, smoothed)
   predicted <- held_out(model, rows, grid, s$curve$event, s) %*% t(places)
   regression <- colSums(study$share * predicted)
   people <- rowsum(study$share * sweep(predicted, 2, regression), study$unit)
   unknown <- rowSums(places < 0) > 0 | !t %in% masses & !is.null(ranks) &
     in_gap(t, find_gaps(rows$t[!rows$t %in% masses]))
-  found[, unknown] <- NA
-  within <- function(part) clip(regression + part * found[1, ], study$limits[1], study$limits[2])
-  errors <- found[-1, , drop = FALSE] + rbind(people, matrix(0, ncol(means), length(t)))
+  smooth[, unknown] <- NA
+  within <- function(part) clip(regression + part * smooth[1, ], study$limits[1], study$limits[2])
+  errors <- smooth[-1, , drop = FALSE] + rbind(people, matrix(0, ncol(means), length(t)))
   list(values = within(kept), centres = within((1 + kept) / 2), errors = errors)
 }
 

@@ -59,13 +59,15 @@ def unequal_denominators(study: Study) -> Iterator[Finding]:
 
     The slope on the column's log must be told from 1/2, and not from 1.
     """
-    sample, kind = (
-        study.sample[np.flatnonzero(study.sample.seen)[:_GLANCED]],
-        study.schema.outcome_type,
-    )
-    if not kind.is_tally or study.schema.person_time is not None or len(sample) < _LEAST_ROWS:
+    schema, place = study.schema, np.flatnonzero(study.sample.seen)[:_GLANCED]
+    if (
+        not schema.outcome_type.is_tally
+        or schema.person_time is not None
+        or len(place) < _LEAST_ROWS
+    ):
         return
-    place, dose = np.flatnonzero(study.sample.seen)[:_GLANCED], sample.rows.dose[:, 0]
+    sample = study.sample[place]
+    dose = sample.rows.dose[:, 0]
     for column, values in list(_numbers(study))[:_MOST_CANDIDATES]:
         size = values[place]
         # Ages and measurements vary too little to be told from a covariate with a slope.

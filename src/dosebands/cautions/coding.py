@@ -174,8 +174,7 @@ def codes_as_text(study: Study) -> Iterator[Finding]:
         if is_coded and 2 < column.nunique() <= len(column) / 2:
             yield Finding(
                 f"{each.name!r} holds digits as text, such as {column.iloc[0]!r}, and is used as "
-                "one "
-                "number.",
+                "one number.",
                 "If they are codes, such as a site's, their confounding is not removed.",
                 "Convert the column to numbers, or else declare the codes",
                 setting=f"categorical={each.name!r}",

@@ -53,9 +53,8 @@ def titrated_without_history(study: Study) -> Iterator[Finding]:
             return
         asymmetry = (dose[later] * y[now] - dose[now] * y[later])[:, None]
         design = SamplingDesign.of(person[kept][now])
-        if Estimates.of_means(asymmetry, np.ones(len(now)), design).p_values()[0] < _SIZE / len(
-            orders
-        ):
+        p_value = Estimates.of_means(asymmetry, np.ones(len(now)), design).p_values()[0]
+        if p_value < _SIZE / len(orders):
             yield Finding(
                 f"Within each {people.name!r}, doses and responses follow from earlier ones, as "
                 "when a drug is titrated, but no history is among the covariates.",

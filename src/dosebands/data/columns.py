@@ -173,7 +173,7 @@ def to_numbers(column: pd.Series) -> Array:
         raise InputError(
             f"Column {column.name!r} should hold numbers, but has {', '.join(found)}{more}. "
             "Correct or blank those values, and give a class such as 70+ or <33 a plain number."
-            + _AS_CATEGORIES * (column.nunique() <= _FEW_CATEGORIES)
+            + (_AS_CATEGORIES if column.nunique() <= _FEW_CATEGORIES else "")
         )
     return values
 

@@ -38,11 +38,8 @@ def influential_row(population: DoseResponse) -> Iterator[Finding]:
         return
     data, position = population.fit.require_data("the curve"), study.sample.position[row]
     others = replace(population.fit, data=data[data.sample.position != position])
-    with_it, without = (
-        with_limits(*(change[name][0] for name in ("estimate", "lower", "upper")))
-        for each in (population, replace(population, fit=others))
-        for change in [each.contrasts(low, np.array([high]), "difference")[None]]
-    )
+    with_it = _change(population, low, high)
+    without = _change(replace(population, fit=others), low, high)
     yield Finding(
         f"One extreme outcome outweighs all the others: row {data.labels[position]}, where "
         f"{study.rows.schema.outcome!r} is {readable(study.y[row])}.",
@@ -52,7 +49,13 @@ def influential_row(population: DoseResponse) -> Iterator[Finding]:
     )
 
 
+def _change(population: DoseResponse, low: float, high: float) -> str:
+    change = population.contrasts(low, np.array([high]), "difference")[None]
+    return with_limits(change["estimate"][0], change["lower"][0], change["upper"][0])
+
+
 def people_against_curve(population: DoseResponse) -> Iterator[Finding]:
+    """The mean of m(x, high) - m(x, low) should lie within the curve's interval for that change."""
     study, doses = population.study, population.usual_pair()
     members = population.surface.members(0)[:_MOST_AVERAGED]
     means = study.held_out(study.rows[members].at(doses), members)
@@ -61,9 +64,10 @@ def people_against_curve(population: DoseResponse) -> Iterator[Finding]:
     curve = population.at(doses, 0)
     change = curve[1:] - curve[:1]
     lower, upper = (each[0] for each in change.limits(change.critical_value(_LEVEL)))
-    # The people averaged here are a sample of the curve's.
-    sampled = np.std(means[:, 1] - means[:, 0]) / np.sqrt(len(members)) / time.mean()
-    slack = 3 * sampled * (len(members) == _MOST_AVERAGED) + 1e-9 * np.abs(study.y).max()
+    slack = 1e-9 * np.abs(study.y).max()
+    if len(members) == _MOST_AVERAGED:
+        # These people are a sample of the curve's, so allow three of their own standard errors.
+        slack += 3 * np.std(means[:, 1] - means[:, 0]) / np.sqrt(len(members)) / time.mean()
     if averaged < lower - slack or averaged > upper + slack:
         yield Finding(
             f"Across the middle half of the doses, people's own estimates change by "

@@ -81,10 +81,8 @@ def fit_expected_dose(rows: DoseRows, known: Stack | None, seed: int, threads: i
     """`known` is the GPS's own stack, which saves fitting one."""
     sample, targets = thinned(len(rows)), dose_targets(rows)
     has_lines = _ROWS_PER_COLUMN * rows.x.shape[1] <= len(rows)
-    x_range, (levelled, usual) = (
-        np.array([rows.x.min(axis=0), rows.x.max(axis=0)]),
-        levelled_columns(rows).T,
-    )
+    x_range = np.array([rows.x.min(axis=0), rows.x.max(axis=0)])
+    levelled, usual = levelled_columns(rows).T
     x_range[:, levelled] = usual
     for_stack, x = _regressors(rows, x_range)
     stacks, slopes = [], []

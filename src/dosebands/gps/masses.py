@@ -48,8 +48,8 @@ def fit_masses(
     narrowed = spec.features is None and rows.schema.narrowing is not None
     seen = rows.narrow if narrowed else rows
     basis = Basis.fit(seen, frozen_features(spec.features), code, with_dose=False)
-    found = rbridge.call("classes_fit", x=basis.matrix(seen), **{"class": code})
-    others = found["coefficients"].reshape(-1, len(basis.terms) + 1).T
+    reply = rbridge.call("classes_fit", x=basis.matrix(seen), **{"class": code})
+    others = reply["coefficients"].reshape(-1, len(basis.terms) + 1).T
     fitted = _Masses(
         description=words,
         sd=rest.sd if rest else float(rows.dose.std(ddof=1)),
@@ -64,7 +64,7 @@ def fit_masses(
         narrowed=narrowed,
     )
     # nnet rounds logits beyond 15 in size to a probability of exactly 0 or 1.
-    gap = np.abs(np.exp(fitted.log_classes(rows)[-1, :, 0]) - found["check"]).max()
+    gap = np.abs(np.exp(fitted.log_classes(rows)[-1, :, 0]) - reply["check"]).max()
     agreement.require("nnet", gap < 1e-6)
     return fitted
 

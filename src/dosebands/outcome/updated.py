@@ -16,20 +16,21 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import expit, logit, ndtr
+from scipy.special import expit, ndtr
 
 from dosebands._utils.arrays import Array
 from dosebands._utils.caching import cached
 from dosebands.data.scales import Scale
 from dosebands.data.schema import DoseRows, Schema
 from dosebands.errors import InputError
+from dosebands.inference.links import LOGIT
 from dosebands.outcome.base import FittedDistribution
 from dosebands.outcome.distribution import PredictiveDistribution
 from dosebands.outcome.learner import Learner
 from dosebands.outcome.residuals import Residuals
 from dosebands.stored import stored
 
-# Probabilities are kept this far from 0 and 1, where a logit is infinite.
+# Quantile levels are kept this far from 0 and 1, where a quantile can be infinite.
 _NEAR_END = 1e-9
 # Gauss-Hermite nodes integrate a smooth quantile function, and an even grid one with kinks.
 _SMOOTH = hermegauss(8)
@@ -40,10 +41,6 @@ def expectation(function: Any, nodes: tuple[Array, Array]) -> Array:
     """The mean of `function(level)` over uniform levels."""
     total: Any = sum(weight * function(ndtr(score)) for score, weight in zip(*nodes))
     return total / nodes[1].sum()
-
-
-def safe_logit(probability: Array) -> Array:
-    return logit(np.clip(probability, _NEAR_END, 1 - _NEAR_END))
 
 
 @stored("outcome.frozen")
@@ -67,7 +64,7 @@ class Frozen:
         """s before it is standardised. Only an update of the logit has a `middle` value."""
         if middle is None:
             return self.moment(distribution, 0.0, 1)
-        return -safe_logit(distribution.cdf(middle))
+        return -LOGIT.forward(distribution.cdf(middle))
 
     def moment(self, distribution: PredictiveDistribution, about: Any, power: int) -> Array:
         """E[(g(Y) - about)^power]."""
@@ -148,11 +145,11 @@ class _OnItsScale(_UpdatedDistribution):
 class _OnTheLogit(_UpdatedDistribution):
     def cdf(self, value: Array | float) -> Array:
         (shift, factor), old = self._update, self.old.cdf(value)
-        return np.where((old <= 0) | (old >= 1), old, expit((safe_logit(old) - shift) / factor))
+        return np.where((old <= 0) | (old >= 1), old, expit((LOGIT.forward(old) - shift) / factor))
 
     def quantile(self, level: Array | float) -> Array:
         shift, factor = self._update
-        old_level = expit(shift + factor * safe_logit(np.asarray(level)))
+        old_level = expit(shift + factor * LOGIT.forward(np.asarray(level)))
         return self.old.quantile(np.clip(old_level, _NEAR_END, 1 - _NEAR_END))
 
     def mean(self) -> Array:

@@ -11,10 +11,11 @@ from scipy.special import expit, log_expit
 from dosebands._utils.arrays import TINY, Array, nelson_aalen
 from dosebands.data.reading import Sample
 from dosebands.data.schema import DoseRows
+from dosebands.inference.links import LOGIT
 from dosebands.outcome.base import OutcomeTask
 from dosebands.outcome.distribution import PredictiveDistribution
 from dosebands.outcome.hurdle import DRAWS
-from dosebands.outcome.updated import Frozen, Updated, safe_logit
+from dosebands.outcome.updated import Frozen, Updated
 
 # A weak normal prior on each parameter keeps a separated fit finite (after Gelman et al. 2008).
 _PRIOR_SD = 2.5
@@ -111,11 +112,11 @@ def _logistic(old: PredictiveDistribution, sample: Sample) -> LogLikelihood:
     if sample.event is not None:
         up_to = np.where(sample.event, up_to, 1.0)
     is_point = (up_to - under < _LEAST_MASS) & (0 < under) & (up_to < 1)
-    low = np.where(under > 0, safe_logit(under), -np.inf)
-    high = np.where(up_to < 1, safe_logit(up_to), np.inf)
+    low = np.where(under > 0, LOGIT.forward(under), -np.inf)
+    high = np.where(up_to < 1, LOGIT.forward(up_to), np.inf)
     # A value that the frozen model holds impossible says nothing of the update.
     possible = up_to > under
-    entered = -np.inf if sample.entry is None else safe_logit(cdf(sample.entry))
+    entered = -np.inf if sample.entry is None else LOGIT.forward(cdf(sample.entry))
 
     def likelihood(shift: Array, d: float) -> Array:
         start, end, entry = ((each - shift) / np.exp(d) for each in (low, high, entered))

@@ -22,7 +22,7 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
     horizon, drawing = schema.outcome_type.horizon, view_of(result).drawing()
     numbers = {"estimate": drawing.centre, "lower": drawing.lower, "upper": drawing.upper}
     numbers.update(effective_n=predictions.effective_n, quantiles=predictions.quantiles)
-    competing = _competing_risks(result)
+    competing = competing_risks(result)
     return {
         "starts": result.starts.tolist(),
         "perRow": rows.shape[1],
@@ -63,8 +63,11 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
     }
 
 
-def _competing_risks(result: Result) -> Array:
-    """The chance of a competing event by the time of the risk shown, or else by the horizon."""
+def competing_risks(result: Result) -> Array:
+    """The chance of a competing event by the time of the risk shown, or else by the horizon.
+
+    It is empty if the study or its model has none.
+    """
     fit, rows, kind = result.fit, result.rows, result.rows.schema.outcome_type
     if not kind.competing:
         return np.zeros(0)

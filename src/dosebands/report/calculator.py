@@ -16,7 +16,6 @@ from dosebands.diagnose.calibration import FAILED_CHECK
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.errors import InputError
 from dosebands.predict.dose_range import dose_range
-from dosebands.predict.estimands import estimand
 from dosebands.predict.predictor import Predictor
 from dosebands.predict.query import Query
 from dosebands.predict.result import Result
@@ -174,21 +173,11 @@ class Calculator:
             said.append(sentences.of_risk(band, place))
         elif kind.event is None or risk is None:
             said.append(sentences.of_band(band, place))
-        if risk is not None and event is not None:
+        if risk is not None:
             said.append(sentences.of_risk(risk, place))
             if kind.competing and not risk.predictions.unbounded[place]:
-                said.append(self._competing(risk, place, replace(event, competing=True)))
+                said.append(sentences.of_competing(risk, place))
         return list(dict.fromkeys(said))
-
-    def _competing(self, risk: Result, place: int, event: Event) -> str:
-        fit = self.predictor.fit
-        try:
-            folds = [
-                estimand(fit, each, event)[0, 0, place] for each in fit.distributions(risk.rows)
-            ]
-        except InputError:
-            return "Another event may come first. This model does not give the chance of that."
-        return sentences.of_competing(risk, place, float(np.mean(folds)))
 
     def _queries(self, values: dict[str, Any]) -> dict[str, Query]:
         """Those with a confidence interval that the fields call for."""

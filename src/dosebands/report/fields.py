@@ -55,7 +55,9 @@ class Field:
         parts += (
             [] if self.span is None else ["{} to {} in the study".format(*map(_end, self.span))]
         )
-        return "; ".join(parts + ["optional"] * (self.optional and not self.start))
+        if self.optional and not self.start:
+            parts.append("optional")
+        return "; ".join(parts)
 
     def read(self, typed: Any) -> Any:
         """The value, or None if there is none yet."""

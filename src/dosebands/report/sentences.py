@@ -11,6 +11,7 @@ from dosebands.predict.result import Result
 from dosebands.presentation.choices import NO_EVIDENCE
 from dosebands.presentation.means import estimand_words
 from dosebands.presentation.registry import view_of
+from dosebands.report.band_data import competing_risks
 
 _INTERVAL = "95% confidence interval"
 
@@ -63,11 +64,14 @@ def of_risk(result: Result, place: int) -> str:
     return f"{_at(result, place)}, the {view.quantity()} is {percent(risk)}{limits}."
 
 
-def of_competing(result: Result, place: int, risk: float) -> str:
+def of_competing(result: Result, place: int) -> str:
+    risks = competing_risks(result)
+    if not len(risks):
+        return "Another event may come first. This model does not give the chance of that."
+    events = ", ".join(map(label, result.rows.schema.outcome_type.competing))
     return (
-        f"{_at(result, place)}, the chance that a competing event "
-        f"({', '.join(map(label, result.rows.schema.outcome_type.competing))}) comes first by then "
-        f"is {percent(risk)}."
+        f"{_at(result, place)}, the chance that a competing event ({events}) comes first by then "
+        f"is {percent(risks[place])}."
     )
 
 

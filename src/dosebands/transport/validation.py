@@ -17,7 +17,6 @@ from dosebands.fit.fitted import Fit
 from dosebands.inference.estimates import Estimates
 from dosebands.inference.glm import Glm
 from dosebands.inference.links import IDENTITY, LOGIT
-from dosebands.outcome.updated import safe_logit
 from dosebands.outcome.updating import censoring_weights
 from dosebands.predict.estimands import estimand, observed_value
 from dosebands.predict.predictions import predict_all
@@ -143,7 +142,7 @@ def _performance(
 ) -> dict[str, Estimates]:
     """Observed less predicted, the slope of one on the other, and the error or the concordance."""
     design, error = sample.rows.sampling_design, (y - predicted)[:, None]
-    predictor = safe_logit(predicted) if is_risk else predicted
+    predictor = LOGIT.forward(predicted) if is_risk else predicted
     line = np.column_stack([np.ones(len(y)), predictor - predictor.mean()])
     glm = Glm.fit(line, y, weight, np.zeros(len(y)), LOGIT if is_risk else IDENTITY)
     figures = {
