@@ -75,10 +75,10 @@ with_rare_shrunk <- function(terms, variables) {
 }
 
 # "dose" for a term of the dose alone, "modifier" for one with a covariate too, and else "other".
-# With `index`, the source after the dose counts as the dose.
-term_roles <- function(terms, variables, dose, index = TRUE) {
+# The source after the dose, which moves with it, counts as the dose.
+term_roles <- function(terms, variables, dose) {
   vapply(terms, function(term) {
-    moving <- sources_of(variables[c(term$i, term$j)]) %in% c(dose, dose + index)
+    moving <- sources_of(variables[c(term$i, term$j)]) %in% c(dose, dose + 1)
     if (all(moving)) "dose" else if (any(moving)) "modifier" else "other"
   }, "")
 }
@@ -104,7 +104,7 @@ with_lines_freed <- function(terms, variables, dose, expected) {
 }
 
 # Where a score test calls for it, the dose's slope is a smooth function of a covariate, and not
-# only a line. So it can follow a threshold.
+# only a line.
 with_slopes_curved <- function(fit, x, dose, expected, probes, step) {
   variables <- fit$variables
   own <- match(dose, sources_of(variables))
@@ -128,23 +128,22 @@ with_slopes_curved <- function(fit, x, dose, expected, probes, step) {
   fit
 }
 
-# Draws of the coefficients' error, by a wild bootstrap of the clusters' scores and a draw from the
-# prior. The prior is first widened, as a term that was shrunk to nothing may yet be there.
-coefficient_draws <- function(fit, roles, cluster, count) {
-  share <- c(dose = 1, modifier = 3 * sum(roles == "modifier"), other = sum(roles == "other") / 4)
-  lines <- roles == "dose" & vapply(fit$terms, function(term) is.null(term$j) && term$a[1] == 1, NA)
-  most <- sum(fit$weights) * ifelse(lines, 1e-3, pmax(share[roles], 1))
-  ridge <- pmin(fit$ridge, c(Inf, most[fit$term]))
-  inverse <- chol2inv(chol(fit$gram + diag(ridge, length(ridge))))
+# Draws of the coefficients' error, with the Bayesian covariance of a penalised fit (Nychka 1988),
+# in its sandwich form:
+#
+#   (Z'WZ + Lambda)^-1 (sum over clusters of score score' + noise Lambda) (Z'WZ + Lambda)^-1
+#
+# The first part is a wild bootstrap of the leave-one-out scores. The second is a draw from the
+# prior, and stands for the bias that the penalty may cause.
+coefficient_draws <- function(fit, cluster, count) {
   unit <- if (is.null(cluster)) seq_along(fit$eta) else match(cluster, unique(cluster))
   scores <- fit$weights * (fit$target - fit$left_out)
-  signs <- matrix(stats::rnorm(max(unit) * count), max(unit))[unit, , drop = FALSE]
-  prior <- sqrt(fit$noise * ridge) * matrix(stats::rnorm(length(ridge) * count), length(ridge))
+  multipliers <- matrix(stats::rnorm(max(unit) * count), max(unit))[unit, , drop = FALSE]
+  size <- length(fit$ridge)
+  prior <- sqrt(fit$noise * fit$ridge) * matrix(stats::rnorm(size * count), size)
   # A column's sign can turn on rounding, and must not turn its draws.
-  prior <- prior * sign(drop(crossprod(fit$design, signs[, 1])))
-  shrinkage <- drop(inverse %*% fit$moment) - fit$beta
-  inverse %*% (crossprod(fit$design, scores * signs) + prior) +
-    outer(shrinkage, rep_len(c(1, -1), count))
+  prior <- prior * sign(drop(crossprod(fit$design, multipliers[, 1])))
+  chol2inv(fit$root) %*% (crossprod(fit$design, scores * multipliers) + prior)
 }
 
 # Each coefficient multiplies the columns `first` and `second` of the `splines`, 0 being a constant.
@@ -154,8 +153,10 @@ as_varying <- function(coefficients, terms, variables, shift = NULL) {
     used[term$i] <- max(used[term$i], term$a)
     if (!is.null(term$j)) used[term$j] <- max(used[term$j], term$b)
   }
-  before <- cumsum(used) - used
-  splines <- lapply(which(used > 0), function(i) {
+  # The splines are listed by source, so that the covariates' come before those that move.
+  listed <- order(sources_of(variables))
+  before <- (cumsum(used[listed]) - used[listed])[order(listed)]
+  splines <- lapply(listed[used[listed] > 0], function(i) {
     c(variables[[i]]$spline, list(table = c(variables[[i]]$rotation[, seq_len(used[i])])))
   })
   second <- function(term) if (is.null(term$j)) 0 * term$a else before[term$j] + term$b
@@ -210,13 +211,13 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
   deeper <- deeper_evidence(probes, y - fit$eta, leading_variables(fit, fit$variables, dose, 6))
   if (of_location && !classes) {
     fit <- with_shape_modified(fit, x, y, weights, family, dose, probes, step)
+    fit <- with_change_points(fit, x, dose, step)
   }
   if (isTRUE(time$layout == "grouped")) fit <- with_time_scale(fit, dose, weights, time, step)
   fit$left_out <- left_out_predictor(fit, length(y) >= sampled_rows)
   beta <- fit$beta - if (is.null(fit$shift)) 0 else fit$shift
   beta[1] <- beta[1] + level
-  roles <- term_roles(fit$terms, fit$variables, dose, of_location)
-  errors <- coefficient_draws(fit, roles, cluster, draws)
+  errors <- coefficient_draws(fit, cluster, draws)
   scale <- time_scale_draws(fit$time_scale, draws)
   errors <- errors + scale$of_beta
   result <- list(

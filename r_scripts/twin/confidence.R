@@ -34,7 +34,8 @@ replicate_variance <- function(model, values) {
   }
   drawn <- average(lapply(values, function(v) rowMeans((v[, -1, drop = FALSE] - v[, 1])^2)))
   drawn <- drawn * if (count > 1) 1 - 1 / count else 1
-  drawn + pmax(jackknife - drawn, 0) / 2
+  weight <- if (isTRUE(attr(model$fits[[1]]$outcome, "mostly_smooth"))) 1 / max(count - 1, 1) else 1
+  drawn + weight * pmax(jackknife - drawn, 0)
 }
 
 critical_value <- function(model, s) {
@@ -98,50 +99,50 @@ links <- list(
   )
 )
 
-confidence_interval <- function(model, found, link, s) {
-  centre <- if (link == "logit") found$tilt else cbind(found$estimate)
+confidence_interval <- function(model, estimates, link, s) {
+  centre <- if (link == "logit") estimates$tilt else cbind(estimates$estimate)
   link <- links[[link]]
   slope <- link$slope(link$back(rowMeans(link$to(centre))))
-  variance <- replicate_variance(model, lapply(found$values, link$to))
-  error <- sqrt(variance + found$added / pmax(slope^2, 1e-300)) + 0 * found$estimate
-  ends <- link$back(link$to(found$tilt) + outer(critical_value(model, s) * error, c(-1, 1)))
+  variance <- replicate_variance(model, lapply(estimates$values, link$to))
+  error <- sqrt(variance + estimates$added / pmax(slope^2, 1e-300)) + 0 * estimates$estimate
+  ends <- link$back(link$to(estimates$tilt) + outer(critical_value(model, s) * error, c(-1, 1)))
   data.frame(
-    se = error * slope, ci_lower = pmin(ends[, 1], found$estimate),
-    ci_upper = pmax(ends[, 2], found$estimate)
+    se = error * slope, ci_lower = pmin(ends[, 1], estimates$estimate),
+    ci_upper = pmax(ends[, 2], estimates$estimate)
   )
 }
 
 predict_interval <- function(model, points, bands, event, s) {
   risk <- !is.null(event) || s$kind == "binary"
   link <- if (risk) "logit" else if (models_distribution(s) && s$not_negative) "log" else "identity"
-  found <- confidence_interval(model, estimated(model, points, bands, event, s), link, s)
+  interval <- confidence_interval(model, estimated(model, points, bands, event, s), link, s)
   if (!risk) {
-    found[-1] <- lapply(found[-1], clip, s$outcome_bounds[1], min(s$outcome_bounds[2], s$horizon))
+    interval[-1] <- lapply(interval[-1], clip, s$outcome_bounds[1], min(s$outcome_bounds[2], s$horizon))
   }
-  setNames(found, paste0(if (is.null(event)) "mean_" else "risk_", names(found)))
+  setNames(interval, paste0(if (is.null(event)) "mean_" else "risk_", names(interval)))
 }
 
 predict_change <- function(model, people, points, bands, s) {
   event <- if (s$compare_risk) s$event
-  found <- estimated(model, points, bands, event, s)
+  moved <- estimated(model, points, bands, event, s)
   start <- test_points(model, people, modifyList(s, list(doses = s$reference)))
   base <- estimated(model, start, predict_bands(model, start, s), event, s)
   each <- function(v) if (is.matrix(v)) v[points$person, , drop = FALSE] else v[points$person]
   from <- each(base$estimate)
   base_added <- each(base$added + 0 * base$estimate)
-  least <- 1e-3 * pmax(pmin(found$estimate, from), 1e-100)
+  least <- 1e-3 * pmax(pmin(moved$estimate, from), 1e-100)
   change <- if (s$ratio) function(a, b) pmax(a, least) / pmax(b, least) else `-`
-  estimate <- change(found$estimate, from)
-  added <- found$added + base_added
+  estimate <- change(moved$estimate, from)
+  added <- moved$added + base_added
   if (s$ratio) {
-    added <- (found$added + base_added * estimate^2) / pmax(from, least)^2
-    estimate[which(pmin(found$estimate, from) * s$rows <= pmax(found$estimate, from, 0))] <- NA
+    added <- (moved$added + base_added * estimate^2) / pmax(from, least)^2
+    estimate[which(pmin(moved$estimate, from) * s$rows <= pmax(moved$estimate, from, 0))] <- NA
   }
   same <- points$rows$dose == s$reference
-  tilt <- change(found$tilt, each(base$tilt)[, 2:1, drop = FALSE])
+  tilt <- change(moved$tilt, each(base$tilt)[, 2:1, drop = FALSE])
   tilt[same, ] <- estimate[same]
-  values <- Map(change, found$values, lapply(base$values, each))
+  values <- Map(change, moved$values, lapply(base$values, each))
   changes <- list(estimate = estimate, values = values, tilt = tilt, added = added * !same)
-  found <- confidence_interval(model, changes, if (s$ratio) "log" else "identity", s)
-  cbind(change = estimate, setNames(found, paste0("change_", names(found))))
+  interval <- confidence_interval(model, changes, if (s$ratio) "log" else "identity", s)
+  cbind(change = estimate, setNames(interval, paste0("change_", names(interval))))
 }

@@ -1,4 +1,4 @@
-"""The calibration of the mean, risks and quantiles on held-out rows.
+"""The calibration of the mean, risks, quantiles and comparisons on held-out rows.
 
 In each cell, the mean prediction is set against the mean outcome. The gap's standard error is the
 design's, or the one that the predictions imply if that is larger.
@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from dosebands._utils.arrays import Array, effective_size
 from dosebands._utils.wording import percent, readable
 from dosebands.data.outcome import Event
 from dosebands.data.reading import Sample
+from dosebands.data.schema import DoseRows
 from dosebands.diagnose import advice
+from dosebands.diagnose.contrasts import DoseContrasts
 from dosebands.finding import Finding
 from dosebands.fit.fitted import Fit
 from dosebands.inference.design import SamplingDesign
@@ -31,8 +34,11 @@ _LEVELS = (0.1, 0.5, 0.9)
 _CRITICAL = 3.5
 # A gap must also be large enough to matter: 4 percentage points, 30%, or 0.15 standard deviations.
 _POINTS, _RATIO, _SDS = 0.04, 1.3, 0.15
+# The comparisons' cells share this false-alarm rate, by Bonferroni's correction.
+_COMPARISONS_SIZE = 0.01
 # With fewer effective rows, a cell's mean is far from normal.
 _LEAST_ROWS = 30
+_NO_AND_YES = ("false", "true")
 _PARTS: dict[int, tuple[str, ...]] = {
     5: ("lowest", "second", "middle", "fourth", "highest"),
     3: ("lowest", "middle", "highest"),
@@ -74,7 +80,43 @@ def table(fit: Fit, sample: Sample, fold: Array, weight: Array, order: Array) ->
         under, expected = route.under_quantile(signed, weight, level)
         guess = np.full(len(under), expected)
         check("quantiles", f"share under the {level:.0%} quantile", under, guess, predicted[0])
+    value = observed_value(sample, events[0])
+    lines += _comparisons(rows, weight, value, predicted[0])
     return pd.DataFrame(lines, columns=COLUMNS).astype({"failed": bool})
+
+
+def _comparisons(rows: DoseRows, weight: Array, value: Array, guess: Array) -> list[list[Any]]:
+    """The line for the fifth of a covariate in which the dose's effect is missed most."""
+    check = DoseContrasts.of(rows, weight, value, guess, _LEAST_ROWS)
+    contrasts = [
+        (name, level, contrast)
+        for name, level, inside in _covariate_parts(rows)
+        if (contrast := check.within(inside)) is not None
+    ]
+    if not contrasts:
+        return []
+    name, level, worst = max(contrasts, key=lambda each: each[2].z)
+    critical = -ndtri(_COMPARISONS_SIZE / 2 / len(contrasts))
+    failed = worst.z > critical and abs(worst.observed - worst.predicted) > _SDS * value.std()
+    return [
+        ["comparisons", "difference between higher and lower doses", name, level, *worst, failed]
+    ]
+
+
+def _covariate_parts(rows: DoseRows) -> Iterator[tuple[str, str, Array]]:
+    for j, column in enumerate(rows.x.T):
+        name = rows.schema.encoded_name(j, True)
+        if np.isin(column, (0, 1)).all():
+            yield from ((name, words, column == value) for value, words in enumerate(_NO_AND_YES))
+        else:
+            yield from _parts(column, 5, name)
+
+
+def where(by: str, level: str) -> str:
+    """A cell of the table, in words."""
+    if by == "all":
+        return "over all rows"
+    return f"where {by} is {level}" if level in _NO_AND_YES else f"in the {level} by {by}"
 
 
 def _events(fit: Fit, sample: Sample) -> list[Event]:
@@ -139,13 +181,11 @@ def findings(fit: Fit, checked: pd.DataFrame) -> Iterator[Finding]:
         worst = cells.loc[
             ((cells["observed"] - cells["predicted"]).abs() / (cells["se"] + 1e-300)).idxmax()
         ]
-        show: Any = readable if output == "mean" else percent
-        where = (
-            "Over all rows" if worst["by"] == "all" else f"In the {worst['level']} by {worst['by']}"
-        )
+        show: Any = percent if output in ("risks", "quantiles") else readable
+        cell = where(worst["by"], worst["level"])
         yield advice.on_outputs(fit).given(
-            f"The {output} {FAILED_CHECK}. {where}, the {worst['of']} was predicted as "
-            f"{show(worst['predicted'])} and came to {show(worst['observed'])}.",
+            f"The {output} {FAILED_CHECK}. {cell[0].upper()}{cell[1:]}, the {worst['of']} was "
+            f"predicted as {show(worst['predicted'])} and came to {show(worst['observed'])}.",
             f"Do not rely on the {output}. The bands do not depend on this.",
         )
 

@@ -69,7 +69,7 @@ class DiagnosticTables:
 
     @property
     def failed(self) -> tuple[str, ...]:
-        """Which of "mean", "risks" and "quantiles" failed their check on held-out rows."""
+        """Which of "mean", "risks", "quantiles" and "comparisons" failed their check."""
         table = self.calibration
         return () if table is None else tuple(table["output"][table["failed"]].unique())
 

@@ -94,6 +94,11 @@ class FittedOutcome:
         return False
 
     @property
+    def jackknife_weight(self) -> float:
+        """The weight of what the jackknife over folds has beyond the draws' variance."""
+        return 1.0
+
+    @property
     def keeps_sign(self) -> bool:
         """Whether its mean is positive whenever the outcome is never negative."""
         return False

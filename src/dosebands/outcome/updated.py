@@ -96,6 +96,10 @@ class Updated(FittedDistribution):
         return self.frozen.learner.model.draw_count
 
     @property
+    def jackknife_weight(self) -> float:
+        return self.frozen.learner.model.jackknife_weight
+
+    @property
     def keeps_sign(self) -> bool:
         return self.middle is not None and self.frozen.learner.model.keeps_sign
 

@@ -4,10 +4,11 @@ With K folds, estimates e_k, and draws e_kd of each fold's estimation error (Nyc
 
     D = (1 - 1 / K) mean over k and d of (e_kd - e_k)^2
     J = (K - 1) mean over k of (e_k - mean e)^2
-    variance = D + max(J - D, 0) / 2
+    variance = D + w max(J - D, 0)
 
-The delete-a-group jackknife J also sees the choice of terms, and the trees, but it has only K - 1
-degrees of freedom. A model with no draws has J alone.
+J is the delete-a-group jackknife. What it has beyond D comes from what the draws do not see: the
+choice of terms, imputed values and trees. The model states w, in `jackknife_weight`. A model with
+no draws has J alone.
 """
 
 import numpy as np
@@ -54,7 +55,7 @@ def variance(fit: Fit, values: Array, link: Link = IDENTITY) -> Array:
     if folds > 1:
         # A fold's own error is that of fewer rows than the study has.
         drawn *= 1 - 1 / folds
-    return drawn + np.maximum(jackknife - drawn, 0) / 2
+    return drawn + fit.outcome_model.jackknife_weight * np.maximum(jackknife - drawn, 0)
 
 
 def critical_value(fit: Fit, confidence: float) -> float:

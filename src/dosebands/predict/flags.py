@@ -31,13 +31,19 @@ class Flag(IntFlag):
     MEAN_FAILED = auto()
     RISKS_FAILED = auto()
     QUANTILES_FAILED = auto()
+    COMPARISONS_FAILED = auto()
 
 
 # Doses that are not in the person's range at all, and so are not drawn.
 REFUSED = Flag.UNSUPPORTED | Flag.BEYOND_LIMITS
 UNBOUNDED = Flag.FEW_ROWS | Flag.RARE_DOSE | Flag.FEW_CLUSTERS | REFUSED
 UNBOUNDED |= Flag.NO_REFERENCE | Flag.NO_RATIO | Flag.NONE_ENOUGH
-FAILED = {"mean": Flag.MEAN_FAILED, "risks": Flag.RISKS_FAILED, "quantiles": Flag.QUANTILES_FAILED}
+FAILED = {
+    "mean": Flag.MEAN_FAILED,
+    "risks": Flag.RISKS_FAILED,
+    "quantiles": Flag.QUANTILES_FAILED,
+    "comparisons": Flag.COMPARISONS_FAILED,
+}
 
 WORDS = {
     Flag.FEW_ROWS: "unbounded: too few calibration rows",
@@ -53,6 +59,7 @@ WORDS = {
     Flag.MEAN_FAILED: "the mean failed its check",
     Flag.RISKS_FAILED: "risks failed their check",
     Flag.QUANTILES_FAILED: "quantiles failed their check",
+    Flag.COMPARISONS_FAILED: "comparisons failed their check",
     Flag.RARE_PATTERN: "few rows share a category or a missing value of this person's",
     Flag.CUT: "shown at outcome_bounds",
     Flag.AT_HORIZON: "an end at the horizon means then or later",

@@ -82,7 +82,6 @@ class Predictor:
     def _result(
         self, query: Query, rows: DoseRows, ids: pd.Index, predictions: Predictions
     ) -> Result:
-        output = query.output(self.fit)
-        if output in (self.fit.failed or ()):
+        for output in query.failed(self.fit):
             predictions = replace(predictions, flags=predictions.flags | np.uint32(FAILED[output]))
         return Result(self.fit, replace(rows, schema=self.schema), ids, predictions, query)

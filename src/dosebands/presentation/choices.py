@@ -33,7 +33,7 @@ class ChoiceView(BandView[Choice]):
     each = "questions"
 
     def alerts(self) -> list[str]:
-        return [] if has_interval(self.fit) else [NO_INTERVAL]
+        return self.failed_check() + ([] if has_interval(self.fit) else [NO_INTERVAL])
 
     def notes(self) -> tuple[str, ...]:
         limit = NOT_TITRATED if self.schema.history is None else ONE_STEP
@@ -60,7 +60,7 @@ class ChoiceView(BandView[Choice]):
 
     def frame(self) -> pd.DataFrame:
         own, dose, doses = self._own(), self.schema.dose, self.result.rows.given[0]
-        failed = self.predictions.flags[:: len(doses)] & int(FAILED[self.query.output(self.fit)])
+        failed = self.predictions.flags[:: len(doses)] & sum(map(int, FAILED.values()))
         flags = own.pop("flags").astype(np.uint32) | failed
         table = pd.DataFrame({"id": self.result.ids, **own})
         table = table.assign(unbounded=has(flags, UNBOUNDED), reason=reasons(flags))

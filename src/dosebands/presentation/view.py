@@ -114,10 +114,10 @@ class View(Generic[Q]):
         return ()
 
     def failed_check(self) -> list[str]:
-        output = self.query.output(self.fit)
-        if output not in (self.fit.failed or ()):
-            return []
-        return [f"Do not rely on the {output} here: see the failed check in diagnostics()."]
+        return [
+            f"Do not rely on the {output} here: see the failed check in diagnostics()."
+            for output in self.query.failed(self.fit)
+        ]
 
     def alerts(self) -> list[str]:
         """The notes that are also raised as warnings."""

@@ -51,6 +51,7 @@ class Choice(Band):
     evaluation: Evaluation | None
     flat: bool
     confidence_level: float = 0.95
+    compares_doses = True
 
     @classmethod
     def of(cls, fit: Fit, rule: DosingRule, gamma: float, confidence_level: float) -> "Choice":

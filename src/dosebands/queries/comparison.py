@@ -28,6 +28,7 @@ class Comparison(Mean):
     start: float
     scale: str = "difference"
     column = "estimate"
+    compares_doses = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
