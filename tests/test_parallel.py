@@ -5,6 +5,7 @@ import pickle
 import signal
 from functools import partial
 
+import dask
 import joblib
 import pandas as pd
 import pytest
@@ -59,6 +60,20 @@ def test_local_processes_give_the_same_results_even_if_one_is_killed(fitted, tmp
     with joblib.parallel_backend("loky"):
         spread = table(fitted, confounded(2500))
     assert spread.equals(table(fitted, confounded(2500)))
+
+
+def always_dies(_):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+@pytest.mark.slow
+def test_a_task_that_keeps_killing_its_worker_ends_in_an_error():
+    local = partial(LocalCluster, n_workers=1, host="127.0.0.1", dashboard_address=None)
+    with dask.config.set({"distributed.scheduler.allowed-failures": 1}), local() as workers:
+        with parallel.cluster(workers.scheduler_address):
+            with pytest.raises(db.DoseBandsError, match="Workers died again and again"):
+                list(parallel.run(always_dies, [1, 2], -1, prefer="processes"))
+            assert list(parallel.run(abs, [-1, -2], -1, prefer="processes")) == [1, 2]
 
 
 def fit_that_dies_once(marker, fit_fold, recipe, data, number, seed):

@@ -38,6 +38,54 @@ def drawn(seed):
     return data.assign(w=random.integers(1, 4, rows)), {**kind, **design}
 
 
+def event_of(data, settings):
+    """The threshold that suits the outcome, as `predict_risk`'s arguments."""
+    if data["y"].dtype == bool or "event" in settings:
+        return {}
+    return {"above": data["y"].quantile(0.5, interpolation="lower")}
+
+
+def answers(model, people, doses, event, settings):
+    """The table of every query that a person can be asked, for this kind of outcome."""
+    results = {
+        "bands": model.predict_bands(people, doses),
+        "own": model.predict_interval(people),
+        "mean": model.predict_mean(people, doses),
+        "risk": model.predict_risk(people, doses, **event),
+        "change": model.compare(people, doses[1:], reference=doses[0]),
+        "choice": model.choose_dose(people),
+    }
+    if event or "event" in settings:
+        results["quantiles"] = model.predict_quantiles(people, doses, levels=[0.25, 0.5, 0.75])
+    if "event" in settings:
+        results["survival"] = model.predict_survival(people, doses, [2, 4, 5])
+    elif "outcome_kind" in settings:
+        results["levels"] = model.predict_levels(people, doses)
+    else:
+        results["effects"] = model.predict_effects(people, doses[1:], reference=doses[0])
+    tables = {name: result.to_frame() for name, result in results.items()}
+    return {**tables, "range": model.dose_range(people), "tests": model.dose_tests()}
+
+
+def check_one_another(tables):
+    means, risks = tables["mean"], tables["risk"]
+    assert means["mean"].notna().any()
+    np.testing.assert_allclose(tables["change"]["estimate"], np.diff(means["mean"])[::2], atol=1e-9)
+    assert means.dropna().eval("ci_lower <= mean <= ci_upper").all()
+    assert risks.dropna(subset="risk").eval("0 <= ci_lower <= risk <= ci_upper <= 1").all()
+    assert risks["unbounded"].equals(means["unbounded"])
+    assert tables["tests"]["p_value"].between(0, 1).all()
+    chosen = tables["choice"].dropna(subset="dose")
+    assert chosen.eval("window_low <= dose <= window_high").all()
+    if "levels" in tables:
+        chances = tables["levels"].dropna(subset="probability").groupby(["id", "dose"])
+        np.testing.assert_allclose(chances["probability"].sum(), 1)
+    if "survival" in tables:
+        by_time = tables["survival"]["risk"].to_numpy().reshape(-1, 3)
+        assert not (np.diff(by_time) < 0).any()
+        np.testing.assert_allclose(by_time[:, -1], risks["risk"], atol=1e-9)
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::dosebands.DoseBandsWarning")
 @pytest.mark.parametrize("seed", range(int(os.environ.get("DOSEBANDS_DRAWN_STUDIES", 4))))
@@ -46,21 +94,23 @@ def test_every_query_both_saves_and_the_r_script_agree(seed, tmp_path):
     model = db.ConformalDoseResponse("y", "t", ["age", "sex"], n_jobs=1, **settings)
     model.fit(data, folds=2)
     people, doses = data[:6], data["t"].quantile([0.3, 0.7], interpolation="lower").tolist()
-    bands = model.predict_bands(people, doses).to_frame()
-    means = model.predict_mean(people, doses).to_frame()
-    changes = model.compare(people, doses[1:], reference=doses[0]).to_frame()
-    np.testing.assert_allclose(changes["estimate"], np.diff(means["mean"])[::2], atol=1e-9)
-    assert means.dropna().eval("ci_lower <= mean <= ci_upper").all() and means["mean"].notna().any()
-    assert len(model.choose_dose(people).to_frame()) == 6
+    event = event_of(data, settings)
+    tables = answers(model, people, doses, event, settings)
+    check_one_another(tables)
     assert model.average_curve().to_frame().dropna().eval("lower <= estimate <= upper").all()
+    assert model.rule_value().eval("ci_lower <= estimate <= ci_upper").all()
 
     model.save(tmp_path / "whole")
-    model.save(tmp_path / "small", keep_data=False)
     for again in (db.load(tmp_path / "whole"), pickle.loads(pickle.dumps(model))):
-        pd.testing.assert_frame_equal(again.predict_bands(people, doses).to_frame(), bands)
-    small = db.load(tmp_path / "small").predict_mean(people, doses).to_frame()
-    assert (small["mean"] - means["mean"]).abs().max() < 1e-9
+        for name, table in answers(again, people, doses, event, settings).items():
+            pd.testing.assert_frame_equal(table, tables[name], obj=name)
+    # Without its rows a model's bands move a little, and what the regression gives does not.
+    model.save(tmp_path / "small", keep_data=False)
+    small = answers(db.load(tmp_path / "small"), people, doses, event, settings)
+    for name, column in {"mean": "mean", "risk": "risk", "change": "estimate"}.items():
+        assert not (small[name][column] - tables[name][column]).abs().max() > 1e-9
+    assert small["mean"]["mean"].notna().any()
 
-    model.export_r(tmp_path / "r", people, doses, reference=doses[0])
+    model.export_r(tmp_path / "r", people, doses, reference=doses[0], aim="high", **event)
     said = rscript(tmp_path / "r" / "reference.R")
     assert float(said.split("largest value:")[1].split()[0]) < 1e-8

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
@@ -77,18 +77,35 @@ def run(
 
 
 def _run_batch(tasks: list[Any], n_jobs: int | None, prefer: str) -> list[Any]:
+    if on_cluster():
+        return _run_on_cluster(tasks)
     for _ in range(_TRIES):
         try:
             pool = joblib.Parallel(n_jobs=n_jobs, prefer=prefer, batch_size=1)
             return pool(joblib.delayed(task)() for task in tasks)
-        except Exception as error:
-            # Dask's KilledWorker is matched by name, as Dask is optional.
-            died = isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
-            if not (died or isinstance(error, CancelledError)):
-                raise
+        except BrokenExecutor:
             warn("A worker died. Its tasks are being run again, so the result is unaffected.")
-    raise DoseBandsError(
-        f"Workers died {_TRIES} times on the same tasks, perhaps for want of memory. "
+    raise _workers_died()
+
+
+def _run_on_cluster(tasks: list[Any]) -> list[Any]:
+    """Through Dask's own client, as joblib 1.4 waits for ever on a task that Dask has given up.
+
+    Dask itself runs the tasks of a dead worker again, a few times.
+    """
+    client = joblib.parallel.get_active_backend()[0].client
+    futures = [client.submit(task, pure=False) for task in tasks]
+    try:
+        return client.gather(futures)
+    except require("distributed", "A Dask cluster").KilledWorker as error:
+        raise _workers_died() from error
+    finally:
+        client.cancel(futures)
+
+
+def _workers_died() -> DoseBandsError:
+    return DoseBandsError(
+        "Workers died again and again on the same tasks, perhaps for want of memory. "
         "Lower n_jobs, or give the workers more memory."
     )
 
