@@ -63,6 +63,8 @@ case "$1" in
     r_package rms
     has chromedriver || { has apt-get && debian_install chromium chromium-driver; } ||
       echo "Without Chromium and its driver, the report's browser tests are skipped."
+    { has npm && npm install --silent --no-audit --no-fund --prefix .venv axe-core@4; } ||
+      echo "Without npm, the pages are not checked with axe-core."
     ;;
   lint)
     if from_pypi; then pip install --editable '.[lint]'; else debian_install flake8 black isort mypy; fi

@@ -78,7 +78,7 @@ class ConformalDoseResponse(Settings):
         side: "both", "upper" or "lower".
         outcome_model: From `dosebands.outcome`, or a scikit-learn regressor.
         gps: The model of who gets which dose, from `dosebands.gps`.
-        assignment: Which doses a band speaks for: from `dosebands.assignment`, or a frozen SciPy
+        assignment: Which doses a band applies to: from `dosebands.assignment`, or a frozen SciPy
             distribution.
         dose_scale: None, "log" or "log1p". Doses are still given and shown in their own units.
         outcome_scale: None, "log1p" or "asinh"; or "steady" or "auto" to choose on the training
@@ -326,8 +326,8 @@ class ConformalDoseResponse(Settings):
     ) -> pd.DataFrame:
         """The mean outcome under `choose_dose`'s rule, under the best single dose, and as given.
 
-        Each row of the study is judged under the rule of a fit that has not seen it. For a range,
-        the outcome is being within it. Whoever a rule cannot answer keeps the dose that they got.
+        Each row is evaluated under the rule of a fit that has not seen it. For a range, the outcome
+        is being within it. Whoever a rule cannot answer keeps the dose that they got.
         """
         predictor = self._predictor()
         predictor.fit.require_data("rule_value")
@@ -458,13 +458,13 @@ class ConformalDoseResponse(Settings):
         """What was fitted, chosen and set aside, and what the diagnostics found."""
         predictor, diagnostics = self._predictor(), self._state()[1]
         fit = replace(predictor.fit, schema=predictor.schema)
-        lists = {reading.HEADING: reading.lines(fit)}
-        lists.update({"Notes": describe.notes(fit)} if describe.notes(fit) else {})
+        lists = {"Notes": describe.notes(fit)} if describe.notes(fit) else {}
         lists[diagnostics.verdict] = [str(finding) for finding in diagnostics.findings]
         return Summary.of(
             fit.schema.title or "Conformal dose-response model",
             describe.facts(fit, diagnostics),
             lists,
+            {reading.HEADING: reading.table(fit)},
         )
 
     def save(self, path: str | PathLike[str], *, keep_data: bool = True) -> None:

@@ -50,7 +50,8 @@ class Page:
             if self[name].tag_name == "select":
                 Select(self[name]).select_by_value(value)
             else:
-                self[name].send_keys(Keys.CONTROL, "a", Keys.NULL, value)
+                self[name].send_keys(Keys.CONTROL, "a")
+                self[name].send_keys(value)
         return self.settled()
 
     def settled(self):
@@ -61,21 +62,67 @@ class Page:
 
 
 @contextmanager
-def opened(browser, model, width=375):
+def served(model):
     app = server.application(Calculator(model._predictor(), model.diagnostics()), "127.0.0.1")
     running = make_server("127.0.0.1", 0, app, threaded=True)
     threading.Thread(target=running.serve_forever, daemon=True).start()
+    try:
+        yield f"http://127.0.0.1:{running.port}/"
+    finally:
+        running.shutdown()
+        running.server_close()
+
+
+@contextmanager
+def opened(browser, model, width=375):
     size = {"width": width, "height": 700, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-    browser.get(f"http://127.0.0.1:{running.port}/")
-    try:
+    with served(model) as address:
+        browser.get(address)
         page = Page(browser)
         page.settled()
         yield page
         assert browser.get_log("browser") == []
-    finally:
-        running.shutdown()
-        running.server_close()
+
+
+def touch(browser, element, across=0):
+    """A tap in its middle, or a swipe from there."""
+    browser.execute_script("arguments[0].scrollIntoView({block: 'end'})", element)
+    box = browser.execute_script("return arguments[0].getBoundingClientRect()", element)
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    moves = [("touchMove", [{"x": x + step, "y": y}]) for step in range(20, across, 20)]
+    for kind, points in [("touchStart", [{"x": x, "y": y}]), *moves, ("touchEnd", [])]:
+        browser.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+
+def test_a_finger_picks_a_field_and_never_moves_the_answer(browser, usual):
+    with opened(browser, usual) as page:
+        touch(browser, page["x0"])
+        WebDriverWait(browser, 10).until(lambda _: browser.switch_to.active_element == page["x0"])
+        lead = page.fill(x0="0.5", dose="5.3")
+        touch(browser, page["band"], across=120)
+        touch(browser, page["band"])
+        assert page.settled() == lead and "At t 5.3" in lead
+        assert 0 <= browser.execute_script("return lead.getBoundingClientRect().top") < 300
+
+
+@pytest.mark.parametrize("width", [375, 1280])
+def test_axe_finds_nothing_in_any_state(browser, violations, usual, width):
+    with opened(browser, usual, width) as page:
+        for values in ({}, {"question": "compare"}, {"question": "choose"}, {"x0": "9"}):
+            page.fill(**values)
+            assert violations() == []
+
+
+def test_firefox_gives_the_same_answer_and_follows_its_link(firefox, usual):
+    band = table(usual, confounded(1).assign(x=0.5, z=0.3, g="b"), [5.3]).iloc[0]
+    with served(usual) as address:
+        firefox.get(address)
+        page = Page(firefox)
+        lead = page.fill(dose="5.3", x0="0.5", x1="0.3", x2="b")
+        assert f"between {band['lower']:.3g} and {band['upper']:.3g}" in lead
+        firefox.refresh()
+        assert page.settled() == lead and page["band"].find_elements("tag name", "polygon")
 
 
 def test_what_was_typed_is_answered_and_stays(browser, usual):

@@ -104,3 +104,26 @@ def test_a_band_stops_where_the_range_does_and_risks_and_fans_are_drawn(page, us
     expected = f"the chance of y above 4 is about {100 * risks.to_frame()['risk'][0]:.0f}%"
     assert expected in page(risks)("#reading").text
     assert "10% to 90% quantile" in page(usual.predict_quantiles(data[:1]))("#key").text
+
+
+SMALLEST_TEXT = """return Math.min(...[...document.querySelectorAll("svg text")]
+    .filter((each) => each.getClientRects().length)
+    .map((each) => parseFloat(getComputedStyle(each).fontSize)
+      * Math.hypot(each.getScreenCTM().a, each.getScreenCTM().b)))"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["bands", "choice", "curve", "validation"])
+def test_on_a_phone_every_page_is_legible_and_accessible(kind, page, browser, violations, usual):
+    results = {
+        "bands": lambda: usual.predict_bands(confounded(2)),
+        "choice": lambda: usual.choose_dose(confounded(2)),
+        "curve": usual.average_curve,
+        "validation": lambda: usual.diagnostics(confounded(300, seed=1)),
+    }
+    page(results[kind](), 375)
+    assert violations() == []
+    assert browser.execute_script(SMALLEST_TEXT) >= 9.5
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 375
+    cut_off = "return [...document.querySelectorAll('figure')].filter((f) => f.scrollWidth > 360)"
+    assert browser.execute_script(cut_off) == []

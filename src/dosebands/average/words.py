@@ -1,7 +1,6 @@
 """A curve in words: its headline, its summary and its methods."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -85,8 +84,10 @@ def summary(
             f"after ({worst['covariate']})"
         )
     findings = [str(each) for each in diagnostics.findings]
-    lists: dict[str, Any] = {reading.HEADING: reading.lines(fit)}
-    lists.update({"Notes": estimated.notes} if estimated.notes else {})
+    notes = {"Notes": estimated.notes} if estimated.notes else {}
     return Summary.of(
-        fit.schema.title or estimated.title, facts, {**lists, diagnostics.verdict: findings}
+        fit.schema.title or estimated.title,
+        facts,
+        {**notes, diagnostics.verdict: findings},
+        {reading.HEADING: reading.table(fit)},
     )

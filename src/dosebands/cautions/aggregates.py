@@ -16,6 +16,13 @@ from dosebands.inference.glm import Glm
 from dosebands.inference.links import LOG
 
 _LEAST_ROWS, _GLANCED, _MOST_CANDIDATES = 20, 5000, 30
+# These limits are judgements. `benchmarks.real_data` counts the false alarms that they raise.
+# A table's outcome has few values, and nearly every pattern of the rest stands beside several.
+_MOST_CELLS, _ROWS_PER_OUTCOME, _CROSSED_SHARE = 100_000, 4, 0.9
+# Ages and measurements vary less than this on the log scale: too little to tell a slope of 1.
+_LEAST_LOG_SPREAD = 0.35
+# Two copies repeat half of their rows, less any that the original lost.
+_LEAST_REPEATED = 0.45
 _FREQUENCY = re.compile(r"^_?(freq|frequency|count|counts|n|fweight)_?$")
 
 
@@ -31,9 +38,9 @@ def _numbers(study: Study) -> Iterator[tuple[pd.Series, Array]]:
 def frequency_column(study: Study) -> Iterator[Finding]:
     """Every outcome stands once beside every pattern of the rest, with a count next to it."""
     sample = study.sample
-    if study.settings.weights is not None or not _LEAST_ROWS <= len(sample) <= 20 * _GLANCED:
+    if study.settings.weights is not None or not _LEAST_ROWS <= len(sample) <= _MOST_CELLS:
         return
-    if len(np.unique(sample.y)) > len(sample) / 4:
+    if len(np.unique(sample.y)) > len(sample) / _ROWS_PER_OUTCOME:
         return
     for column, values in _numbers(study):
         if values.min() < 0 or (values % 1).any() or values.max() < 3:
@@ -42,7 +49,7 @@ def frequency_column(study: Study) -> Iterator[Finding]:
         pattern = pd.DataFrame(np.column_stack([sample.rows.values[:, others], sample.rows.given]))
         if pattern.assign(y=sample.y).duplicated().any():
             continue
-        is_crossed = pattern.duplicated(keep=False).mean() > 0.9
+        is_crossed = pattern.duplicated(keep=False).mean() > _CROSSED_SHARE
         is_named = _FREQUENCY.search(str(column.name).lower()) and pattern.duplicated().any()
         if is_crossed or is_named:
             yield Finding(
@@ -57,7 +64,7 @@ def frequency_column(study: Study) -> Iterator[Finding]:
 def unequal_denominators(study: Study) -> Iterator[Finding]:
     """A count that is in proportion to another column: log E[Y] = log(column) + ...
 
-    The slope on the column's log must be told from 1/2, and not from 1.
+    The slope on the column's log has a 99% interval that holds 1, and neither 1/2 nor 3/2.
     """
     schema, place = study.schema, np.flatnonzero(study.sample.seen)[:_GLANCED]
     if (
@@ -70,8 +77,7 @@ def unequal_denominators(study: Study) -> Iterator[Finding]:
     dose = sample.rows.dose[:, 0]
     for column, values in list(_numbers(study))[:_MOST_CANDIDATES]:
         size = values[place]
-        # Ages and measurements vary too little to be told from a covariate with a slope.
-        if size.min() <= 0 or np.log(size).std() < 0.35 or not sample.y.any():
+        if size.min() <= 0 or np.log(size).std() < _LEAST_LOG_SPREAD or not sample.y.any():
             continue
         is_trials = bool((sample.y <= size).all() and not (size % 1).any())
         if column.name in study.schema.names and not _reads_as_denominator(column.name):
@@ -105,7 +111,7 @@ def stacked_copies(study: Study) -> Iterator[Finding]:
     """A column whose few values each have the same doses and outcomes."""
     sample = study.sample
     pairs = pd.DataFrame({"dose": sample.rows.given[:, 0], "y": sample.y})
-    if pairs.duplicated().mean() < 0.45:
+    if pairs.duplicated().mean() < _LEAST_REPEATED:
         return
     key = pd.util.hash_pandas_object(pairs, index=False)
     for column in study.without_role():

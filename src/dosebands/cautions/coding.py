@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,14 @@ _ONE_UNIT = (
 )
 _UNIT = re.compile(rf"(?![mfcu]$)(?:{_ONE_UNIT})(?: ?(?:/|per) ?\d*(?:{_ONE_UNIT}|h|d))*")
 _GLANCED = 20_000
+
+# These limits are judgements. `benchmarks.real_data` counts the false alarms that they raise.
+# How far a code lies from a column's other values, in their range: if it is a long one that several
+# rows have, if it is repeated, and if one row has it.
+_FAR_IF_LONG, _FAR_IF_REPEATED, _FAR_IF_SINGLE = 0.25, 1, 3
+_MOST_CODES, _MOST_CODED_SHARE = 5, 1 / 3
+# The distinct values that show a scale's steps above 0.
+_NEAR_ZERO = 10
 
 
 def missing_codes(study: Study) -> Iterator[Finding]:
@@ -49,40 +58,41 @@ def missing_codes(study: Study) -> Iterator[Finding]:
 
 
 def _stray_codes(values: Array) -> Array:
+    """The usual codes, where they lie far from the other values, or on the wrong side of 0."""
     coded = np.isin(values, _CODES + _LONG_CODES)
     if not coded.any() or len(np.unique(values[~coded])) < 2:
         return np.zeros(0)
     low, high = values[~coded].min(), values[~coded].max()
     codes, counts = np.unique(values[coded], return_counts=True)
-    gap = np.maximum(low - codes, codes - high) / (high - low)
+    distance = np.maximum(low - codes, codes - high) / (high - low)
+    is_far = distance > np.where(counts > 1, _FAR_IF_REPEATED, _FAR_IF_SINGLE)
     # A scale that starts at 0 may well go to -1, but a positive measure does not.
-    sign = (codes < 0) & (low >= 0) & (counts > 1) & ((codes < -1) | (low > 1))
-    heaped = (codes > 99) & (gap > 0.25) & (counts > 2)
-    return codes[(gap > np.where(counts > 1, 1, 3)) | sign | heaped]
+    has_wrong_sign = (codes < 0) & (low >= 0) & (counts > 1) & ((codes < -1) | (low > 1))
+    is_point_mass = (codes > 99) & (distance > _FAR_IF_LONG) & (counts > 2)
+    return codes[is_far | has_wrong_sign | is_point_mass]
 
 
 def _negative_codes(values: Array) -> Array:
-    """A few repeated negative whole numbers, which skip one, under values that do not."""
+    """A few repeated negative whole numbers, under values that do not run on into them."""
     negative, counts = np.unique(values[values < 0], return_counts=True)
     others = np.unique(values[values >= 0])
-    if not 1 <= len(negative) <= 5 or (negative % 1).any() or len(others) < 5:
+    if not 1 <= len(negative) <= _MOST_CODES <= len(others) or (negative % 1).any():
         return np.zeros(0)
-    # A scale that runs through 0 goes on in steps of one, or is no run of whole numbers there.
-    skips = len(negative) < -negative.min() and np.median(np.diff(others[:6])) <= 1
-    alone = len(others) > 4 * len(negative) and (others[:20] % 1).any()
-    return (
-        negative
-        if counts.min() > 1 and counts.sum() < len(values) / 3 and (skips or alone)
-        else np.zeros(0)
-    )
+    if counts.min() == 1 or counts.sum() >= _MOST_CODED_SHARE * len(values):
+        return np.zeros(0)
+    # A scale that runs through 0 would go on below it in the steps that it has just above.
+    lowest = others[:_NEAR_ZERO]
+    skips_a_step = len(negative) < -negative.min() and np.median(np.diff(lowest)) <= 1
+    has_finer_steps = len(others) > _NEAR_ZERO and (lowest % 1).any()
+    return negative if skips_a_step or has_finer_steps else np.zeros(0)
 
 
 def _past_the_scale(values: Array) -> Array:
     """7, 8 and 9 after a gap, beyond a short scale whose every point is in use."""
     if values.max(initial=0) not in (8, 9):
         return np.zeros(0)
-    found, counts = np.unique(values, return_counts=True)
-    scale, codes = found[found < 7], found[found >= 7]
+    distinct, counts = np.unique(values, return_counts=True)
+    scale, codes = distinct[distinct < 7], distinct[distinct >= 7]
     short = len(scale) > 1 and scale[0] in (0, 1) and (np.diff(scale) == 1).all()
     apart = short and codes[0] > scale[-1] + 1 and (codes % 1 == 0).all()
     # A count's tail thins out before it leaves a gap.
@@ -131,14 +141,14 @@ def _off_the_mode(values: Array) -> int:
 
 def outcome_values(study: Study) -> Iterator[Finding]:
     name, kind = study.schema.outcome, study.schema.outcome_type
-    found = np.unique(study.sample.y[study.sample.seen])
-    if len(found) == 1 and study.sample.event is None:
+    distinct = np.unique(study.sample.y[study.sample.seen])
+    if len(distinct) == 1 and study.sample.event is None:
         yield Finding(
             f"{name!r} never varies: it has one value in every row that counts.",
             "There is nothing to learn of the dose, and every band is that value.",
             "Check that it is the right column, and that no filter took the other values away.",
         )
-    elif found.tolist() == [1, 2] and not kind.levels and study.settings.outcome_kind == "auto":
+    elif distinct.tolist() == [1, 2] and not kind.levels and study.settings.outcome_kind == "auto":
         yield Finding(
             f"{name!r} holds only 1 and 2, which are used as numbers.",
             "If they are codes for yes and no, a mean of them is no risk.",
@@ -205,11 +215,12 @@ def mixed_units(study: Study) -> Iterator[Finding]:
 
 
 def non_answers(study: Study) -> Iterator[Finding]:
-    """A level such as "Don't know" has no place in an order."""
+    """A level such as "Don't know" has no place in an order. Its code or its words show it."""
     schema = study.schema
     ordered = {schema.outcome: schema.outcome_type.levels, schema.dose.name: schema.dose.levels}
     for name, levels in ordered.items():
-        unranked = [each for each in levels or () if is_non_answer(each)]
+        coded = _coded_apart(columns.value_codes(study.frame[name]))
+        unranked = [each for each in levels or () if each in coded or is_non_answer(each)]
         if unranked and len(levels or ()) > 2:
             yield Finding(
                 f"{name!r} has {listing(unranked)} among its levels, which is no answer.",
@@ -218,6 +229,22 @@ def non_answers(study: Study) -> Iterator[Finding]:
                 serious=True,
                 setting='missing="multiple"',
             )
+
+
+def _coded_apart(codes: dict[str, Any]) -> list[str]:
+    """The labels, in any language, whose usual code for missing lies apart from the scale's."""
+    numbers = {words: code for words, code in codes.items() if not isinstance(code, str)}
+    suspects = {7, 8, 9, *_CODES, *_LONG_CODES}
+    scale = sorted(code for code in numbers.values() if code not in suspects and code >= 0)
+    if len(scale) < 2 or (np.diff(scale) != 1).any():
+        return []
+    # A scale may itself run on through such codes, as from 1 to 9, or from -1 to 1.
+    low, high = scale[0], scale[-1]
+    while high + 1 in numbers.values():
+        high += 1
+    while low - 1 in numbers.values():
+        low -= 1
+    return [words for words, code in numbers.items() if not low <= code <= high]
 
 
 def long_form(study: Study) -> Iterator[Finding]:

@@ -17,9 +17,18 @@ _WEIGHT = re.compile(
     r"weight|wgt|wght|^wt|wt(\d+[a-z]?)?$|^(w|pw|sw)$|^pond|^gewicht|^peso|^fexp|^expan"
 )
 _SURVEY = re.compile(
-    r"survey|sampl|svy|design|final|^p_?w|^wt(mec|int|saf|dr|fa|ssall)|^sw$|perw|llcp|ansaw|asecw"
+    r"survey|sampl|svy|design|final|^p_?w|^wt(mec|int|saf|dr|fa|ssall)|^sw |perw|llcp|ansaw|asecw"
 )
 _STRATA = re.compile(r"strat|stra$|ststr|varstr")
+_LEAST_ROWS, _MOST_STRATA = 20, 1000
+# About how often a column that is no weight may have a weight's values.
+_CHANCE = 1e-3
+_SINGLE_PRECISION = 1e-6
+# People's own weights vary by about a fifth of their mean. Those of animals and cars vary more, and
+# so must not go closely with the outcome, in rank correlation.
+_BODY_WEIGHT_SPREAD, _CLOSELY = 0.4, 0.7
+# Normalised weights keep a mean near 1 when some rows are left out.
+_NEAR_ONE = 0.02
 
 
 def identifier_columns(study: Study) -> list[pd.Series]:
@@ -46,31 +55,63 @@ def repeated_people(study: Study) -> Iterator[Finding]:
 
 
 def forgotten_weight(study: Study) -> Iterator[Finding]:
+    """A column whose values are a weight's, or whose name is and whose values could be."""
     for column in study.without_role() if study.settings.weights is None else ():
-        name = str(column.name).lower()
-        if not _WEIGHT.search(name):
+        words = f"{column.name} {study.frame.attrs.get('labels', {}).get(column.name, '')}".lower()
+        is_named = any(map(_WEIGHT.search, words.split()))
+        if not is_named and not pd.api.types.is_float_dtype(column):
             continue
         values = columns.parse(column)[0]
-        values, used = values[np.isfinite(values)], column.name in study.schema.names
-        if len(values) < 20 or values.min() < 0 or len(np.unique(values)) < 3 - (values.min() > 0):
+        values = values[np.isfinite(values)]
+        if len(values) < _LEAST_ROWS or values.min() < 0:
             continue
-        # People's own weights vary by about a fifth of their mean, but animals' and cars' by more.
-        uneven = values.std() > 0.4 * values.mean() or abs(values.mean() - 1) < 0.02
-        if _SURVEY.search(name) or uneven and not _explains(values, study):
+        is_weight = _is_normalised(values) or _is_inverse_sampling_fraction(values)
+        if is_weight or is_named and _could_be_weight(values, words, study):
+            what = "covariate" if column.name in study.schema.names else "column"
             yield Finding(
-                f"The {'covariate' if used else 'column'} {column.name!r} looks like a survey "
-                "weight.",
-                "If it is, the bands speak of the sample and not of the population.",
+                f"The {what} {column.name!r} looks like a survey weight.",
+                "If it is, the results apply to the sample and not to the population.",
                 "Declare it as the weight",
                 setting=f"weights={column.name!r}",
             )
             return
 
 
+def _is_normalised(values: Array) -> bool:
+    """Scaled to a mean of 1, far more closely than a sample's mean would be by chance."""
+    standard_error = values.std() / np.sqrt(len(values))
+    return values.min() > 0 and abs(values.mean() - 1) < _CHANCE * standard_error
+
+
+def _is_inverse_sampling_fraction(values: Array) -> bool:
+    """Each value is N / n for a whole N, where n is the number of rows that have it.
+
+    A fraction with the denominator d would be so by chance once in d times.
+    """
+    if values.min() < 1 or len(np.unique(values[: _MOST_STRATA + 1])) > _MOST_STRATA:
+        return False
+    weights, rows = np.unique(values, return_counts=True)
+    totals = weights * rows
+    if len(weights) < 2 or not np.allclose(totals, totals.round(), rtol=_SINGLE_PRECISION, atol=0):
+        return False
+    denominators = rows // np.gcd(totals.round().astype(np.int64), rows)
+    return -np.log(denominators).sum() < np.log(_CHANCE)
+
+
+def _could_be_weight(values: Array, words: str, study: Study) -> bool:
+    if len(np.unique(values[values > 0])) < 2:
+        return False
+    if _SURVEY.search(words):
+        return True
+    is_uneven = values.std() > _BODY_WEIGHT_SPREAD * values.mean()
+    is_near_one = abs(values.mean() - 1) < _NEAR_ONE
+    return (is_uneven or is_near_one) and not _explains(values, study)
+
+
 def _explains(values: Array, study: Study) -> bool:
     """A weight that goes closely with the outcome is something that was measured."""
     y = pd.Series(study.sample.y)
-    return len(values) == len(y) and abs(y.rank().corr(pd.Series(values).rank())) > 0.7
+    return len(values) == len(y) and abs(y.rank().corr(pd.Series(values).rank())) > _CLOSELY
 
 
 def replicate_weights(study: Study) -> Iterator[Finding]:

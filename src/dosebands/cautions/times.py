@@ -53,10 +53,10 @@ def undeclared_censoring(study: Study) -> Iterator[Finding]:
 def _two_valued(column: pd.Series) -> Array | None:
     """Codes for a column with two values, or three as in censored, transplanted and dead."""
     try:
-        codes, found = pd.factorize(column)
+        codes, distinct = pd.factorize(column)
     except TypeError:  # cells that are lists
         return None
-    return codes if len(found) in (2, 3) else None
+    return codes if len(distinct) in (2, 3) else None
 
 
 def no_events(study: Study) -> Iterator[Finding]:

@@ -23,8 +23,8 @@ def history_without_cluster(study: Study) -> Iterator[Finding]:
         people = _people(study)
         yield Finding(
             "These rows hold patients' histories, but nothing says which are one patient's.",
-            "A patient's other visits then train the model that is judged on them, so bands are "
-            "too narrow for a new patient.",
+            "A patient's other visits then train the model that is calibrated on them, so bands "
+            "are too narrow for a new patient.",
             "Declare the patient as the cluster",
             setting="cluster=" if people is None else f"cluster={people.name!r}",
         )

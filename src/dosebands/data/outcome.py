@@ -137,6 +137,10 @@ class OutcomeKind:
         """How the column was read."""
         return self.name + (f" ({' < '.join(map(label, self.levels))})" if self.levels else "")
 
+    def event_column_words(self) -> str:
+        """How the event column was read, if there is one."""
+        return ""
+
     def mean_words(self, outcome: str) -> str:
         return outcome
 

@@ -24,7 +24,7 @@ KEEPS_INCOMPLETE = ("impute", "multiple")
 class Sample:
     """Observed rows, their outcomes, and their positions in the frame that they came from.
 
-    `y` is NaN where the outcome was lost. A time stops at the horizon, and `event` says whether
+    `y` is NaN where the outcome is missing. A time stops at the horizon, and `event` says whether
     it ended in the event. With `competing` events or late `entry`, `exit` is when follow-up ended.
     """
 
@@ -75,6 +75,21 @@ def read_sample(schema: Schema, frame: pd.DataFrame, missing: str, what: str) ->
         f"{kind.horizon:g}, and are left out."
     )
     return sample[~idle]
+
+
+def missing_counts(schema: Schema, frame: pd.DataFrame) -> tuple[tuple[Any, int], ...]:
+    """For each of the study's columns that has missing values, its name and how many."""
+    variables = [*schema.outcome_type.variables(schema.outcome), schema.dose, *schema.covariates]
+    columns.require_columns(frame, [variable.name for variable in variables], "the data")
+    counts = []
+    for variable in variables:
+        column = frame[variable.name]
+        # Text may spell a missing value, which only reading it shows.
+        is_numeric = pd.api.types.is_numeric_dtype(column)
+        absent = column.isna() if is_numeric else np.isnan(variable.read(column))
+        if absent.any():
+            counts.append((variable.name, int(absent.sum())))
+    return tuple(counts)
 
 
 def read_people(
@@ -141,8 +156,7 @@ def _refuse_bad_times(name: Any, time: Array, index: pd.Index, what: str) -> Non
     if bad.any():
         raise InputError(
             f"The person-time {name!r} is zero, negative or missing in {bad.sum():,} rows of "
-            f"{what} "
-            f"(rows {listing(index[bad], 5)}). Correct those rows, or leave them out."
+            f"{what} (rows {listing(index[bad], 5)}). Correct those rows, or leave them out."
         )
 
 
@@ -178,5 +192,5 @@ def _complete(
     if missing in KEEPS_INCOMPLETE:
         warn(f"{problem}, and were left out: a dose cannot be filled in.")
     else:
-        warn(f"{problem}, and were dropped. The result speaks for the complete rows only.")
+        warn(f"{problem}, and were dropped. The result applies to the complete rows only.")
     return kept

@@ -41,6 +41,7 @@ class Schema:
     a value of it that a handful of rows have. `typical` is each covariate's median or commonest
     category. In a wide study, the models of the dose and of the design see the covariates through
     `narrowing`. `expected_dose` gives the default outcome model its unpenalised columns.
+    `missing` counts the missing values of each column that had any, before any row was left out.
     """
 
     outcome: Any
@@ -63,6 +64,7 @@ class Schema:
     person_time: Any = None
     narrowing: Narrowing | None = None
     expected_dose: "ExpectedDoseModel | None" = None
+    missing: tuple[tuple[Any, int], ...] | None = None
 
     def label(self, name: Any) -> str:
         """What a reader should see for a column."""
@@ -156,8 +158,8 @@ class DoseRows:
         return np.concatenate([function(self[some]) for some in pieces(len(self), MANY_ROWS)])
 
     def carrying(self, role: str, otherwise: Any) -> Array:
-        found = (self.carried or {}).get(role)
-        return np.broadcast_to(otherwise, len(self)) if found is None else found
+        column = (self.carried or {}).get(role)
+        return np.broadcast_to(otherwise, len(self)) if column is None else column
 
     @property
     def weight(self) -> Array:

@@ -9,7 +9,7 @@ from dosebands import cautions, kinds
 from dosebands.cautions.study import Study
 from dosebands.cautions.times import refuse_changing_doses
 from dosebands.data import columns
-from dosebands.data.reading import KEEPS_INCOMPLETE, Sample, read_sample
+from dosebands.data.reading import KEEPS_INCOMPLETE, Sample, missing_counts, read_sample
 from dosebands.data.roles import learn_schema
 from dosebands.data.schema import Schema
 from dosebands.data.stacked_copies import StackedCopies
@@ -120,6 +120,7 @@ def _schema(settings: Settings, frame: pd.DataFrame, plain_ends: bool) -> tuple[
     )
     if time is not None:
         _check_rate(schema, frame)
+    schema = replace(schema, missing=missing_counts(schema, frame))
     if schema.history is not None:
         schema = labelled(schema, schema.history.labels(settings.dose, settings.outcome, ""), None)
     own = frame.attrs.get("labels"), frame.attrs.get("title")

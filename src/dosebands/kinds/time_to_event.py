@@ -87,19 +87,19 @@ class TimeToEvent(OutcomeKind):
             )
         cause = np.where(time <= self.horizon, np.take(self.causes, codes.astype(int)), CENSORED)
         ended = np.minimum(time, self.horizon)
-        found = {"y": np.where(cause == COMPETING, self.horizon, ended), "event": cause == EVENT}
+        fields = {"y": np.where(cause == COMPETING, self.horizon, ended), "event": cause == EVENT}
         if self.competing or self.entry is not None:
-            found.update(exit=ended, competing=cause == COMPETING)
+            fields.update(exit=ended, competing=cause == COMPETING)
         if self.entry is not None:
-            found["entry"] = np.maximum(np.nan_to_num(table[:, 2]), self.origin)
-        return found
+            fields["entry"] = np.maximum(np.nan_to_num(table[:, 2]), self.origin)
+        return fields
 
     def counts(self, sample: Any) -> dict[str, int]:
-        found = {
+        counts = {
             "events": int(sample.event.sum()),
             "censored": int((sample.seen & ~sample.known).sum()),
         }
-        return {**found, "competing": int(sample.competing.sum())} if self.competing else found
+        return {**counts, "competing": int(sample.competing.sum())} if self.competing else counts
 
     def bounds(self, low: float, high: float) -> tuple[float, float]:
         return max(low, self.origin), high
@@ -162,19 +162,26 @@ class TimeToEvent(OutcomeKind):
 
     def _conditions(self, schema: Any, counts: dict[str, int]) -> list[str]:
         """What a time and a risk mean here."""
-        found = []
+        conditions = []
         if self.competing:
-            found.append(
+            conditions.append(
                 f"{counts['competing']:,} rows had a competing event "
                 f"({', '.join(map(str, self.competing))}), so risks are cumulative incidences, and "
                 "a time at the horizon means later or never"
             )
         if self.entry is not None:
-            found.append(
+            conditions.append(
                 f"rows were at risk from {schema.label(self.entry)}, and answers are conditional "
                 f"on having no event by time {self.origin:g}"
             )
-        return found
+        return conditions
+
+    def event_column_words(self) -> str:
+        meanings = {CENSORED: "censored", EVENT: "the event", COMPETING: "competing"}
+        codes = self.event.levels or range(len(self.causes))
+        return ", ".join(
+            f"{columns.label(code)} is {meanings[cause]}" for code, cause in zip(codes, self.causes)
+        )
 
     def summary_words(self, schema: Any, counts: dict[str, int]) -> str:
         value = (self.event.levels or (0, 1))[self.causes.index(EVENT)]

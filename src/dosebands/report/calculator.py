@@ -91,9 +91,7 @@ class Calculator:
             if isinstance(values.get(key), float) and values[key] <= schema.dose_scale.lowest:
                 errors[key] = f"Type a dose above {schema.dose_scale.lowest:g}."
         if kind.event is not None and time is not None and not kind.origin < time <= kind.horizon:
-            errors[
-                "threshold"
-            ] = f"The study speaks of times from {kind.origin:g} to {kind.horizon:g}."
+            errors["threshold"] = f"Type a time from {kind.origin:g} to {kind.horizon:g}."
         ends = values.get("aim_above"), values.get("aim_below")
         if values.get("aim") == fields.RANGE and ends == (None, None):
             errors["aim"] = "Type one end of the range, or both."

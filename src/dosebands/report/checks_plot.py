@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from dosebands.diagnose.diagnostics import DiagnosticTables
 from dosebands.diagnose.findings import balance_limit
@@ -28,14 +27,18 @@ def plot_checks(diagnostics: DiagnosticTables) -> Any:
 
 def _panels(diagnostics: DiagnosticTables) -> Sequence[Callable[[Axes, DiagnosticTables], None]]:
     """A curve has no bands, and so no coverage."""
-    return _PANELS[:2] if "could_get" in diagnostics.along_dose else _PANELS
+    return _PANELS[:2] if _is_of_curve(diagnostics) else _PANELS
+
+
+def _is_of_curve(diagnostics: DiagnosticTables) -> bool:
+    return "could_get" in diagnostics.along_dose
 
 
 def as_svg(diagnostics: DiagnosticTables) -> list[str]:
     """Each panel as markup for a page. Its words stay text."""
     pictures = []
     for draw in _panels(diagnostics):
-        figure = Figure((4.9, 4.9), layout="constrained")
+        figure = style.TextFigure((4.9, 4.9), layout="constrained")
         draw(figure.subplots(), diagnostics)
         pictures.append(style.as_svg(figure))
     return pictures
@@ -64,9 +67,10 @@ def _balance(ax: Axes, diagnostics: DiagnosticTables) -> None:
     table = table.loc[table[["before", "after"]].abs().max(axis=1).nlargest(_MOST_COVARIATES).index]
     place = np.arange(len(table))
     centre, limit = table.get("expected", 0 * table["after"]), balance_limit(diagnostics.figures)
-    ax.hlines(
-        place, centre - limit, centre + limit, color="#dddddd", lw=7, label="what passes the check"
-    )
+    # A curve does not rest on the weights, so its balance is shown and not checked.
+    if not _is_of_curve(diagnostics):
+        ends = centre - limit, centre + limit
+        ax.hlines(place, *ends, color="#dddddd", lw=7, label="what passes the check")
     ax.plot(table["before"], place, "o", color=style.GREY, mfc="white", label="before weighting")
     ax.plot(table["after"], place, "o", color=_BLUE, label="after weighting")
     if "expected" in table:
@@ -103,6 +107,7 @@ def _coverage(ax: Axes, diagnostics: DiagnosticTables) -> None:
     ax.plot(table["coverage"], place, "o", color=_BLUE, label="covered, among the answered")
     ax.plot(table["answered"], place, "x", color=style.COLOURS[1], label="share answered")
     style.as_percent(ax.xaxis)
+    ax.locator_params(axis="x", nbins=4)
     dose = words.get("", "")
     words = {by: style.dose_name(label) if label == dose else label for by, label in words.items()}
     names = [f"{words.get(by, by)}: {each}" for by, each in zip(table["by"], table["level"])]

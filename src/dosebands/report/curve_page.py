@@ -14,6 +14,7 @@ from dosebands.average import methods
 from dosebands.average.paper import Paper
 from dosebands.average.words import headline, quantity
 from dosebands.data.columns import label
+from dosebands.data.schema import Schema
 from dosebands.diagnose import describe, reading
 from dosebands.report import checks_plot, style
 from dosebands.report.curve_plot import plot_curve
@@ -29,11 +30,11 @@ def figures(paper: Paper) -> dict[str, Figure]:
     """With no titles, as a journal sets its own captions."""
     drawn = {}
     for name, shown in paper.figures().items():
-        drawn[name] = Figure(_JOURNAL_SIZE, layout="constrained")
+        drawn[name] = style.TextFigure(_JOURNAL_SIZE, layout="constrained")
         plot_curve(shown, drawn[name].subplots()).set_title("", loc="left")
     if paper.population.by is not None:
         height = 1.3 + 0.35 * len(paper.population.names)
-        drawn["forest"] = Figure((_JOURNAL_SIZE[0], height), layout="constrained")
+        drawn["forest"] = style.TextFigure((_JOURNAL_SIZE[0], height), layout="constrained")
         plot_forest(paper.population, paper.pair, paper.scale, drawn["forest"].subplots())
     return drawn
 
@@ -49,22 +50,27 @@ def write_curve_report(paper: Paper, path: str | PathLike[str]) -> None:
         method=paper.estimated.title,
         headline=headline(population),
         pictures=[style.as_svg(each) for each in figures(paper).values()],
-        tables={title: _printed(table) for title, table in paper.tables().items()},
+        tables={title: _printed(table, schema) for title, table in paper.tables().items()},
         diagnostics=paper.diagnostics,
         checks=checks_plot.as_svg(paper.diagnostics),
         notes=paper.estimated.notes,
-        columns_read=reading.lines(population.fit),
+        columns_read=reading.table(population.fit),
         methods=methods.paragraph(population).splitlines(),
     )
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
 
 
-def _printed(table: pd.DataFrame) -> list[list[str]]:
+def _printed(table: pd.DataFrame, schema: Schema) -> list[list[str]]:
     """The header and then the rows. A table with text for its intervals needs no other."""
     if any(str(name).endswith("CI)") for name in table):
         kept = ("group", "dose", "people", "events")
         table = table[[name for name in table if name in kept or name.endswith("CI)")]]
+    if "covariate" in table:
+        encoded = range(len(schema.encoded))
+        words = {schema.encoded_name(j): schema.encoded_name(j, labelled=True) for j in encoded}
+        words.update(schema.labels)
+        table = table.assign(covariate=[words.get(name, name) for name in table["covariate"]])
     cells = [
         [_cell(name, value) for name, value in row.items()] for row in table.to_dict("records")
     ]

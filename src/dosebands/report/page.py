@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from dosebands._utils import limits
 from dosebands._utils.arrays import Array
@@ -16,7 +15,7 @@ from dosebands._utils.wording import readable
 from dosebands.average import curves, words
 from dosebands.average.figure import CurveFigure
 from dosebands.average.methods import estimator
-from dosebands.diagnose import describe, methods, reading
+from dosebands.diagnose import calibration, describe, methods, reading
 from dosebands.diagnose.diagnostics import DiagnosticTables, in_words
 from dosebands.fit.fitted import Fit
 from dosebands.population.dose_response import DoseResponse
@@ -53,14 +52,14 @@ def write_report(
         intervals=len(view_of(result).flags()),
         unbounded=has(view_of(result).flags(), UNBOUNDED).mean(),
         tests=sentence(fit),
-        readable=readable,
+        outputs=_outputs(diagnostics),
         outside=has(flags, Flag.OUTSIDE_OVERLAP).mean(),
         diagnostics=diagnostics,
         checks=checks_plot.as_svg(diagnostics),
         facts=describe.facts(fit, diagnostics),
         notes=describe.notes(fit),
         promise=view_of(result).promise(),
-        columns_read=reading.lines(replace(result.fit, schema=result.rows.schema)),
+        columns_read=reading.table(replace(result.fit, schema=result.rows.schema)),
         methods=methods.paragraph(
             fit,
             schema,
@@ -85,10 +84,23 @@ def _population(fit: Fit, query: Query) -> DoseResponse | None:
 
 
 def _curve(population: DoseResponse) -> dict[str, Any]:
-    figure = Figure((6.8, 4.4), layout="constrained")
+    figure = style.TextFigure((6.8, 4.4), layout="constrained")
     rows = replace(population.rows, schema=replace(population.fit.schema, title=None))
     plot_curve(CurveFigure(curves.by_regression(population, None, 1), rows), figure.subplots())
-    return {"picture": style.as_svg(figure), "headline": words.headline(population)[:1]}
+    return {"picture": style.as_svg(figure), "headline": words.headline(population)[0]}
+
+
+def _outputs(diagnostics: DiagnosticTables) -> list[list[str]]:
+    """The header, and each check of an output over all rows."""
+    lines = [["Output", "Predicted", "Observed", "Standard error", "Check"]]
+    for row in () if diagnostics.calibration is None else diagnostics.calibration.itertuples():
+        if row.by == "all" or row.output == "comparisons":
+            name = (
+                row.of if row.by == "all" else f"{row.of}, {calibration.where(row.by, row.level)}"
+            )
+            verdict = "failed" if row.output in diagnostics.failed else "passed"
+            lines.append([name, *map(readable, (row.predicted, row.observed, row.se)), verdict])
+    return lines
 
 
 def _data(result: Result, diagnostics: DiagnosticTables, goal: Goal | None) -> dict[str, Any]:

@@ -29,6 +29,7 @@ GREY, PALE = "#666666", "#eeeeee"
 # Characters that no font draws, and that XML forbids.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
 _LEAST_PIXELS_PER_POINT = 1.2
+_PHONE_INCHES, _PHONE_LETTERS = 3.9, 36
 # Fonts with Chinese, Japanese and Korean glyphs, on Linux, macOS and Windows.
 _FALLBACK_FONTS = (
     "Noto Sans CJK SC",
@@ -132,13 +133,13 @@ def dose_axis(ax: Axes, schema: Schema, low: float, high: float) -> str:
     return literal(schema.label(schema.dose.name))
 
 
-def legend_below(ax: Axes, *entries: Any, columns: int = 2) -> None:
-    """Under the axis's label, where it can cover nothing."""
+def legend_below(ax: Axes, *entries: Any, columns: int = 2, right: bool = False) -> None:
+    """Under the axis's label, where it can cover nothing: in the middle, or on the `right`."""
     under = offset_copy(ax.transAxes, ax.figure, y=-_points_below(ax), units="points")
     ax.legend(
         *entries,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
+        loc="upper right" if right else "upper center",
+        bbox_to_anchor=(1 if right else 0.5, 0),
         bbox_transform=under,
         ncol=columns,
         fontsize=8,
@@ -147,16 +148,39 @@ def legend_below(ax: Axes, *entries: Any, columns: int = 2) -> None:
 
 
 def as_svg(figure: Figure) -> str:
-    """Markup for a page. Its words stay text."""
+    """Markup for a page, drawn twice: as it is, and for a phone. Its words stay text.
+
+    Shrinking one picture to a phone's width would make its text too small to read.
+    """
+    wide = _svg(figure, "wide")
+    figure.set_figwidth(_PHONE_INCHES)
+    for ax in figure.axes:
+        ax.set_title(textwrap.fill(ax.get_title("left"), _PHONE_LETTERS), loc="left", fontsize=9)
+        if legend := ax.get_legend():
+            # Matplotlib 3.7 renamed this attribute.
+            handles = getattr(legend, "legend_handles", None) or legend.legendHandles
+            names = [text.get_text() for text in legend.get_texts()]
+            legend_below(ax, handles, names, columns=1, right=True)
+    # The layout starts from the wide picture's, and takes a second pass to settle.
+    figure.draw_without_rendering()
+    return wide + _svg(figure, "narrow")
+
+
+def _svg(figure: Figure, screen: str) -> str:
     stream, unsaid = io.StringIO(), dict.fromkeys(["Date", "Creator", "Format", "Type"])
     with matplotlib.rc_context(_TEXT_AS_TEXT):
-        figure.savefig(stream, format="svg", metadata=unsaid)
+        figure.savefig(stream, format="svg", metadata=unsaid, bbox_inches="tight", pad_inches=0.03)
     root = ElementTree.fromstring(stream.getvalue())
-    # On a phone it scrolls, where shrinking would make its text too small to read.
-    least = f"min-width:{_LEAST_PIXELS_PER_POINT * float(root.attrib['viewBox'].split()[2]):.0f}px"
     titles = [ax.get_title("left") or ax.get_xlabel() for ax in figure.axes]
-    words = {"role": "img", "aria-label": next(filter(None, titles), "A chart"), "style": least}
-    root.attrib = {"viewBox": root.attrib["viewBox"], **words}
+    # What still does not fit scrolls.
+    least = _LEAST_PIXELS_PER_POINT * float(root.attrib["viewBox"].split()[2])
+    root.attrib = {
+        "viewBox": root.attrib["viewBox"],
+        "class": f"on-{screen}",
+        "role": "img",
+        "aria-label": next(filter(None, titles), "A chart"),
+        "style": f"--least:{least:.0f}px",
+    }
     return ElementTree.tostring(_plain(root), encoding="unicode")
 
 

@@ -17,7 +17,14 @@ def write_validation_report(
 ) -> None:
     picture = style.as_svg(plot.figure)
     plt.close(plot.figure)
-    markup = {name: each.round(3).to_html(index=False, border=0) for name, each in tables.items()}
+    markup = {
+        name: table.round(3).rename(columns=_spaced).to_html(index=False, border=0)
+        for name, table in tables.items()
+    }
     page = render("validation.html", summary=summary._repr_html_(), picture=picture, tables=markup)
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
+
+
+def _spaced(name: str) -> str:
+    return name.replace("_", " ")

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from dosebands.conformal.quantile import rows_needed
+from dosebands.data.reading import missing_counts
 from dosebands.errors import InputError
 from dosebands.fit import fitting, splitting
 from dosebands.fit.fitted import Fit
@@ -57,5 +58,10 @@ def recalibrated(fit: Fit, frame: pd.DataFrame, design: dict[str, Any], title: s
     )
     origin = fit.origin or f"{fit.schema.title or 'another study'} ({fit.counts['rows']:,} rows)"
     return replace(
-        local, settings=settings, cautions=cautions, notes=(*local.notes, note), origin=origin
+        local,
+        settings=settings,
+        schema=replace(local.schema, missing=missing_counts(schema, frame)),
+        cautions=cautions,
+        notes=(*local.notes, note),
+        origin=origin,
     )

@@ -24,7 +24,7 @@ from dosebands.queries.band import Band, width
 from dosebands.transport.site import other_units, read_site, site_schema, site_settings
 
 LEVEL = 0.95
-# Three figures decide the verdict, so each is judged at a third of the error rate.
+# Three figures decide the verdict, so each is tested at a third of the error rate.
 _JOINT_LEVEL = 1 - (1 - LEVEL) / 3
 # A validation needs this many events, or rows, to vouch for a model (Vergouwe et al. 2005).
 ENOUGH = 100
@@ -66,8 +66,9 @@ def validate(
     ideal = {"coverage": fit.settings.confidence_level, "calibration in the large": 0.0}
     ideal["calibration slope"] = 1.0
     performance = pd.DataFrame({name: _limits(each) for name, each in figures.items()}).T
+    performance.loc["coverage", ["lower", "upper"]] = coverage.loc[0, ["lower", "upper"]].tolist()
     misses = [
-        _miss(name, figures[name], value)
+        _miss(name, performance.loc[name], value)
         for name, value in ideal.items()
         if _excludes(figures[name], value, only_below=name == "coverage")
     ]
@@ -95,8 +96,8 @@ def _excludes(estimates: Estimates, value: float, only_below: bool) -> bool:
     return bool(upper[0] < value or lower[0] > value and not only_below)
 
 
-def _miss(name: str, estimates: Estimates, ideal: float) -> Finding:
-    estimate, lower, upper = _limits(estimates).values()
+def _miss(name: str, figures: pd.Series, ideal: float) -> Finding:
+    estimate, lower, upper = figures[["estimate", "lower", "upper"]]
     return Finding(
         f"The {name} is {with_limits(estimate, lower, upper)} here, and should be {ideal:g}.",
         "The model's answers are off at this site.",

@@ -24,11 +24,11 @@ function choiceInWords(data, choice) {
 }
 
 function intervalsOf(data, who) {
-  const found = [], onPaths = data.arms.length > 0, count = data.levels.length;
+  const points = [], onPaths = data.arms.length > 0, count = data.levels.length;
   for (let i = data.starts[who]; i < data.starts[who + 1]; i++) {
     const dose = data.doses[data.grid ? i % data.perRow : i], flags = data.flags[i];
     const [estimate, lower, upper, effective] = ["estimate", "lower", "upper", "effective_n"].map((name) => Number(data[name][i]));
-    found.push({
+    points.push({
       dose, x: onPaths ? data.steps[i] : dose, arm: data.arms[i], estimate, lower, upper, effective,
       quantiles: Array.from(data.quantiles.slice(i * count, (i + 1) * count), Number),
       competing: data.competing ? Number(data.competing[i]) : NaN,
@@ -38,7 +38,7 @@ function intervalsOf(data, who) {
       reason: reasonOf(data, flags),
     });
   }
-  return found.sort((a, b) => a.x - b.x);
+  return points.sort((a, b) => a.x - b.x);
 }
 
 // Each point's values in words, with as many figures as tell its two ends apart.
@@ -168,8 +168,8 @@ function drawBand(data, points, start, choice, onStop) {
     onStop(points.filter((point) => point.x === stops[stop]));
   };
   const pointAt = (event) => {
-    const gaps = stops.map((each) => Math.abs(plot.x(each) - event.clientX + plot.svg.getBoundingClientRect().left));
-    moveTo(gaps.indexOf(Math.min(...gaps)));
+    const distances = stops.map((each) => Math.abs(plot.x(each) - event.clientX + plot.svg.getBoundingClientRect().left));
+    moveTo(distances.indexOf(Math.min(...distances)));
   };
   // A dose that was typed stays. Otherwise a click or a key moves it, and a passing pointer does not.
   if (!data.fixed) {
@@ -189,7 +189,7 @@ function fillTable(data, points) {
     ...(data.levels.length
       ? data.levels.map((level, j) => [levelText(level), cell((point) => point.quantiles[j])])
       : [[data.names.line ? data.names.line[0].toUpperCase() + data.names.line.slice(1) : "Typical", cell((point) => point.estimate)], ...ends.map((end) => [data.names.line ? `${end} confidence limit` : end, cell((point) => point[end.toLowerCase()])])]),
-    ["Rows behind it", (point) => show(Math.round(point.effective))], ["Note", (point) => point.reason],
+    ["Effective sample size", (point) => show(Math.round(point.effective))], ["Note", (point) => point.reason],
   ];
   byId("values").replaceChildren();
   for (const point of [null, ...points]) {

@@ -43,18 +43,18 @@ function range(values, margin) {
 }
 
 function ticks(low, high, count, log) {
-  const found = [];
+  const candidates = [];
   if (log) {
     const factors = high / low > 10 ** (count / 3) ? [1] : [1, 2, 5];
     for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power++) {
-      found.push(...factors.map((factor) => factor * 10 ** power));
+      candidates.push(...factors.map((factor) => factor * 10 ** power));
     }
   } else {
     const unit = 10 ** Math.floor(Math.log10((high - low) / count));
     const step = unit * [1, 2, 5, 10].find((factor) => (high - low) / (factor * unit) <= count);
-    for (let i = Math.ceil(low / step); i * step <= high; i++) found.push(i * step || 0);
+    for (let i = Math.ceil(low / step); i * step <= high; i++) candidates.push(i * step || 0);
   }
-  return found.filter((tick) => tick >= low && tick <= high);
+  return candidates.filter((tick) => tick >= low && tick <= high);
 }
 
 // Words that fit in so many pixels. Their middle gives way, as the end often holds the unit.

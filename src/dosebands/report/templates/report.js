@@ -20,7 +20,7 @@ function windowInWords() {
   const said = [doses[person] ? `The band clears it at ${data.names.dose} ${doses[person]}.` : "The band clears it at no dose."];
   if (doses[person] && gamma?.[person] >= 1) {
     const strength = `hidden confounding stronger than Γ = ${show(Number(gamma[person]))}`;
-    said.push(runsOut[person] ? `The study is too small to speak of ${strength}.` : `That would be undone by ${strength}.`);
+    said.push(runsOut[person] ? `The study is too small to allow for ${strength}.` : `That would be undone by ${strength}.`);
   }
   if (best[person] !== null) {
     said.push(`The best worst case is ${show(Number(worst[person]))}, at ${data.classes ? best[person] : stated(best[person])}${stands[person] ? "." : ", but no dose stands out from the others."}`);
@@ -53,6 +53,8 @@ function drawChecks() {
     ["effective", data.along.effective_n, 0, tickText],
     ["unbounded", data.along.unbounded, 0.1, percentTick],
   ]) {
+    // Where one cutoff serves every dose, there is no effective size by dose.
+    if (!byId(id)) continue;
     const plot = chart(byId(id), { ...doseAxis(data), xs: data.usualDoses, ys: [0, top, ...ys], yLabel });
     const pairs = data.usualDoses.map((dose, i) => [dose, ys[i]]);
     plot.line(pairs.filter(([dose]) => !data.masses.includes(dose)), COLOURS[0]);
