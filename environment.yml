@@ -30,6 +30,8 @@ dependencies:
   - r-nnet
   - r-glmnet
   - r-mice
+  - r-haven
+  - r-bit64
   - r-mass
   - r-mgcv
   - r-survey

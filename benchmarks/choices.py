@@ -30,18 +30,20 @@ def _simsl(name: str, data: pd.DataFrame, people: pd.DataFrame) -> Any:
 
 
 def run(simsl: bool, name: str, seed: int) -> list[dict[str, Any]]:
-    world, random = DOSE_FINDING[name], np.random.default_rng([seed, *name.encode()])
-    data, new = world.sample(800, random), world.sample(2000, random)
-    model, best = db.ConformalDoseResponse("Y", "T", n_jobs=1).fit(data), world.best(new)
+    scenario, random = DOSE_FINDING[name], np.random.default_rng([seed, *name.encode()])
+    data, new = scenario.sample(800, random), scenario.sample(2000, random)
+    model, best = db.ConformalDoseResponse("Y", "T", n_jobs=1).fit(data), scenario.best(new)
     band, choice = model.predict_interval(new).to_frame(), model.choose_dose(new).to_frame()
-    given, mean = ~choice["unbounded"], world.mean(new, choice["dose"].fillna(new["T"]))
+    given, mean = ~choice["unbounded"], scenario.mean(new, choice["dose"].fillna(new["T"]))
     y, value = mean + random.normal(size=len(new)), model.rule_value()
     # Each value is taken as a loss against the best dose, which spares it the people's own noise.
-    true = 8 - (world.mean(new, best) - mean).mean()
-    found = {
+    true = 8 - (scenario.mean(new, best) - mean).mean()
+    figures = {
         "value": true,
         "simsl": 8
-        - (world.mean(new, best) - world.mean(new, _simsl(name, data, new.iloc[:, :-2]))).mean()
+        - (
+            scenario.mean(new, best) - scenario.mean(new, _simsl(name, data, new.iloc[:, :-2]))
+        ).mean()
         if simsl
         else np.nan,
         "band / oracle's": (band["upper"] - band["lower"])[~band["unbounded"]].median() / 3.29,
@@ -53,13 +55,13 @@ def run(simsl: bool, name: str, seed: int) -> list[dict[str, Any]]:
         "value's error": value["estimate"]["tailored"] - true,
         "gain claimed": value["ci_lower"]["tailored - one dose"] > 0,
     }
-    return [{"world": name, **found}]
+    return [{"scenario": name, **figures}]
 
 
 def main() -> None:
     given = output.seeds(__doc__, 6, only=",".join(DOSE_FINDING), simsl="yes")
     runs = output.gathered(partial(run, given.simsl == "yes"), given.only.split(","), given.seeds)
-    output.publish("choices", runs.groupby("world", sort=False).mean().reset_index())
+    output.publish("choices", runs.groupby("scenario", sort=False).mean().reset_index())
 
 
 if __name__ == "__main__":

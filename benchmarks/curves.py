@@ -1,7 +1,8 @@
 """The debiased curve beside the conventional spline regression, where the truth is known.
 
 The contrast is from the dose's 10th percentile to its 90th. The error is the root mean square over
-ten doses. The last columns are the shares of studies in which each test rejects.
+ten doses. The last columns are the shares of studies in which each test rejects, and the share of
+the true effect that `compare` keeps.
 Usage: python -m benchmarks.curves [--seeds 200] [--first-seed 0] [--only Weak,Cost]
 """
 
@@ -12,7 +13,7 @@ import pandas as pd
 
 import dosebands as db
 from benchmarks import output
-from tests.scenarios import CURVES
+from tests.scenarios import CURVES, Scenario
 
 
 def truth(name: str) -> tuple[Any, Any]:
@@ -44,8 +45,17 @@ def run(study: tuple[str, Any], seed: int) -> list[dict[str, Any]]:
             }
         )
     rows[0].update(model.dose_tests()["p_value"] < 0.05)
+    rows[0]["compare keeps"] = _share_kept(CURVES[name], model, data[:300], *doses[:2])
     rows[0]["flagged"] = "o not rely" in model.diagnostics().verdict
     return rows
+
+
+def _share_kept(scenario: Scenario, model: Any, people: Any, low: float, high: float) -> float:
+    """The mean of people's own changes, over the mean of their true ones."""
+    changes = model.compare(people, [high], reference=low).to_frame().dropna(subset="estimate")
+    answered = people.loc[changes["id"]]
+    true = np.mean(scenario.mean(answered, high) - scenario.mean(answered, low))
+    return changes["estimate"].mean() / true if true else np.nan
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Surveys, clusters, gaps and censoring, declared and ignored; and how well risks are calibrated.
+"""Surveys, clusters, missing values and censoring, declared and ignored; and risks' calibration.
 
 Usage: python -m benchmarks.designs [--seeds 20] [--first-seed 0]
 """
@@ -10,12 +10,12 @@ import numpy as np
 import dosebands as db
 from benchmarks import output
 from tests import designs
-from tests.worlds import WORLDS
+from tests.hard_scenarios import SCENARIOS
 
 _RISKS = {
     "0/1 outcome": (designs.EVENTS, None),
     "count over 2": (designs.COUNTS, 2),
-    "number over 2": (WORLDS["strong confounding"], 2),
+    "number over 2": (SCENARIOS["strong confounding"], 2),
     "event by the horizon": (designs.TIMES, None),
 }
 
@@ -27,34 +27,36 @@ def _model(seed: int, **settings: Any) -> db.ConformalDoseResponse:
 
 def coverage(name: str, seed: int) -> list[dict[str, Any]]:
     random, rows = np.random.default_rng([seed, *name.encode()]), []
-    data, settings, world = designs.DESIGNS[name](2000, random)
+    data, settings, scenario = designs.DESIGNS[name](2000, random)
     for how, given in (("declared", settings), ("ignored", {"missing": "drop"})):
-        found = designs.judged(_model(seed, **given).fit(data, folds=5), world, random)
-        rows += output.counts(*found, study=name, design=how)
+        coverages = designs.judged(_model(seed, **given).fit(data, folds=5), scenario, random)
+        rows += output.counts(*coverages, study=name, design=how)
     return rows
 
 
 def lower_bounds(seed: int) -> list[dict[str, Any]]:
     random = np.random.default_rng([seed, 1])
-    data, settings, world = designs.censored(2000, random)
-    model, people = _model(seed, side="lower", **settings).fit(data), world.people(2000, random)
+    data, settings, scenario = designs.censored(2000, random)
+    model, people = _model(seed, side="lower", **settings).fit(data), scenario.people(2000, random)
     rows = []
     for dose in designs.DOSES:
         frame = model.predict_bands(people, [dose]).to_frame()
-        given, best = ~frame["unbounded"], np.minimum(world.quantile(people, dose, 0.1), 6)
-        held = world.outcome(people, dose, random) >= frame["lower"]
-        found = {"answered": given.mean(), "coverage": held[given].mean()}
-        found["bound / true quantile"] = (frame["lower"] / best)[given].median()
-        rows.append({"dose": dose, "censored": 1 - data["died"].mean(), **found})
+        given, best = ~frame["unbounded"], np.minimum(scenario.quantile(people, dose, 0.1), 6)
+        held = scenario.outcome(people, dose, random) >= frame["lower"]
+        figures = {"answered": given.mean(), "coverage": held[given].mean()}
+        figures["bound / true quantile"] = (frame["lower"] / best)[given].median()
+        rows.append({"dose": dose, "censored": 1 - data["died"].mean(), **figures})
     return rows
 
 
 def risks(name: str, seed: int) -> list[dict[str, Any]]:
-    (world, above), random = _RISKS[name], np.random.default_rng([seed, *name.encode()])
-    data, settings = world.sample(4000, random), dict[str, Any]()
+    (scenario, above), random = _RISKS[name], np.random.default_rng([seed, *name.encode()])
+    data, settings = scenario.sample(4000, random), dict[str, Any]()
     if name == "event by the horizon":
         data, settings, _ = designs.censored(4000, random)
-    gaps = designs.gaps_by_fifth(_model(seed, **settings).fit(data), world, random, above, 10_000)
+    gaps = designs.gaps_by_fifth(
+        _model(seed, **settings).fit(data), scenario, random, above, 10_000
+    )
     return [{"risk": name, "worst": np.abs(gaps).max(), **dict(enumerate(gaps))}]
 
 

@@ -112,12 +112,14 @@ def sent() -> Iterator[Row]:
     data, model = _wide(500_000), db.ConformalDoseResponse("Y", "T", n_jobs=1)
     with patch.object(parallel, "on_cluster", lambda: True), patch.object(remote, "run", measured):
         whole = seconds(lambda: model.fit(data), 1)
-    for label, found in tasks.items():
-        size, took = np.mean(found, axis=0)
+    for label, measured_tasks in tasks.items():
+        size, took = np.mean(measured_tasks, axis=0)
         yield ratio(
-            f"{label.lower()}, {len(found)} tasks: megabytes each, over seconds", size, took
+            f"{label.lower()}, {len(measured_tasks)} tasks: megabytes each, over seconds",
+            size,
+            took,
         )
-    shared = sum(took for found in tasks.values() for _, took in found)
+    shared = sum(took for measured_tasks in tasks.values() for _, took in measured_tasks)
     yield ratio("the fit's seconds on one core, over those that stay here", whole, whole - shared)
 
 

@@ -22,7 +22,7 @@ RIGHT = {
     "0/1": (["X1", "X2"], "logit", 1),
     "exponential times": (["X1", "X2"], "log", 1),
 }
-WORLDS = [*RIGHT, "curved", "zeros", "lognormal times"]
+SCENARIOS = [*RIGHT, "curved", "zeros", "lognormal times"]
 
 
 def regression_width(name: str, data: pd.DataFrame, people: pd.DataFrame) -> float:
@@ -57,20 +57,22 @@ def _holds(table: pd.DataFrame, truth: Any) -> float:
 
 
 def run(name: str, rows: int, seed: int) -> list[dict[str, Any]]:
-    world, random = TRUTHS[name], np.random.default_rng([seed, rows, *name.encode()])
-    data, people = world.sample(rows, random), world.people(300, random)
-    model, placebo = world.fit(data), world.fit(world.sample(rows, random, effect=0))
-    mean, risk = model.predict_mean(people, ASKED), model.predict_risk(people, ASKED, **world.event)
+    scenario, random = TRUTHS[name], np.random.default_rng([seed, rows, *name.encode()])
+    data, people = scenario.sample(rows, random), scenario.people(300, random)
+    model, placebo = scenario.fit(data), scenario.fit(scenario.sample(rows, random, effect=0))
+    mean, risk = model.predict_mean(people, ASKED), model.predict_risk(
+        people, ASKED, **scenario.event
+    )
     change, none = (
         each.compare(people, [1.0], reference=-1.0).to_frame() for each in (model, placebo)
     )
-    true = np.diff(on_grid(world.mean, people, [-1.0, 1.0]).reshape(-1, 2))[:, 0]
+    true = np.diff(on_grid(scenario.mean, people, [-1.0, 1.0]).reshape(-1, 2))[:, 0]
     shown = (risk if "died" in data else mean).to_frame()
     width = (shown["ci_upper"] - shown["ci_lower"]).median()
     tests, false = (each.dose_tests()["p_value"].to_numpy() < 0.05 for each in (model, placebo))
-    found = {
-        "mean": _holds(mean.to_frame(), on_grid(world.mean, people, ASKED)),
-        "risk": _holds(risk.to_frame(), on_grid(world.risk, people, ASKED)),
+    figures = {
+        "mean": _holds(mean.to_frame(), on_grid(scenario.mean, people, ASKED)),
+        "risk": _holds(risk.to_frame(), on_grid(scenario.risk, people, ASKED)),
         "change": _holds(change, true),
         "width / regression's": width / regression_width(name, data, people)
         if name in RIGHT
@@ -83,14 +85,14 @@ def run(name: str, rows: int, seed: int) -> list[dict[str, Any]]:
         "placebo: difference": false[1],
         "checks passed": np.mean([not each.diagnostics().failed for each in (model, placebo)]),
     }
-    return [{"world": name, "rows": rows, **found}]
+    return [{"scenario": name, "rows": rows, **figures}]
 
 
 def main() -> None:
-    given = output.seeds(__doc__, 8, only=",".join(WORLDS))
+    given = output.seeds(__doc__, 8, only=",".join(SCENARIOS))
     runs = output.gathered(run, given.only.split(","), (500, 5000), given.seeds)
-    runs = pd.concat([runs, runs.assign(world="all")])
-    output.publish("intervals", runs.groupby(["world", "rows"], sort=False).mean().reset_index())
+    runs = pd.concat([runs, runs.assign(scenario="all")])
+    output.publish("intervals", runs.groupby(["scenario", "rows"], sort=False).mean().reset_index())
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression, PoissonRe
 import dosebands as db
 from benchmarks import output
 
-WORLDS = [
+SCENARIOS = [
     *("rare event", "rare event, skewed dose", "rare censored event"),
     *("weak interaction", "skewed costs", "ordered levels"),
 ]
@@ -25,7 +25,9 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 }
 
 
-def world(name: str, rows: int, random: Any, dose: float | None = None) -> tuple[pd.DataFrame, Any]:
+def scenario(
+    name: str, rows: int, random: Any, dose: float | None = None
+) -> tuple[pd.DataFrame, Any]:
     """The rows, and each one's true mean or risk. That of ordered levels is of the highest."""
     data = pd.DataFrame(random.normal(size=(rows, 15))).add_prefix("X")
     line = 0.5 * data["X1"] + 0.3 * data["X2"] + 0.2 * (data["X3"] + data["X4"] - data["X5"])
@@ -73,30 +75,30 @@ def right_regression(name: str, data: pd.DataFrame, people: pd.DataFrame) -> Any
 
 def run(rows: int, name: str, seed: int) -> list[dict[str, Any]]:
     random, dose = np.random.default_rng(seed), 30.0 if "skewed dose" in name else 1.0
-    (people, true), data = world(name, 1000, random, dose), world(name, rows, random)[0]
+    (people, true), data = scenario(name, 1000, random, dose), scenario(name, rows, random)[0]
     model = db.ConformalDoseResponse("Y", "T", n_jobs=1, **_SETTINGS.get(name, {})).fit(data)
     if name in _SETTINGS:
         event = {"above": 3} if name == "ordered levels" else {}
-        found = (
+        table = (
             model.predict_risk(people, [dose], **event).to_frame().rename(columns={"risk": "mean"})
         )
     else:
-        found = model.predict_mean(people, [dose]).to_frame()
-    given = ~found["unbounded"].to_numpy()
-    held = (found["ci_lower"] <= true) & (true <= found["ci_upper"])
-    values = np.stack([found["mean"], right_regression(name, data, people), true])[:, given]
+        table = model.predict_mean(people, [dose]).to_frame()
+    given = ~table["unbounded"].to_numpy()
+    held = (table["ci_lower"] <= true) & (true <= table["ci_upper"])
+    values = np.stack([table["mean"], right_regression(name, data, people), true])[:, given]
     values = values if name == "weak interaction" else np.log(values)
     ours, theirs = np.sqrt(np.mean((values[:2] - values[2]) ** 2, axis=1))
     figures = {"error": ours, "right regression": theirs, "interval holds": held[given].mean()}
-    return [{"world": name, "rows": rows, **figures, "answered": given.mean()}]
+    return [{"scenario": name, "rows": rows, **figures, "answered": given.mean()}]
 
 
 def main() -> None:
     given = output.seeds(__doc__, 1)
     runs = pd.concat(
-        output.gathered(partial(run, n), WORLDS, given.seeds) for n in (40_000, 400_000)
+        output.gathered(partial(run, n), SCENARIOS, given.seeds) for n in (40_000, 400_000)
     )
-    means = runs.groupby(["world", "rows"], as_index=False)[_FIGURES].mean()
+    means = runs.groupby(["scenario", "rows"], as_index=False)[_FIGURES].mean()
     output.publish("large", means.to_dict("records"))
 
 

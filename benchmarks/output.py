@@ -49,8 +49,8 @@ def seeds(description: str | None, count: int, **more: Any) -> argparse.Namespac
 def gathered(work: Callable[..., list[dict[str, Any]]], *axes: Iterable[Any]) -> pd.DataFrame:
     """The rows that `work` gives for every combination, on all cores."""
     warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-    found = Parallel(n_jobs=-1)(delayed(_quietly)(work, *each) for each in product(*axes))
-    return pd.DataFrame([row for rows in found for row in rows])
+    runs = Parallel(n_jobs=-1)(delayed(_quietly)(work, *each) for each in product(*axes))
+    return pd.DataFrame([row for rows in runs for row in rows])
 
 
 def _quietly(work: Callable[..., Any], *arguments: Any) -> Any:

@@ -15,26 +15,26 @@ ROWS, ASKED = 4000, [0.0, 1.0]
 
 
 def run(name: str, dose: str, seed: int) -> list[dict[str, Any]]:
-    world, random = TRUTHS[name], np.random.default_rng([seed, *name.encode(), *dose.encode()])
-    model, people = world.fit(world.sample(ROWS, random, dose)), world.people(2000, random)
+    scenario, random = TRUTHS[name], np.random.default_rng([seed, *name.encode(), *dose.encode()])
+    model, people = scenario.fit(scenario.sample(ROWS, random, dose)), scenario.people(2000, random)
     band = model.predict_bands(people, ASKED).to_frame()
-    risk = model.predict_risk(people, ASKED, **world.event).to_frame()["risk"]
-    given, y = ~band["unbounded"], on_grid(partial(world.fresh, random=random), people, ASKED)
-    mean = on_grid(world.mean, people, ASKED)
+    risk = model.predict_risk(people, ASKED, **scenario.event).to_frame()["risk"]
+    given, y = ~band["unbounded"], on_grid(partial(scenario.fresh, random=random), people, ASKED)
+    mean = on_grid(scenario.mean, people, ASKED)
     ratio = (band["mean"] / mean)[given]
-    found = {
+    figures = {
         "answered": given.mean(),
         "band covers": ((band["lower"] <= y) & (y <= band["upper"]))[given].mean(),
         "mean error / sd": (band["mean"] - mean)[given].abs().mean() / y.std(),
         "mean / truth": ratio.median() if mean.min() > 0 else np.nan,
         "within 1.5": ratio.between(1 / 1.5, 1.5).mean() if mean.min() > 0 else np.nan,
-        "risk error": (risk - on_grid(world.risk, people, ASKED)).abs().mean(),
+        "risk error": (risk - on_grid(scenario.risk, people, ASKED)).abs().mean(),
         "checks passed": not model.diagnostics().failed,
     }
     if name != "0/1":
         top = model.predict_quantiles(people, ASKED, [0.75]).to_frame()["quantile"]
-        found["under 75% quantile"] = (y <= top)[given].mean()
-    return [{"outcome": name, "dose": dose, **found}]
+        figures["under 75% quantile"] = (y <= top)[given].mean()
+    return [{"outcome": name, "dose": dose, **figures}]
 
 
 def main() -> None:

@@ -19,8 +19,10 @@ def main() -> None:
     rows = []
     for name, suite in parity.SUITES.items():
         with tempfile.TemporaryDirectory() as folder:
-            found = parity.differences(suite(), Path(folder))
-        rows.append({"suite": name, "cases": len(found), **found.max().map("{:.0e}".format)})
+            differences = parity.differences(suite(), Path(folder))
+        rows.append(
+            {"suite": name, "cases": len(differences), **differences.max().map("{:.0e}".format)}
+        )
     publish("parity", pd.DataFrame(rows))
 
 

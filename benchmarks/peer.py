@@ -12,7 +12,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 import dosebands as db
 from benchmarks import output
 from benchmarks.scenarios import SCENARIOS
-from tests.worlds import by_dose
+from tests.hard_scenarios import by_dose
 
 _BOOSTING = HistGradientBoostingRegressor()
 _METHODS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
@@ -38,10 +38,10 @@ def run(methods: list[str], name: str, seed: int) -> list[dict[str, Any]]:
     for method in methods:
         settings, split = _METHODS[method]
         model = db.ConformalDoseResponse("Y", "T", random_state=seed, n_jobs=1, **settings)
-        found = by_dose(
+        results = by_dose(
             model.fit(data, **split), scenario, people, doses, np.random.default_rng(seed)
         )
-        rows += output.counts(*found, scenario=name, method=method)
+        rows += output.counts(*results, scenario=name, method=method)
     return rows
 
 

@@ -39,13 +39,13 @@ def run(name: str, seed: int) -> list[dict[str, Any]]:
         frame = model.fit(data.drop(test.index)).predict_interval(test).to_frame()
         given = ~frame["unbounded"].to_numpy()
         lower, upper = frame[["lower", "upper"]].to_numpy()[given].T
-        found = {
+        figures = {
             "answered": given.mean(),
             "coverage": np.mean((lower <= y[given]) & (y[given] <= upper)),
             "median width": np.median(upper - lower),
             "pinball": pinball(y[given], lower, upper, 0.9, "both").mean(),
         }
-        rows.append({"study": name, "rows": len(data), "model": label, **found})
+        rows.append({"study": name, "rows": len(data), "model": label, **figures})
     return rows
 
 

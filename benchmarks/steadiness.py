@@ -30,14 +30,14 @@ def bounds(rows: int, side: str, seed: int) -> list[dict[str, Any]]:
 def support(seed: int) -> list[dict[str, Any]]:
     data = db.datasets.nmes().sample(frac=1, random_state=seed)
     held, model = data[:2000], _model(seed).fit(data[2000:])
-    most, found = _MOST_PACKS_A_DAY * (held["LASTAGE"] - held["AGESMOKE"]), {}
+    most, figures = _MOST_PACKS_A_DAY * (held["LASTAGE"] - held["AGESMOKE"]), {}
     for name, doses in (("default grid", None), ("25 even steps", np.linspace(0.6, 93, 25))):
         frame = model.predict_bands(held, doses).to_frame()
         impossible = frame["dose"].to_numpy() > most.loc[frame["id"]].to_numpy()
-        found[f"impossible but answered, {name}"] = 1 - frame["unbounded"][impossible].mean()
+        figures[f"impossible but answered, {name}"] = 1 - frame["unbounded"][impossible].mean()
     table = model.evaluate(held)
     own = {"answered at own dose": table["answered"][0], "covered": table["coverage_answered"][0]}
-    return [{**found, **own}]
+    return [{**figures, **own}]
 
 
 def main() -> None:

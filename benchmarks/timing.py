@@ -10,28 +10,28 @@ Row = dict[str, Any]
 
 
 def ratio(words: str, top: float, bottom: float, least: float = 0, most: float = 0) -> Row:
-    found = top / bottom
+    quotient = top / bottom
     target, met = "", ""
     if least:
-        target, met = f"at least {least:,g}", "yes" if found >= least else "NO"
+        target, met = f"at least {least:,g}", "yes" if quotient >= least else "NO"
     elif most:
-        target, met = f"at most {most:g}", "yes" if found <= most else "NO"
+        target, met = f"at most {most:g}", "yes" if quotient <= most else "NO"
     return {
         "work": words,
         "figures": f"{top:,.4g} / {bottom:,.4g}",
-        "ratio": found,
+        "ratio": quotient,
         "target": target,
         "met": met,
     }
 
 
 def seconds(work: Callable[[], Any], repeats: int) -> float:
-    found = []
+    durations = []
     for _ in range(repeats):
         start = time.perf_counter()
         work()
-        found.append(time.perf_counter() - start)
-    return min(found)
+        durations.append(time.perf_counter() - start)
+    return min(durations)
 
 
 def peak_megabytes(work: Callable[[], Any]) -> float:

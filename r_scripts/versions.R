@@ -6,5 +6,5 @@ version_of <- function(name) {
 }
 
 wanted <- commandArgs(trailingOnly = TRUE)
-found <- c(as.character(getRversion()), vapply(wanted, version_of, ""))
-cat("\n", sprintf("version\t%s\t%s\n", c("R", wanted), found), sep = "")
+versions <- c(as.character(getRversion()), vapply(wanted, version_of, ""))
+cat("\n", sprintf("version\t%s\t%s\n", c("R", wanted), versions), sep = "")

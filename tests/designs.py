@@ -1,20 +1,20 @@
 """Studies with censoring, surveys, clusters and gaps, whose truth is known. Benchmarks use them.
 
-Each function gives the study, the settings that declare its design, and the population's world.
+Each function gives the study, the settings that declare its design, and the population's scenario.
 """
 
 import numpy as np
 from scipy.special import expit, ndtri
 
-from tests.worlds import WORLDS, World
+from tests.hard_scenarios import SCENARIOS, HardScenario
 
 DOSES = [-1.5, -0.75, 0.0, 0.75, 1.5]
 HORIZON = 6
-_PLAIN = WORLDS["linear"]
+_PLAIN = SCENARIOS["linear"]
 COVARIATES = ["X1", "X2", "X3"]
 
 
-class _Times(World):
+class _Times(HardScenario):
     def outcome(self, people, dose, random):
         return np.exp(super().outcome(people, dose, random))
 
@@ -22,12 +22,12 @@ class _Times(World):
         return np.exp(self.mean(people, dose) + self.sd(people, dose) * ndtri(level))
 
 
-class _Events(World):
+class _Events(HardScenario):
     def outcome(self, people, dose, random):
         return 1.0 * (random.random(len(people)) < np.asarray(self.mean(people, dose)))
 
 
-class _Counts(World):
+class _Counts(HardScenario):
     def outcome(self, people, dose, random):
         return 1.0 * random.poisson(self.mean(people, dose) * random.gamma(4, 1 / 4, len(people)))
 
@@ -47,27 +47,27 @@ def censored(n, random):
 
 def survey(n, random):
     """A third of the population is far more variable, is rarely sampled, and is not marked."""
-    world = World(
+    scenario = HardScenario(
         _PLAIN.dose,
         _PLAIN.mean,
         lambda x, t: np.where(x.rural, 2.5, 1),
         lambda n, r: _PLAIN.people(n, r).assign(rural=r.random(n) < 1 / 3),
     )
-    everybody = world.sample(3 * n, random)
+    everybody = scenario.sample(3 * n, random)
     chance = np.where(everybody["rural"], 0.2, 1)
     data = everybody.assign(w=1 / chance)[random.random(3 * n) < chance][:n]
-    return data.drop(columns="rural"), {"weights": "w"}, world
+    return data.drop(columns="rural"), {"weights": "w"}, scenario
 
 
 def clustered(n, random):
     """Sites of 25, each with an effect of its own, which its covariates give away."""
-    world = World(_PLAIN.dose, _PLAIN.mean, lambda x, t: 5**0.5)
+    scenario = HardScenario(_PLAIN.dose, _PLAIN.mean, lambda x, t: 5**0.5)
     site = np.arange(n) // 25
     data = _PLAIN.people(site.max() + 1, random).iloc[site].reset_index(drop=True)
     data["T"] = _PLAIN.dose(data, random.normal(size=n), random)
     own = 2 * random.normal(size=site.max() + 1)[site]
     data["Y"] = _PLAIN.outcome(data, data["T"], random) + own
-    return data.assign(site=site), {"cluster": "site"}, world
+    return data.assign(site=site), {"cluster": "site"}, scenario
 
 
 def with_gaps(people, random):
@@ -78,21 +78,23 @@ def with_gaps(people, random):
 
 def incomplete(n, random):
     """The outcome is lost most often where it is noisiest."""
-    world = World(_PLAIN.dose, lambda x, t: t + x.X1 + x.X2, lambda x, t: np.exp(0.3 * x.X1))
-    data = with_gaps(world.sample(n, random), random)
+    scenario = HardScenario(
+        _PLAIN.dose, lambda x, t: t + x.X1 + x.X2, lambda x, t: np.exp(0.3 * x.X1)
+    )
+    data = with_gaps(scenario.sample(n, random), random)
     data["Y"] = data["Y"].mask(random.random(n) < expit(-1.5 + data.X1))
-    return data, {"missing": "impute"}, world
+    return data, {"missing": "impute"}, scenario
 
 
 DESIGNS = {each.__name__: each for each in (survey, clustered, incomplete, censored)}
 
 
-def judged(model, world, random, people=1000):
+def judged(model, scenario, random, people=1000):
     """People by doses: whether the true outcome is covered, and the width (inf if no band)."""
-    full = world.people(people, random)
+    full = scenario.people(people, random)
     shown = with_gaps(full, random) if model.missing == "impute" else full
     frame = model.predict_bands(shown, DOSES).to_frame()
-    truth = np.column_stack([world.outcome(full, dose, random) for dose in DOSES])
+    truth = np.column_stack([scenario.outcome(full, dose, random) for dose in DOSES])
     truth = np.minimum(truth, HORIZON) if model.event else truth
     lower, upper, unbounded = (
         frame[name].to_numpy().reshape(truth.shape) for name in ("lower", "upper", "unbounded")
@@ -100,11 +102,11 @@ def judged(model, world, random, people=1000):
     return (lower <= truth) & (truth <= upper), np.where(unbounded, np.inf, upper - lower)
 
 
-def gaps_by_fifth(model, world, random, above=None, people=4000):
+def gaps_by_fifth(model, scenario, random, above=None, people=4000):
     """Observed less predicted risk, in each fifth of it, for people set to each dose."""
-    people = world.people(people, random)
+    people = scenario.people(people, random)
     risk = model.predict_risk(people, DOSES, above=above).to_frame()["risk"].to_numpy()
-    truth = np.column_stack([world.outcome(people, dose, random) for dose in DOSES]).ravel()
+    truth = np.column_stack([scenario.outcome(people, dose, random) for dose in DOSES]).ravel()
     happened = truth <= HORIZON if model.event and above is None else truth > (above or 0)
     gap, risk = (happened - risk)[~np.isnan(risk)], risk[~np.isnan(risk)]
     return np.array([each.mean() for each in np.array_split(gap[np.argsort(risk)], 5)])

@@ -1,4 +1,4 @@
-"""Simulated worlds, quick models, and the statistical checks that tests share."""
+"""Simulated scenarios, quick models, and the statistical checks that tests share."""
 
 import os
 import subprocess

@@ -1,4 +1,4 @@
-"""Worlds whose mean and risks are known exactly. The benchmarks use them too."""
+"""Scenarios whose mean and risks are known exactly. The benchmarks use them too."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -192,7 +192,7 @@ RARE_EVENT = binary(
 
 @dataclass(frozen=True)
 class DoseFinding:
-    """The worlds of Chen, Zeng and Kosorok (2016). The best value is 8."""
+    """The scenarios of Chen, Zeng and Kosorok (2016). The best value is 8."""
 
     covariates: int
     best: Callable

@@ -16,21 +16,21 @@ with_plain_names <- function(x) {
 overlap_fit <- function(x, dose, classes) {
   need("causaldrf")
   data <- data.frame(y = 0, dose = dose, id = seq_along(dose))
-  found <- causaldrf_call("overlap_fun", with_plain_names(x), data, n_class = classes)
-  model <- found$overlap_treat_result
+  overlap <- causaldrf_call("overlap_fun", with_plain_names(x), data, n_class = classes)
+  model <- overlap$overlap_treat_result
   sigma <- stats::sigma(model)
   # overlap_fun keeps its cuts to itself. They are rebuilt here, to apply to new people.
   position <- seq_along(dose)
   breaks <- floor(stats::quantile(position, seq(0, 1, by = 1 / classes)))
   class <- cut(position, breaks, labels = FALSE, include.lowest = TRUE)
   cuts <- vapply(seq_len(classes), function(j) {
-    density <- stats::dnorm(found$median_vec[j], stats::fitted(model), sigma)
+    density <- stats::dnorm(overlap$median_vec[j], stats::fitted(model), sigma)
     ranges <- cbind(range(density[class == j]), range(density[class != j]))
     c(max(ranges[1, ]), min(ranges[2, ]))
   }, numeric(2))
   list(
-    kept = found$overlap_dataset$id, coefficients = as.vector(stats::coef(model)), sigma = sigma,
-    medians = found$median_vec, low = cuts[1, ], high = cuts[2, ]
+    kept = overlap$overlap_dataset$id, coefficients = as.vector(stats::coef(model)), sigma = sigma,
+    medians = overlap$median_vec, low = cuts[1, ], high = cuts[2, ]
   )
 }
 

@@ -44,9 +44,9 @@ is_sound <- function(fit, k, least_sigma) {
   if (is.null(fit) || fit@k != k || !is.finite(fit@logLik)) {
     return(FALSE)
   }
-  found <- mixture_parameters(fit)
-  enough_rows <- min(fit@prior) * length(fit@cluster) >= 3 * (length(found$coefficients) / k + 1)
-  all(is.finite(unlist(found))) && min(found$sigma) >= least_sigma && enough_rows
+  estimates <- mixture_parameters(fit)
+  enough_rows <- min(fit@prior) * length(fit@cluster) >= 3 * (length(estimates$coefficients) / k + 1)
+  all(is.finite(unlist(estimates))) && min(estimates$sigma) >= least_sigma && enough_rows
 }
 
 mixture_bic <- function(fit) -2 * fit@logLik + fit@df * log(length(fit@cluster))

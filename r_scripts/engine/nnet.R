@@ -10,11 +10,11 @@ classes_fit <- function(x, class) {
     stats::reformulate(c("1", names(data)[-1]), "class"), data,
     decay = 0.01, maxit = 1000, MaxNWts = 1e6, trace = FALSE
   )
-  found <- t(matrix(stats::coef(fit), nlevels(data$class) - 1))
-  slopes <- found[-1, , drop = FALSE] / spread
+  standardised <- t(matrix(stats::coef(fit), nlevels(data$class) - 1))
+  slopes <- standardised[-1, , drop = FALSE] / spread
   probabilities <- as.matrix(stats::fitted(fit))
   list(
-    coefficients = as.vector(rbind(found[1, ] - colSums(slopes * centre), slopes)),
+    coefficients = as.vector(rbind(standardised[1, ] - colSums(slopes * centre), slopes)),
     check = as.vector(probabilities[, ncol(probabilities)])
   )
 }

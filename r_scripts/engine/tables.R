@@ -1,18 +1,18 @@
 # Data frames from R's own files and from haven, as plain columns.
 
 read_table <- function(path, name, encoding) {
-  found <- new.env()
-  loaded <- tryCatch(suppressWarnings(load(path, found)), error = function(condition) NULL)
+  contents <- new.env()
+  loaded <- tryCatch(suppressWarnings(load(path, contents)), error = function(condition) NULL)
   if (is.null(loaded)) {
     table <- readRDS(path)
     return(describe_table(if (is.data.frame(table)) table else as.data.frame(table), encoding))
   }
-  tables <- Filter(function(each) is.data.frame(found[[each]]), loaded)
+  tables <- Filter(function(each) is.data.frame(contents[[each]]), loaded)
   chosen <- if (is.null(name)) tables else intersect(name, tables)
   if (length(chosen) != 1) {
     return(list(choices = enc2utf8(as.character(tables))))
   }
-  describe_table(found[[chosen]], encoding)
+  describe_table(contents[[chosen]], encoding)
 }
 
 haven_table <- function(path, kind, encoding) {
@@ -32,13 +32,13 @@ package_table <- function(package, name) {
     said <- sprintf("R lacks %s. In R, run: install.packages(\"%s\")", package, package)
     stop(errorCondition(said, class = "unsuitable"))
   }
-  found <- new.env()
+  contents <- new.env()
   # Some packages keep several tables in one file, and list each as "table (file)".
   items <- utils::data(package = package)$results[, "Item"]
   item <- items[sub(" .*", "", items) == name]
   if (length(item) != 1) stop("the package ", package, " has no data set ", name, ".")
-  utils::data(list = sub(".*[(](.*)[)]", "\\1", item), package = package, envir = found)
-  describe_table(found[[name]])
+  utils::data(list = sub(".*[(](.*)[)]", "\\1", item), package = package, envir = contents)
+  describe_table(contents[[name]])
 }
 
 # `encoding` is that of text which declares none or, with `every`, of all text.

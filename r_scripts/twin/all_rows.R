@@ -22,9 +22,9 @@ stepped <- function(fit, x, lasting, ...) {
   }
   design <- varying_design(fit$model, x)
   eta <- drop(design %*% fit$model$coefficients[seq_len(ncol(design))])
-  found <- do.call(row_scores, c(fit$pilot$family, list(eta = eta, ...)))
-  fit$step <- do.call(all_rows_step, c(fit$pilot$normal, found$totals, list(
-    coefficients = fit$model$coefficients, score = drop(crossprod(design, found$scores)),
+  by_row <- do.call(row_scores, c(fit$pilot$family, list(eta = eta, ...)))
+  fit$step <- do.call(all_rows_step, c(fit$pilot$normal, by_row$totals, list(
+    coefficients = fit$model$coefficients, score = drop(crossprod(design, by_row$scores)),
     lasting = max(lasting, fit$trees$share^2)
   )))
   fit$model$coefficients <- fit$step$coefficients

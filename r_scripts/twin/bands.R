@@ -95,19 +95,19 @@ predict_model <- function(model, people, s) {
   people <- model$prepared(people)
   points <- test_points(model, people, s)
   bands <- predict_bands(model, points, s)
-  found <- bands
-  if (length(s$levels) > 0) found <- cbind(found, predict_quantiles(model, points, bands, s))
-  if (isTRUE(s$means)) found <- cbind(found, predict_interval(model, points, bands, NULL, s))
+  answers <- bands
+  if (length(s$levels) > 0) answers <- cbind(answers, predict_quantiles(model, points, bands, s))
+  if (isTRUE(s$means)) answers <- cbind(answers, predict_interval(model, points, bands, NULL, s))
   if (!is.null(s$event)) {
     risks <- predict_risk(model, points, bands, s$event, s)
-    found <- cbind(found, risks, predict_interval(model, points, bands, s$event, s))
+    answers <- cbind(answers, risks, predict_interval(model, points, bands, s$event, s))
   }
   for (j in seq_along(s$profile)) {
     risk <- predict_risk(model, points, bands, s$profile[[j]], s)$risk
     names <- paste("risk", j, c("risk", "se", "ci_lower", "ci_upper"), sep = "_")
-    found[names] <- cbind(risk, predict_interval(model, points, bands, s$profile[[j]], s))
+    answers[names] <- cbind(risk, predict_interval(model, points, bands, s$profile[[j]], s))
   }
-  if (!is.null(s$reference)) found <- cbind(found, predict_change(model, people, points, bands, s))
-  if (!is.null(s$rule)) found <- cbind(found, predict_choice(model, people, points, bands, s))
-  found
+  if (!is.null(s$reference)) answers <- cbind(answers, predict_change(model, people, points, bands, s))
+  if (!is.null(s$rule)) answers <- cbind(answers, predict_choice(model, people, points, bands, s))
+  answers
 }

@@ -112,8 +112,8 @@ predict_choice <- function(model, people, points, bands, s) {
   criterion <- grid(average(lapply(values, function(v) v[, 1])))
   offered <- grid(!bands$unbounded)
   place <- choose_place(criterion, offered, s$rule)
-  found <- !is.na(place)
-  place[!found] <- 1
+  has_dose <- !is.na(place)
+  place[!has_dose] <- 1
   window <- choice_window(model, points, values, criterion, place, s) & offered
   end <- function(pick, way) {
     at <- apply(window, 1, function(each) pick(c(which(each), if (!any(each)) NA)))
@@ -132,6 +132,6 @@ predict_choice <- function(model, people, points, bands, s) {
     choice_dose = people$dose, choice_window_low = end(min, -1), choice_window_high = end(max, 1),
     choice_lower = chosen$lower, choice_upper = chosen$upper
   )
-  choices[!found, ] <- NA
+  choices[!has_dose, ] <- NA
   choices[points$person, ]
 }

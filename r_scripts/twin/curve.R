@@ -108,13 +108,13 @@ shift_change <- function(model, surface, group, s) {
   new <- s$curve$times * rows$dose + s$curve$by
   for (mass in masses) new[abs(new - mass) <= 1e-9 * abs(mass)] <- mass
   new <- ifelse(new >= s$dose_range[1] & new <= s$dose_range[2], new, rows$dose)
-  judged <- new
+  asked <- new
   if (isTRUE(model$gps[[1]]$only_masses)) {
-    judged <- masses[max.col(-abs(outer(new, masses, "-")), "first")]
+    asked <- masses[max.col(-abs(outer(new, masses, "-")), "first")]
   }
-  judged <- at_dose(rows, judged, s)
-  density <- average(lapply(model$gps, function(fit) fit$density(judged)))
-  after <- at_dose(rows, ifelse(model$h$supports(judged, density), new, rows$dose), s)
+  asked <- at_dose(rows, asked, s)
+  density <- average(lapply(model$gps, function(fit) fit$density(asked)))
+  after <- at_dose(rows, ifelse(model$h$supports(asked, density), new, rows$dose), s)
   minus(surface_average(surface, after, members), surface_average(surface, rows, members))
 }
 

@@ -145,31 +145,31 @@ share_under <- function(model, points, bands, value, s) {
   }
   if (models_distribution(s)) {
     modelled <- average(lapply(distributions(model, points$rows, s), function(at) at$cdf(bound)))
-    found <- by_dose(model, points, rep(NA, 3), function(alike, calibration, weights, own) {
+    bracket <- by_dose(model, points, rep(NA, 3), function(alike, calibration, weights, own) {
       shares(modelled[alike] * sum(weights), sum(weights), own)
     })
   } else {
-    found <- by_question(model, points, rep(NA, 3), s, function(proposed, weights, own) {
+    bracket <- by_question(model, points, rep(NA, 3), s, function(proposed, weights, own) {
       shares(sum(weights[proposed <= bound]), sum(weights), own)
     })
   }
-  found
+  bracket
 }
 
 predict_risk <- function(model, points, bands, event, s) {
   turned <- function(probabilities) probabilities[, c(1, 3, 2), drop = FALSE]
   if (s$kind == "binary" && !models_distribution(s)) {
-    found <- calibrated_probabilities(model, points)
-    if (!is.finite(event[1])) found <- 1 - turned(found)
+    risks <- calibrated_probabilities(model, points)
+    if (!is.finite(event[1])) risks <- 1 - turned(risks)
   } else {
     under <- lapply(event, function(end) share_under(model, points, bands, end, s))
-    found <- under[[2]] - turned(under[[1]])
+    risks <- under[[2]] - turned(under[[1]])
   }
-  found <- clip(found, 0, 1)
+  risks <- clip(risks, 0, 1)
   odds <- function(p, by) p / (p + (1 - p) * by)
   data.frame(
-    risk = ifelse(bands$unbounded, NA, found[, 1]),
-    risk_lower = ifelse(bands$unbounded, 0, odds(found[, 2], s$gamma^2)),
-    risk_upper = ifelse(bands$unbounded, 1, odds(found[, 3], 1 / s$gamma^2))
+    risk = ifelse(bands$unbounded, NA, risks[, 1]),
+    risk_lower = ifelse(bands$unbounded, 0, odds(risks[, 2], s$gamma^2)),
+    risk_upper = ifelse(bands$unbounded, 1, odds(risks[, 3], 1 / s$gamma^2))
   )
 }

@@ -7,15 +7,15 @@ calibration_sample <- function(model, most) {
 
 # Rows by `doses`, or at their own: the estimand by the fit that has not seen each row.
 held_out <- function(model, rows, doses, event, s) {
-  found <- matrix(0, nrow(rows), max(1, length(doses)))
+  predictions <- matrix(0, nrow(rows), max(1, length(doses)))
   for (k in unique(rows$calibrates)) {
     own <- rows[rows$calibrates == k, ]
-    found[rows$calibrates == k, ] <- vapply(seq_len(ncol(found)), function(j) {
+    predictions[rows$calibrates == k, ] <- vapply(seq_len(ncol(predictions)), function(j) {
       new <- if (is.null(doses)) own else at_dose(own, doses[j], s)
       estimand(distributions(model, new, s, folds = model$fits[k])[[1]], event, s)[, 1]
     }, numeric(nrow(own)))
   }
-  found
+  predictions
 }
 
 # The adjusted Wald test that all the estimates are 0.

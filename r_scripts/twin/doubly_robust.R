@@ -149,8 +149,8 @@ shift_effect <- function(model, study, s) {
 }
 
 # Estimates with their limits. Clusters are centred within their strata.
-with_limits <- function(found, study, s, limits = c(-Inf, Inf)) {
-  errors <- found$errors
+with_limits <- function(estimates, study, s, limits = c(-Inf, Inf)) {
+  errors <- estimates$errors
   most <- nrow(errors) - 1
   if (s$curve$strata) {
     stratum <- study$rows$stratum[match(seq_len(max(study$unit)), study$unit)]
@@ -164,10 +164,10 @@ with_limits <- function(found, study, s, limits = c(-Inf, Inf)) {
   reach <- se * qt(
     (1 + s$curve$level) / 2, clip(3 * se^4 / pmax(colSums(errors^4), 1e-300), 1, most)
   )
-  lean <- 1 + (limits[1] >= 0) * 0.5 * pmin(reach / pmax(found$centres, 1e-300), 1)
+  lean <- 1 + (limits[1] >= 0) * 0.5 * pmin(reach / pmax(estimates$centres, 1e-300), 1)
   data.frame(
-    estimate = found$values, lower = pmax(pmin(found$centres - reach, found$values), limits[1]),
-    upper = pmin(pmax(found$centres + reach * lean, found$values), limits[2]), se = se
+    estimate = estimates$values, lower = pmax(pmin(estimates$centres - reach, estimates$values), limits[1]),
+    upper = pmin(pmax(estimates$centres + reach * lean, estimates$values), limits[2]), se = se
   )
 }
 
@@ -183,10 +183,10 @@ doubly_robust_table <- function(model, s) {
     c(each, lapply(pairs, function(pair) Map(`-`, each[[pair[2]]], each[[pair[1]]])))
   }
   from_first <- function(v) if (is.matrix(v)) v[, -1, drop = FALSE] - v[, 1] else v[-1] - v[1]
-  logged <- function(found) {
-    centres <- ifelse(found$values > 0 & found$centres > 0, found$centres, NA)
-    values <- log(found$values + 0 * centres)
-    list(values = values, centres = log(centres), errors = sweep(found$errors, 2, centres, "/"))
+  logged <- function(estimates) {
+    centres <- ifelse(estimates$values > 0 & estimates$centres > 0, estimates$centres, NA)
+    values <- log(estimates$values + 0 * centres)
+    list(values = values, centres = log(centres), errors = sweep(estimates$errors, 2, centres, "/"))
   }
   shown <- function(figure, each, ...) {
     do.call(rbind, lapply(seq_along(each), function(k) {

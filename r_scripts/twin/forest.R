@@ -46,12 +46,12 @@ short_run <- function(spec) {
 
 column_quantiles <- function(draws, levels) {
   distinct <- unique(levels)
-  found <- if (requireNamespace("matrixStats", quietly = TRUE)) {
+  quantiles <- if (requireNamespace("matrixStats", quietly = TRUE)) {
     matrixStats::colQuantiles(draws, probs = distinct, drop = FALSE)
   } else {
     matrix(apply(draws, 2, quantile, distinct, names = FALSE), ncol(draws), byrow = TRUE)
   }
-  found[, match(levels, distinct), drop = FALSE]
+  quantiles[, match(levels, distinct), drop = FALSE]
 }
 
 bart_design <- function(rows) cbind(covariates(rows), t = rows$t)

@@ -22,16 +22,16 @@ largest_gap <- function(ours, theirs) {
 
 # The figures that are about the whole study: the two tests, and the value of any rule.
 study_figures <- function(model, s) {
-  found <- data.frame(
+  figures <- data.frame(
     figure = c("any effect", "differs between people"), value = dose_tests(model, s)
   )
   if (is.null(s$rule)) {
-    return(found)
+    return(figures)
   }
   rules <- c("tailored", "one dose", "as given", "tailored - one dose", "tailored - as given")
   value <- evaluate_rule(model, s)
   rbind(
-    found, data.frame(figure = c(rules, paste(rules, "se")), value = c(value$estimate, value$se))
+    figures, data.frame(figure = c(rules, paste(rules, "se")), value = c(value$estimate, value$se))
   )
 }
 

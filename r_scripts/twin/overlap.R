@@ -10,18 +10,18 @@ fit_overlap <- function(rows, s, seed) {
   if (ncol(design$data) == 1 || nrow(rows) < 9) {
     return(function(new) rep(TRUE, nrow(new)))
   }
-  found <- do.call(causaldrf::overlap_fun, list(
+  overlap <- do.call(causaldrf::overlap_fun, list(
     Y = quote(target), treat = quote(target), treat_formula = design$formula,
     data_set = design$data, n_class = 3, treat_mod = "Normal"
   ))
-  model <- found$overlap_treat_result
+  model <- overlap$overlap_treat_result
   position <- seq_len(nrow(rows))
   class <- cut(position, floor(quantile(position, seq(0, 1, 1 / 3))), FALSE, include.lowest = TRUE)
   function(new) {
     centre <- predict(model, design$frame(narrow(new, s)))
     Reduce(`&`, lapply(1:3, function(j) {
-      seen <- split(dnorm(found$median_vec[j], fitted(model), sigma(model)), class == j)
-      own <- dnorm(found$median_vec[j], centre, sigma(model))
+      seen <- split(dnorm(overlap$median_vec[j], fitted(model), sigma(model)), class == j)
+      own <- dnorm(overlap$median_vec[j], centre, sigma(model))
       own >= max(sapply(seen, min)) * (1 - 1e-8) & own <= min(sapply(seen, max)) * (1 + 1e-8)
     }))
   }

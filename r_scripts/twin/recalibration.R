@@ -1,4 +1,4 @@
-# The risk of a 0/1 outcome, calibrated among the rows that speak for each dose.
+# The risk of a 0/1 outcome, calibrated among the rows that count for each dose.
 
 # The shift and tilt of the logit that fit the bins best, under a prior that they are 0.
 platt <- function(events, weight, logit) {

@@ -1,4 +1,4 @@
-# People and doses, and the calibration rows that speak for each.
+# People and doses, and the calibration rows that count for each.
 
 test_points <- function(model, people, s, predicted = TRUE) {
   each <- rep(seq_len(nrow(people)), each = max(1, length(s$doses)))
@@ -21,7 +21,7 @@ is_answered <- function(total, test_weight, level) {
 # Calls `f(questions, calibration, weights, test_weight)` for each supported group and dose. It
 # returns a row for each question, and the other questions keep the row `otherwise`.
 by_dose <- function(model, points, otherwise, f) {
-  found <- matrix(otherwise, nrow(points$rows), length(otherwise), byrow = TRUE)
+  answers <- matrix(otherwise, nrow(points$rows), length(otherwise), byrow = TRUE)
   needed <- c("t", "y", "score", "signed", "probability", "weight", "calibrates", "cluster", "near")
   by_group <- split(model$calibration[intersect(needed, names(model$calibration))],
     model$calibration$group
@@ -43,18 +43,18 @@ by_dose <- function(model, points, otherwise, f) {
       refused <- !is_answered(sum(seen$weights), seen$own, model$level)
       seen <- under(model$h$pooled(calibration$t), ifelse(refused, Inf, own * model$h$pooled(t)))
     }
-    found[alike, ] <- f(alike, calibration, seen$weights, seen$own)
+    answers[alike, ] <- f(alike, calibration, seen$weights, seen$own)
   }
-  found
+  answers
 }
 
 # What each calibration row proposes for question i, from the fit that has not seen that row.
 cv_plus_endpoints <- function(model, points, i, calibration, on_scale) {
-  found <- numeric(nrow(calibration))
+  proposals <- numeric(nrow(calibration))
   for (k in seq_along(model$fits)) {
     of_fold <- calibration$calibrates == k
     predicted <- points$predicted[[k]][i, , drop = FALSE]
-    found[of_fold] <- model$fits[[k]]$scale$back(on_scale(predicted, of_fold))
+    proposals[of_fold] <- model$fits[[k]]$scale$back(on_scale(predicted, of_fold))
   }
-  found
+  proposals
 }

@@ -13,7 +13,7 @@ NO_ADVICE = [
     "their id is empty",
     "were not followed at any time",
     "a dose cannot be filled in",
-    "speaks for the complete rows only",
+    "applies to the complete rows only",
     "so it is not used as a covariate",
     "No setting is left to try: use the bands",
     "as they were of the fit",

@@ -218,7 +218,7 @@ CASES = {
         lambda: bands(side="lower").windows(below=10),
         lambda: bands(side="both").windows(below=10),
     ),
-    "A window needs each person at several doses": (
+    "This needs each person at several doses": (
         gives("best_dose", 4, 0.01),
         lambda: shared().predict_interval(_PATH).windows(below=10),
         lambda: bands().windows(below=10),

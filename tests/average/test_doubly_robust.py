@@ -5,9 +5,9 @@ from scipy import stats
 import dosebands as db
 from dosebands.average import smoothing
 from tests import designs
+from tests.hard_scenarios import SCENARIOS
 from tests.helpers import FALSE_ALARM, confounded, in_r, rscript, with_doses
 from tests.smooth.test_against_r import two_populations
-from tests.worlds import WORLDS
 
 DOSES = np.array([-1.4, 0, 1.4])
 RIGHT = {"outcome_model": db.outcome.LinearMean(), "gps": db.gps.Normal()}
@@ -29,7 +29,7 @@ def assert_mostly(held):
 @pytest.mark.slow
 def test_either_model_may_be_wrong(wrong):
     """The truth is the dose itself. With no adjustment, the ends are off by 1.1."""
-    samples = (WORLDS["linear"].sample(1000, np.random.default_rng(seed)) for seed in range(40))
+    samples = (SCENARIOS["linear"].sample(1000, np.random.default_rng(seed)) for seed in range(40))
     curves = [curve(data, **{**RIGHT, **wrong}) for data in samples]
     frames = [each.to_frame().assign(true=DOSES) for each in curves]
     assert np.abs(np.mean([each["estimate"] for each in frames], axis=0) - DOSES).max() < 0.11
@@ -41,7 +41,9 @@ def test_either_model_may_be_wrong(wrong):
 
 
 def test_the_defaults_remove_the_confounding_and_show_balance():
-    found = curve(WORLDS["linear"].sample(2000, np.random.default_rng(0)), doses=[*DOSES, 2.8, 50])
+    found = curve(
+        SCENARIOS["linear"].sample(2000, np.random.default_rng(0)), doses=[*DOSES, 2.8, 50]
+    )
     frame, balance = found.to_frame(), found.balance().set_index("covariate").loc["X1"]
     np.testing.assert_allclose(frame["estimate"][:3], DOSES, atol=0.3)
     assert balance["before"] > 0.4 and abs(balance["after"]) < 0.1
@@ -70,7 +72,7 @@ def test_masses_stand_by_themselves(kind, doses):
 
 def test_weights_and_clusters_reach_the_curve():
     random = np.random.default_rng(0)
-    data = WORLDS["linear"].sample(2000, random)
+    data = SCENARIOS["linear"].sample(2000, random)
     tilted = curve(data.assign(w=np.where(data["X1"] > 0, 3, 1)), weights="w", **RIGHT).to_frame()
     np.testing.assert_allclose(tilted["estimate"], DOSES + 0.8, atol=0.3)
     data, settings, _ = designs.clustered(2000, random)
@@ -111,7 +113,7 @@ def test_the_error_allows_for_an_outcome_model_that_varies_by_fold():
             slope = next(slopes)
             return db.outcome.KnownMean(lambda t, x: slope * x["X1"]).fit(rows, task)
 
-    data = WORLDS["linear"].sample(4000, np.random.default_rng(0))
+    data = SCENARIOS["linear"].sample(4000, np.random.default_rng(0))
     found = curve(data, outcome_model=Unsteady(), gps=db.gps.Normal([]), doses=[1.25]).to_frame()
     # At this dose X1 averages 0.5, which equal weights leave in: the jackknife of 0.5 * slopes.
     assert found["se"][0] == pytest.approx(0.5 * np.sqrt(4 * 2), rel=0.25)
@@ -119,7 +121,9 @@ def test_the_error_allows_for_an_outcome_model_that_varies_by_fold():
 
 def test_the_error_is_that_of_a_mean_when_the_outcome_has_no_noise():
     data = (
-        WORLDS["linear"].sample(900, np.random.default_rng(0)).assign(Y=lambda d: d["X2"] + d["X3"])
+        SCENARIOS["linear"]
+        .sample(900, np.random.default_rng(0))
+        .assign(Y=lambda d: d["X2"] + d["X3"])
     )
     found = curve(
         data,
@@ -131,7 +135,7 @@ def test_the_error_is_that_of_a_mean_when_the_outcome_has_no_noise():
 
 def test_a_small_arms_error_is_the_jackknifes():
     data = (
-        WORLDS["linear"]
+        SCENARIOS["linear"]
         .sample(400, np.random.default_rng(0))
         .assign(T=lambda d: 1.0 * (d.index < 6))
     )

@@ -13,7 +13,7 @@ from tests.helpers import frame_from_r
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::dosebands.DoseBandsWarning")]
 
 
-def world(rows, seed=0):
+def scenario(rows, seed=0):
     rng = np.random.default_rng(seed)
     x, sex = rng.normal(size=rows), rng.choice(["f", "m"], rows)
     t = 10 + 0.6 * x + rng.normal(0, 1.5, rows)
@@ -32,16 +32,16 @@ def near(found, truth):
 
 @pytest.fixture(scope="module")
 def whole():
-    return curve(world(2000))
+    return curve(scenario(2000))
 
 
 def test_each_group_has_its_curve_and_their_contrasts_differ():
-    found = curve(world(2000), by="sex").contrast(9, 11)
+    found = curve(scenario(2000), by="sex").contrast(9, 11)
     assert near(found[:2], [0.8, 2.0]) and near(found[2:].abs(), 1.2) and found["se"].max() < 0.25
 
 
 def test_a_risk_has_a_ratio_with_an_e_value():
-    found = curve(world(2000), above=21).contrast(9, 11, scale="ratio")
+    found = curve(scenario(2000), above=21).contrast(9, 11, scale="ratio")
     low, high = (ndtr((np.array([0.4, 1]) * step - 1) / np.sqrt(5)).mean() for step in (-1, 1))
     ratio = found["estimate"]
     assert near(found, high / low) and 1 < found["e_value_limit"] < found["e_value"]
@@ -63,13 +63,13 @@ def test_the_table_the_words_and_the_page(whole, tmp_path):
 
 
 def test_costs_never_go_below_zero():
-    data, rng = world(600), np.random.default_rng(1)
+    data, rng = scenario(600), np.random.default_rng(1)
     data["y"] = np.where(data["t"] + rng.logistic(size=600) > 11, rng.lognormal(6, 1.3, 600), 0)
     assert (curve(data).to_frame()[["estimate", "lower", "band_lower"]] >= 0).all().all()
 
 
 def surveyed():
-    data, rng = world(2400), np.random.default_rng(2)
+    data, rng = scenario(2400), np.random.default_rng(2)
     data["stratum"], data["unit"] = rng.integers(20, size=2400), rng.integers(1, 4, 2400)
     data["w"], data["t"] = rng.lognormal(0, 0.5, 2400), rng.choice([1, 2, 3], 2400)
     shared = rng.normal(size=(20, 4))[data["stratum"], data["unit"]] + data["stratum"] / 4
@@ -93,7 +93,9 @@ def test_standard_errors_are_those_of_the_survey_package(tmp_path):
 
 @pytest.mark.parametrize("case", ["groups", "survey"])
 def test_plain_r_repeats_the_curve_the_contrasts_and_the_shift(case, tmp_path):
-    found = curve(world(500), by="sex") if case == "groups" else curve(surveyed(), ["x"], **DESIGN)
+    found = (
+        curve(scenario(500), by="sex") if case == "groups" else curve(surveyed(), ["x"], **DESIGN)
+    )
     found.export_r(tmp_path / "twin", by=1)
     subprocess.run(["Rscript", "reference.R"], cwd=tmp_path / "twin", check=True)
     table, names = found.to_frame(), ["estimate", "se", "lower", "upper"]

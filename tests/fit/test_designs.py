@@ -12,8 +12,8 @@ def model(**settings):
     return db.ConformalDoseResponse("Y", "T", designs.COVARIATES, n_jobs=1, **settings)
 
 
-def coverage(fitted, world, random):
-    covered, width = designs.judged(fitted, world, random)
+def coverage(fitted, scenario, random):
+    covered, width = designs.judged(fitted, scenario, random)
     assert np.isfinite(width[:, 1:-1]).mean() > 0.9
     return covered[np.isfinite(width)].mean()
 
@@ -26,13 +26,13 @@ def test_a_declared_design_is_covered(name):
     declared = []
     for seed in range(8):
         random = np.random.default_rng(seed)
-        data, settings, world = designs.DESIGNS[name](1500, random)
-        declared.append(coverage(model(**settings).fit(data, folds=5), world, random))
+        data, settings, scenario = designs.DESIGNS[name](1500, random)
+        declared.append(coverage(model(**settings).fit(data, folds=5), scenario, random))
     assert_covers(declared, at_most=0.935)
     if name == "incomplete":
         assert len(data.dropna()) < 2 / 3 * len(data)
     else:
-        assert coverage(model().fit(data, folds=2), world, random) < 0.86
+        assert coverage(model().fit(data, folds=2), scenario, random) < 0.86
 
 
 @pytest.mark.slow

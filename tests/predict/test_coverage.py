@@ -28,13 +28,13 @@ def truth(t, x, level):
     return t + x["x"] + (0.2 + (t - x["x"]) ** 2) * stats.norm.ppf(level)
 
 
-def world(n, random, doses=None):
+def scenario(n, random, doses=None):
     frame = pd.DataFrame({"x": random.uniform(-2, 2, n)})
     frame["t"] = random.normal(frame["x"]) if doses is None else doses(frame, random)
     return frame.assign(y=truth(frame["t"], frame, random.uniform(size=n)))
 
 
-def coverages(model, doses, replications=20, n=3000, make=world, **fit):
+def coverages(model, doses, replications=20, n=3000, make=scenario, **fit):
     found = []
     for seed in range(replications):
         random = np.random.default_rng(seed)
@@ -105,7 +105,7 @@ def test_the_guard_keeps_coverage_where_the_rows_that_it_caps_are_the_noisiest()
 @pytest.mark.usefixtures("undiagnosed")
 def test_a_log_dose_takes_its_assignment_in_the_doses_own_units():
     def logged(n, random, doses=None):
-        frame = world(n, random, doses)
+        frame = scenario(n, random, doses)
         return frame.assign(t=np.exp(frame["t"]))
 
     model = linear(dose_scale="log", assignment=stats.lognorm(H.sd))

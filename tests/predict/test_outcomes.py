@@ -6,8 +6,8 @@ from scipy import stats
 
 import dosebands as db
 from tests import designs
+from tests.hard_scenarios import SCENARIOS
 from tests.helpers import FALSE_ALARM, assert_covers, assert_misses, confounded, linear, table
-from tests.worlds import WORLDS
 
 
 def model(**settings):
@@ -38,17 +38,19 @@ def test_a_risk_never_contradicts_the_band(usual, data):
 
 
 @pytest.mark.parametrize(
-    "world, above", [(designs.EVENTS, None), (designs.COUNTS, 2), (WORLDS["linear"], 1)]
+    "scenario, above", [(designs.EVENTS, None), (designs.COUNTS, 2), (SCENARIOS["linear"], 1)]
 )
 @pytest.mark.slow
 @pytest.mark.usefixtures("undiagnosed")
-def test_risks_are_calibrated_for_people_set_to_a_dose(world, above):
+def test_risks_are_calibrated_for_people_set_to_a_dose(scenario, above):
     """Were a fifth's risk off by no more than 0.01, this would fail under once in 1,000."""
     gaps = []
     for seed in range(4):
         random = np.random.default_rng(seed)
         gaps.append(
-            designs.gaps_by_fifth(model().fit(world.sample(4000, random)), world, random, above)
+            designs.gaps_by_fifth(
+                model().fit(scenario.sample(4000, random)), scenario, random, above
+            )
         )
     error = np.sqrt(0.25 / 800 / 4)
     assert np.abs(np.mean(gaps, axis=0)).max() < 0.01 + stats.norm.isf(FALSE_ALARM / 10) * error
@@ -95,14 +97,14 @@ def test_true_times_are_covered_though_half_are_censored():
     declared, ignored, ratios = [], [], []
     for seed in range(8):
         random = np.random.default_rng(seed)
-        data, settings, world = designs.censored(1500, random)
+        data, settings, scenario = designs.censored(1500, random)
         fitted = model(side="lower", **settings).fit(data, folds=5)
         for each, found in ((fitted, declared), (model(side="upper").fit(data, folds=2), ignored)):
-            people = world.people(1000, random)
-            frame, truth = table(each, people, [0.5]), world.outcome(people, 0.5, random)
+            people = scenario.people(1000, random)
+            frame, truth = table(each, people, [0.5]), scenario.outcome(people, 0.5, random)
             given = ~frame["unbounded"]
             found.append(((frame["lower"] <= truth) & (truth <= frame["upper"]))[given].mean())
-        best = world.quantile(people, 0.5, 0.1)
+        best = scenario.quantile(people, 0.5, 0.1)
         ratios.append((table(fitted, people, [0.5])["lower"] / best).median())
     assert_covers(declared, at_most=0.94)
     assert_misses(ignored, 0.8)

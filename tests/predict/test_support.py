@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dosebands as db
+from tests.hard_scenarios import SCENARIOS, by_dose
 from tests.helpers import assert_covers, assert_misses, confounded, default, ends, linear, table
-from tests.worlds import WORLDS, by_dose
 
 
 def model(**settings):
@@ -16,13 +16,13 @@ def model(**settings):
 @pytest.mark.usefixtures("undiagnosed")
 def test_the_low_end_of_a_skewed_dose_is_covered_even_by_a_poor_model():
     """False-alarm rate 0.001."""
-    world, found = WORLDS["saturating"], []
+    scenario, found = SCENARIOS["saturating"], []
     for seed in range(10):
         random = np.random.default_rng(seed)
-        data, people = world.sample(2000, random), world.people(1000, random)
+        data, people = scenario.sample(2000, random), scenario.people(1000, random)
         fitted = model(outcome_model=db.outcome.LinearMean(), outcome_scale=None).fit(data)
         for each in (fitted, fitted.reweight(assignment=db.assignment.Local())):
-            covered, width = by_dose(each, world, people, [0.16], random)
+            covered, width = by_dose(each, scenario, people, [0.16], random)
             assert np.isfinite(width).mean() > 0.5
             found.append(covered[np.isfinite(width)].mean())
     assert_covers(found[::2])
@@ -31,8 +31,8 @@ def test_the_low_end_of_a_skewed_dose_is_covered_even_by_a_poor_model():
 
 @pytest.mark.slow
 def test_a_dose_that_the_young_cannot_have_is_refused_with_its_reason():
-    world, random = WORLDS["limited by age"], np.random.default_rng(0)
-    fitted, people = model().fit(world.sample(2000, random)), world.sample(1000, random)
+    scenario, random = SCENARIOS["limited by age"], np.random.default_rng(0)
+    fitted, people = model().fit(scenario.sample(2000, random)), scenario.sample(1000, random)
     frame = table(fitted, people, None)
     impossible = frame["dose"].to_numpy() > 2 * (people["age"] - 18)[frame["id"]].to_numpy()
     assert impossible.sum() > 1000 and frame["unbounded"][impossible].mean() > 0.95
@@ -58,7 +58,7 @@ def test_stated_limits_are_numbers_or_columns(data):
 
 
 def test_a_round_dose_is_an_ordinary_one():
-    data = WORLDS["heaped"].sample(2000, np.random.default_rng(0))
+    data = SCENARIOS["rounded"].sample(2000, np.random.default_rng(0))
     fitted = model().fit(data)
     frame = table(fitted, data[:50], [20, 20.01])
     width = (frame["upper"] - frame["lower"]).to_numpy().reshape(-1, 2)

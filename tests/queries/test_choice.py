@@ -8,17 +8,20 @@ from tests.truths import DOSE_FINDING
 
 
 def fitted_in(name, seed, folds):
-    world, random = DOSE_FINDING[name], np.random.default_rng(seed)
-    model = db.ConformalDoseResponse("Y", "T", n_jobs=1).fit(world.sample(800, random), folds=folds)
-    return world, model, world.people(1000, random), random
+    scenario, random = DOSE_FINDING[name], np.random.default_rng(seed)
+    model = db.ConformalDoseResponse("Y", "T", n_jobs=1).fit(
+        scenario.sample(800, random), folds=folds
+    )
+    return scenario, model, scenario.people(1000, random), random
 
 
 @pytest.mark.slow
 def test_an_optimum_that_moves_is_found():
-    world, model, people, _ = fitted_in("kinked", 0, 4)
+    scenario, model, people, _ = fitted_in("kinked", 0, 4)
     choice = model.choose_dose(people)
     assert (
-        world.mean(people, world.best(people)) - world.mean(people, choice.to_frame()["dose"])
+        scenario.mean(people, scenario.best(people))
+        - scenario.mean(people, choice.to_frame()["dose"])
     ).mean() < 8 - 6.3
     assert choice.summary().startswith("Tailoring the dose does better")
 
@@ -28,14 +31,14 @@ def test_the_band_the_window_and_the_value_hold():
     """The band's false-alarm rate is 0.001. Four misses in ten 95% intervals are as rare."""
     covered, windows, missed = [], [], 0
     for seed in range(10):
-        world, model, people, random = fitted_in("gentle and confounded", seed, 4)
+        scenario, model, people, random = fitted_in("gentle and confounded", seed, 4)
         choice, value = model.choose_dose(people).to_frame(), model.rule_value().loc["tailored"]
-        mean = world.mean(people, choice["dose"])
+        mean = scenario.mean(people, choice["dose"])
         covered.append(
             (mean + random.normal(size=1000)).between(choice["lower"], choice["upper"]).mean()
         )
         windows.append(
-            world.best(people).between(choice["window_low"], choice["window_high"]).mean()
+            scenario.best(people).between(choice["window_low"], choice["window_high"]).mean()
         )
         missed += not value["ci_lower"] <= (mean - people["X2"]).mean() <= value["ci_upper"]
     assert_covers(covered, at_most=0.93)

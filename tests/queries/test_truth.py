@@ -14,22 +14,22 @@ EARLIER = {"outcome_model": db.outcome.SmoothBart(), "assignment": db.assignment
 
 
 def study(name, rows=4000, seed=0, **how):
-    world, random = TRUTHS[name], np.random.default_rng(seed)
-    return world, world.sample(rows, random, **how), world.people(500, random)
+    scenario, random = TRUTHS[name], np.random.default_rng(seed)
+    return scenario, scenario.sample(rows, random, **how), scenario.people(500, random)
 
 
 @pytest.mark.parametrize(
     "name", ["admissions", "rare counts", "zeros", "ceiling", "lognormal times"]
 )
 def test_the_mean_and_a_risk_are_right_for_awkward_outcomes(name):
-    world, data, people = study(name)
-    model = world.fit(data, {"folds": 3})
+    scenario, data, people = study(name)
+    model = scenario.fit(data, {"folds": 3})
     ratio = (
-        model.predict_mean(people, DOSES).to_frame()["mean"] / on_grid(world.mean, people, DOSES)
+        model.predict_mean(people, DOSES).to_frame()["mean"] / on_grid(scenario.mean, people, DOSES)
     ).dropna()
     assert abs(ratio.median() - 1) < 0.15 and ratio.between(1 / 1.5, 1.5).mean() > 0.9
-    risk = model.predict_risk(people, DOSES, **world.event).to_frame()["risk"]
-    assert (risk - on_grid(world.risk, people, DOSES)).abs().mean() < 0.03
+    risk = model.predict_risk(people, DOSES, **scenario.event).to_frame()["risk"]
+    assert (risk - on_grid(scenario.risk, people, DOSES)).abs().mean() < 0.03
     assert model.diagnostics().failed == ()
     median = model.predict_quantiles(people, DOSES, [0.5]).to_frame().query("not unbounded")
     np.testing.assert_allclose(
@@ -41,8 +41,8 @@ def test_the_mean_and_a_risk_are_right_for_awkward_outcomes(name):
     "name, output", [("admissions", "mean"), ("rare counts", "mean"), ("zeros", "risks")]
 )
 def test_the_checks_catch_what_the_earlier_default_gets_wrong(name, output):
-    world, data, people = study(name)
-    model = world.fit(data, {"folds": 3}, **EARLIER)
+    scenario, data, people = study(name)
+    model = scenario.fit(data, {"folds": 3}, **EARLIER)
     assert output in model.diagnostics().failed and "do not rely" in model.diagnostics().verdict
     with pytest.warns(db.DoseBandsWarning, match=f"Do not rely on the {output}"):
         found = (
@@ -54,10 +54,10 @@ def test_the_checks_catch_what_the_earlier_default_gets_wrong(name, output):
 
 
 def test_no_one_row_moves_everybodys_mean():
-    world, data, people = study("costs", 1500)
+    scenario, data, people = study("costs", 1500)
     wild = data.assign(Y=data["Y"].mask(data.index == 7, 1e12))
     one, other = (
-        table(world.fit(each, {"folds": 3}), people, [0])["mean"] for each in (data, wild)
+        table(scenario.fit(each, {"folds": 3}), people, [0])["mean"] for each in (data, wild)
     )
     np.testing.assert_allclose(other, one, rtol=0.1)
 
@@ -66,8 +66,8 @@ def test_a_placebo_gets_no_confident_change_or_choice():
     """Such intervals exclude 0 for about 2% of people, so over 15% in three studies is rare."""
     claims = []
     for seed in range(3):
-        world, data, people = study("zeros", 1500, seed, effect=0)
-        model = world.fit(data, {"folds": 3}, side="upper")
+        scenario, data, people = study("zeros", 1500, seed, effect=0)
+        model = scenario.fit(data, {"folds": 3}, side="upper")
         changes = model.compare(people, [1], reference=-1).to_frame().dropna()
         claims.append(((changes["ci_lower"] > 0) | (changes["ci_upper"] < 0)).mean())
     assert np.mean(claims) < 0.15
@@ -98,9 +98,9 @@ def test_confidence_intervals_hold_the_truth(name, plan):
     """False-alarm rate 0.001."""
     held = []
     for seed in range(36):
-        world, data, people = study(name, 600, seed)
-        model = world.fit(data, plan)
-        true = on_grid(world.mean, people, DOSES)
+        scenario, data, people = study(name, 600, seed)
+        model = scenario.fit(data, plan)
+        true = on_grid(scenario.mean, people, DOSES)
         change = true - np.repeat(true[1::3], 3)
         found = model.predict_mean(people, DOSES), model.compare(people, DOSES, reference=0)
         frames = [
@@ -118,29 +118,29 @@ def test_the_tests_keep_their_size_under_confounding():
     """Were each to reject 5% of the time, over 9 of 60 would come about once in 1,000."""
     rejected = []
     for seed in range(60):
-        world, data, _ = study("number", 400, seed, effect=0)
+        scenario, data, _ = study("number", 400, seed, effect=0)
         parts = {
             "outcome_model": db.outcome.LinearMean(),
             "gps": db.gps.Normal(),
             "assignment": db.assignment.Local(),
         }
         rejected.append(
-            world.fit(data, {"folds": 2}, outcome_scale=None, **parts).dose_tests()["p_value"]
+            scenario.fit(data, {"folds": 2}, outcome_scale=None, **parts).dose_tests()["p_value"]
             < 0.05
         )
     assert (np.sum(rejected, axis=0) <= 9).all()
 
 
 def test_a_good_model_of_a_rare_event_is_not_called_useless():
-    world, random = binary(lambda x, t: -5 + 0.7 * x.X1 + 0.3 * t), np.random.default_rng(0)
-    found = world.fit(world.sample(12_000, random), {"folds": 2}).diagnostics()
+    scenario, random = binary(lambda x, t: -5 + 0.7 * x.X1 + 0.3 * t), np.random.default_rng(0)
+    found = scenario.fit(scenario.sample(12_000, random), {"folds": 2}).diagnostics()
     assert "no better" not in found.verdict and found.figures["concordance"] > 0.65
 
 
-def test_a_gap_that_few_rows_show_is_shrunk_and_flagged():
-    world, data, people = study("0/1", 1500)
+def test_a_missing_value_that_few_rows_show_is_shrunk_and_flagged():
+    scenario, data, people = study("0/1", 1500)
     data.loc[data.query("Y == 1 and X1 < -1").index[:4], "X3"] = np.nan
-    model, person = world.fit(data, {"folds": 3}, missing="impute"), people[:1].assign(
+    model, person = scenario.fit(data, {"folds": 3}, missing="impute"), people[:1].assign(
         X1=-1.5, X3=0
     )
     whole, blank = (

@@ -58,7 +58,7 @@ def test_the_censoring_model_is_survivals_cox_model(tmp_path):
 
 
 def test_imputed_times_give_the_median_of_survivals_lognormal_model(tmp_path):
-    frame, settings, world = designs.censored(3000, np.random.default_rng(0))
+    frame, settings, scenario = designs.censored(3000, np.random.default_rng(0))
     parts = {"outcome_model": db.outcome.LinearMean(), "gps": db.gps.Normal(), "n_jobs": 1}
     model = db.ConformalDoseResponse("Y", "T", designs.COVARIATES, **parts, **settings)
     ours = table(model.fit(frame, folds=2), frame[:200], [0])["estimate"]
@@ -108,9 +108,9 @@ def test_copies_of_a_row_in_its_cluster_add_no_evidence():
 
 @pytest.mark.parametrize("link, law", [("cloglog", "weibull"), ("probit", "lognormal")])
 def test_the_survival_model_is_survivals_parametric_one(link, law, tmp_path):
-    world = TRUTHS["exponential times" if link == "cloglog" else "lognormal times"]
-    frame = world.sample(3000, np.random.default_rng(0))
-    model = world.fit(frame, {"folds": 2})
+    scenario = TRUTHS["exponential times" if link == "cloglog" else "lognormal times"]
+    frame = scenario.sample(3000, np.random.default_rng(0))
+    model = scenario.fit(frame, {"folds": 2})
     ours = model.predict_risk(frame[:200], [0], below=3).to_frame()["risk"]
     code = f"""library(survival); fit <- survreg(Surv(Y, died) ~ T + X1 + X2, d, dist = "{law}")
         psurvreg(3, predict(fit, transform(d[1:200, ], T = 0), "lp"), fit$scale, "{law}")"""

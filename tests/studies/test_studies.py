@@ -13,7 +13,7 @@ from dosebands.studies.replicating import replicate
 from dosebands.studies.tables import PUBLISHED
 from tests.helpers import FALSE_ALARM
 
-WORLDS = [
+SCENARIOS = [
     db.datasets.scenario(1),
     db.datasets.scenario(2),
     db.datasets.truncated(),
@@ -21,15 +21,15 @@ WORLDS = [
 ]
 
 
-@pytest.mark.parametrize("world", WORLDS)
-def test_a_simulation_draws_from_its_stated_truth(world):
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_a_simulation_draws_from_its_stated_truth(scenario):
     """Each of the two checks has a false-alarm rate of 0.001."""
-    data = world.sample(2000)
-    under = (data["Y"] <= world.quantile(data["T"].to_numpy(), data, 0.9)).sum()
+    data = scenario.sample(2000)
+    under = (data["Y"] <= scenario.quantile(data["T"].to_numpy(), data, 0.9)).sum()
     assert stats.binomtest(int(under), 2000, 0.9).pvalue > FALSE_ALARM
-    start = 0.5 if world.covariates == ("X",) else -60
+    start = 0.5 if scenario.covariates == ("X",) else -60
     grid = np.linspace(start, data["T"].to_numpy(), 3000)
-    ranks = integrate.trapezoid(world.density(grid, data), grid, axis=0)
+    ranks = integrate.trapezoid(scenario.density(grid, data), grid, axis=0)
     assert stats.kstest(ranks, "uniform").pvalue > FALSE_ALARM
 
 

@@ -28,9 +28,9 @@ fit_mixture <- function(rows, spec, s, seed) {
     if (inherits(fit, "try-error") || fit@k != k) {
       return(NULL)
     }
-    found <- as.matrix(flexmix::parameters(fit))
-    no_spike <- found["sigma", ] >= max(0.02 * sigma(single), min(diff(sort(unique(rows$t)))) / 2)
-    sound <- c(is.finite(c(found, fit@logLik)), no_spike, fit@prior * nrow(rows) >= 3 * nrow(found))
+    estimates <- as.matrix(flexmix::parameters(fit))
+    no_spike <- estimates["sigma", ] >= max(0.02 * sigma(single), min(diff(sort(unique(rows$t)))) / 2)
+    sound <- c(is.finite(c(estimates, fit@logLik)), no_spike, fit@prior * nrow(rows) >= 3 * nrow(estimates))
     if (k == 1 || isTRUE(all(sound))) fit
   }
   fits <- list(attempt(1, 1))
@@ -41,10 +41,10 @@ fit_mixture <- function(rows, spec, s, seed) {
   bic <- function(fit) -2 * fit@logLik + fit@df * log(nrow(rows))
   best <- fits[[which.min(vapply(fits, bic, 0))]]
   # flexmix::posterior gives the same, in time that grows with the square of the rows.
-  found <- as.matrix(flexmix::parameters(best))
+  estimates <- as.matrix(flexmix::parameters(best))
   density <- function(new) {
-    centres <- model.matrix(terms(single), design$frame(new)) %*% head(found, -1)
-    drop(best@prior %*% dnorm(t(new$t - centres), sd = found["sigma", ]))
+    centres <- model.matrix(terms(single), design$frame(new)) %*% head(estimates, -1)
+    drop(best@prior %*% dnorm(t(new$t - centres), sd = estimates["sigma", ]))
   }
   list(density = density, sd = sigma(single))
 }

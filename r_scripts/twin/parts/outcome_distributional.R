@@ -25,8 +25,8 @@ no_trees <- list(smooth = 1, at = function(new) 0, left_out = 0, share = 0)
 
 linear_predictor <- function(fit, new, draws) {
   trees <- if (is.null(fit$trees)) no_trees else fit$trees
-  found <- varying_at(fit$model, bart_design(new), draws)
-  found + trees$at(new) - (1 - trees$smooth) * found[, 1]
+  smooth <- varying_at(fit$model, bart_design(new), draws)
+  smooth + trees$at(new) - (1 - trees$smooth) * smooth[, 1]
 }
 
 # Cumulative incidences, from each cause's time as if it were the only one.
@@ -107,15 +107,15 @@ hurdle_at <- function(segments, new, draws) {
       })
     },
     quantile = function(level) {
-      found <- numeric(nrow(new))
-      before <- 0 * found - 1e-300
+      quantiles <- numeric(nrow(new))
+      before <- 0 * quantiles - 1e-300
       for (p in parts) {
         score <- qnorm(clip((level - before) / pmax(c(p$share), 1e-300), 1e-9, 1 - 1e-9))
         value <- if (is.null(p$body)) p$low else clip(c(p$body$quantile(score)), p$low, p$high)
-        found <- ifelse(level > before, value, found)
+        quantiles <- ifelse(level > before, value, quantiles)
         before <- before + c(p$share)
       }
-      found
+      quantiles
     }
   )
 }
@@ -243,8 +243,8 @@ fit_distributional <- function(rows, y, spec, levels, s, seed) {
     quantiles <- matrix(vapply(c(0.5, levels), at$quantile, numeric(nrow(new))), nrow(new))
     body <- at$bodies[[main]]
     gap <- function(score) {
-      found <- body$quantile(score + 0.5) - body$quantile(score - 0.5)
-      pmax(found, 1e-12 * abs(quantiles[, 1]) + 1e-150)
+      width <- body$quantile(score + 0.5) - body$quantile(score - 0.5)
+      pmax(width, 1e-12 * abs(quantiles[, 1]) + 1e-150)
     }
     unname(if (is.null(body)) cbind(quantiles, 1, 1) else cbind(quantiles, gap(-1.5), gap(1.5)))
   }

@@ -16,22 +16,22 @@ residual_trees <- function(rows, y, residual, deeper, spec, seed) {
     bart <- sample_forest(x[some, , drop = FALSE], target[some], sampler, seed, weights_of(some))
     at <- function(new) drop(bart$summarise(bart_design(new), colMeans))
     guess <- at(rows)
-    found <- trees_share(
+    kept <- trees_share(
       target[held], guess[held], rows$design[held], rows$cluster[held], spec$evidence
     )
-    c(found, list(at = at, guess = guess))
+    c(kept, list(at = at, guess = guess))
   }
-  found <- attempt(residual, spec$short)
-  at <- function(new) found$share * found$at(new)
-  short <- list(smooth = 1, at = at, left_out = found$share * found$guess, share = found$share)
-  useful <- found$loss < 0.9 * sum((rows$design * residual^2)[held])
+  kept <- attempt(residual, spec$short)
+  at <- function(new) kept$share * kept$at(new)
+  short <- list(smooth = 1, at = at, left_out = kept$share * kept$guess, share = kept$share)
+  useful <- kept$loss < 0.9 * sum((rows$design * residual^2)[held])
   few <- !is.null(rows$cluster) && length(unique(rows$cluster)) < 200
   if (spec$binary || few || !(useful || deeper > 25)) {
     return(short)
   }
   after <- attempt(residual, spec$middling)$loss
   alone <- attempt(y - mean(y), spec$middling)$loss
-  if (!useful && min(after, alone) > 0.9 * found$loss) {
+  if (!useful && min(after, alone) > 0.9 * kept$loss) {
     return(short)
   }
   smooth <- as.numeric(after < 0.9 * alone)

@@ -25,7 +25,7 @@ def optional(name: str) -> ModuleType | None:
 
 
 def require(name: str, purpose: str, *with_it: str) -> ModuleType:
-    found = optional(name)
-    if found is None:
+    module = optional(name)
+    if module is None:
         raise InputError(f"{purpose} needs {name}. Run: {install_command(name, *with_it)}")
-    return found
+    return module

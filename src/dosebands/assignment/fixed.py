@@ -68,8 +68,12 @@ class Fixed:
             **dict(zip([*shapes, "loc", "scale"], frozen.args)),
             **frozen.kwds,
         }
-        found = {"loc": given["loc"], "scale": given["scale"], "shapes": [given[s] for s in shapes]}
-        return {"kind": "fixed", "family": family.name, **found}
+        parameters = {
+            "loc": given["loc"],
+            "scale": given["scale"],
+            "shapes": [given[s] for s in shapes],
+        }
+        return {"kind": "fixed", "family": family.name, **parameters}
 
 
 @stored("assignment.Normal")

@@ -30,12 +30,12 @@ class _PooledKernel(RankKernel):
 
     def log_pooled(self, dose: Array) -> Array:
         """With `log_density`, this makes the dose's own distribution."""
-        found = np.full(dose.shape, -np.inf)
+        log_density = np.full(dose.shape, -np.inf)
         if self.ranks is not None:
-            found = log_normal(self.ranks.score(dose), 0, 1) + np.log1p(-self.shares.sum())
+            log_density = log_normal(self.ranks.score(dose), 0, 1) + np.log1p(-self.shares.sum())
         for mass, share in zip(self.masses, self.shares):
-            found = np.where(dose == mass, safe_log(share), found)
-        return found
+            log_density = np.where(dose == mass, safe_log(share), log_density)
+        return log_density
 
 
 @stored("assignment.Pooled")

@@ -20,8 +20,8 @@ class _AroundRule(FittedAssignment):
 
     def log_density(self, rows: DoseRows) -> Array:
         target, frame = self.rule.target, rows.frame()
-        found = target(frame) if callable(target) else frame[target]
-        mean = self.rule.times * checked_answer(found, len(rows), "The rule")[:, None]
+        targets = target(frame) if callable(target) else frame[target]
+        mean = self.rule.times * checked_answer(targets, len(rows), "The rule")[:, None]
         return log_normal(rows.given, mean, self.rule.sd) + rows.log_stretch(NO_MASSES)
 
 

@@ -89,8 +89,8 @@ def doubly_robust(population: Population, grid: Array | None, draws: int) -> Cur
 
 def _change(fit: DoublyRobust, level: float, doses: Array) -> dict[str, Array]:
     """The `contrast` of a curve that version 0.2.0 pickled."""
-    found = fit.at(doses)
-    return (found[1:] - found[:1]).interval(level)
+    at_doses = fit.at(doses)
+    return (at_doses[1:] - at_doses[:1]).interval(level)
 
 
 def _cautions(table: pd.DataFrame, rows: DoseRows) -> list[str]:

@@ -74,7 +74,7 @@ class DoublyRobust:
         if ranks is not None and bandwidth is None:
             score = ranks.score(rows.dose[smooth, 0])
             bandwidth = smoothing.chosen_bandwidth(score, study.residual[smooth], weight[smooth])
-        found = (
+        smoothed = (
             rows,
             weighting,
             study.residual,
@@ -86,7 +86,7 @@ class DoublyRobust:
         )
         table = balance.table(rows, study.share, weight)
         capped = int((ratio > cap).sum())
-        whole = cls(*found, bandwidth or np.nan, table, capped, study.share, curves=means)
+        whole = cls(*smoothed, bandwidth or np.nan, table, capped, study.share, curves=means)
         return replace(whole, kept=whole._earned())
 
     def _earned(self) -> float:

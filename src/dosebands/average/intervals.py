@@ -72,8 +72,8 @@ class ShrunkEstimates:
 
     def ratio_interval(self, level: float) -> dict[str, Array]:
         """For differences of logs."""
-        found = {name: np.exp(each) for name, each in self.interval(level).items()}
-        return {**found, "se": self.se * found["estimate"]}
+        ratios = {name: np.exp(each) for name, each in self.interval(level).items()}
+        return {**ratios, "se": self.se * ratios["estimate"]}
 
 
 def by_design(rows: DoseRows, errors: Array) -> tuple[Array, int]:

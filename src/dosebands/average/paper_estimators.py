@@ -97,12 +97,12 @@ def check_dose(sample: Sample) -> None:
 def bootstrap(estimator: Estimator, draws: int, n_jobs: int | None) -> pd.DataFrame:
     """Draws by doses."""
     batches = [range(some.start, some.stop) for some in pieces(draws, 20)]
-    found = [np.zeros((0, len(estimator.grid)))]
+    replicates = [np.zeros((0, len(estimator.grid)))]
     with progress("Bootstrapping", draws) as advance:
         for batch in parallel.run(estimator.resampled, batches, n_jobs, prefer="processes"):
-            found.append(batch)
+            replicates.append(batch)
             advance(len(batch))
-    curves = pd.DataFrame(np.vstack(found)).replace([-np.inf, np.inf], np.nan)
+    curves = pd.DataFrame(np.vstack(replicates)).replace([-np.inf, np.inf], np.nan)
     failed = int(curves.isna().any(axis=1).sum())
     if failed:
         warn(

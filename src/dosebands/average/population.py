@@ -69,15 +69,15 @@ class Population:
     def table(self, doses: Array, draws: int) -> pd.DataFrame:
         seed, parts = seed_for(self.fit.settings.random_state, "bootstrap"), []
         for name, study, curve in self.groups:
-            found = curve.at(doses).within(*study.limits)
-            found = found if draws else replace(found, errors=found.errors * np.nan)
+            estimates = curve.at(doses).within(*study.limits)
+            estimates = estimates if draws else replace(estimates, errors=estimates.errors * np.nan)
             columns = {
                 "dose": self.fit.schema.dose.show(doses),
-                **found.interval(self.level, study.limits),
+                **estimates.interval(self.level, study.limits),
                 "draws": draws,
             }
             columns.update(
-                whole_curve(found, self.level, study.limits, max(1, draws), seed),
+                whole_curve(estimates, self.level, study.limits, max(1, draws), seed),
                 could_get=curve.could_get(doses),
             )
             parts.append(pd.DataFrame(columns if name is None else {"group": name, **columns}))
@@ -90,27 +90,29 @@ class Population:
             curve.at(np.append(reference, doses)).within(*study.limits)
             for _, study, curve in self.groups
         ]
-        each = [found.log() if ratio else found for found in each]
-        changes = self._with_pairs([found[1:] - found[:1] for found in each], "/" if ratio else "-")
+        each = [estimates.log() if ratio else estimates for estimates in each]
+        changes = self._with_pairs(
+            [estimates[1:] - estimates[:1] for estimates in each], "/" if ratio else "-"
+        )
         return {
-            name: found.ratio_interval(self.level) if ratio else found.interval(self.level)
-            for name, found in changes.items()
+            name: estimates.ratio_interval(self.level) if ratio else estimates.interval(self.level)
+            for name, estimates in changes.items()
         }
 
     def shifts(self, policy: Policy, scale: str) -> dict[Any, Figures]:
         changes, moved = zip(
             *(shifted(study, policy.times, policy.by) for _, study, _ in self.groups)
         )
-        found = self._with_pairs(list(changes), "-")
-        shares = [*moved, *[np.nan] * len(found)]
+        paired = self._with_pairs(list(changes), "-")
+        shares = [*moved, *[np.nan] * len(paired)]
         return {
             name: {**each.interval(self.level), "moved": np.array([share])}
-            for (name, each), share in zip(found.items(), shares)
+            for (name, each), share in zip(paired.items(), shares)
         }
 
     def _with_pairs(self, each: list[ShrunkEstimates], sign: str) -> dict[Any, ShrunkEstimates]:
-        found = {name: own for (name, *_), own in zip(self.groups, each)}
+        by_name = {name: own for (name, *_), own in zip(self.groups, each)}
         return {
-            **found,
-            **{f"{b} {sign} {a}": found[b] - found[a] for a, b in combinations(found, 2)},
+            **by_name,
+            **{f"{b} {sign} {a}": by_name[b] - by_name[a] for a, b in combinations(by_name, 2)},
         }

@@ -43,9 +43,11 @@ class Study:
     @cached
     def design(self) -> Array:
         """Each row's weight for a mean of outcomes. One whose outcome is unknown has none."""
-        found, known = np.zeros(len(self.rows)), self.sample.known
-        found[known] = np.exp(log_factors(self.fit.weighting, self.sample[known], self.fold[known]))
-        return found * self._members / (found @ self._members)
+        weights, known = np.zeros(len(self.rows)), self.sample.known
+        weights[known] = np.exp(
+            log_factors(self.fit.weighting, self.sample[known], self.fold[known])
+        )
+        return weights * self._members / (weights @ self._members)
 
     @cached
     def share(self) -> Array:
@@ -95,8 +97,8 @@ class Study:
 
     @cached
     def residual(self) -> Array:
-        found = observed_value(self.sample, self.event) - by_fold(self.fold, self.own)
-        return np.where(self.design > 0, found, 0.0)
+        residuals = observed_value(self.sample, self.event) - by_fold(self.fold, self.own)
+        return np.where(self.design > 0, residuals, 0.0)
 
     @property
     def limits(self) -> tuple[float, float]:

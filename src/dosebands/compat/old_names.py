@@ -53,9 +53,9 @@ RENAMED = {
 
 def _look_up(old: str, name: str) -> Any:
     for home in MOVED[old] if not name.startswith("__") else ():
-        found = vars(importlib.import_module(f"dosebands.{home}"))
-        if RENAMED.get(name, name) in found:
-            return found[RENAMED.get(name, name)]
+        members = vars(importlib.import_module(f"dosebands.{home}"))
+        if RENAMED.get(name, name) in members:
+            return members[RENAMED.get(name, name)]
     raise AttributeError(f"module 'dosebands.{old}' has no attribute {name!r}")
 
 

@@ -57,10 +57,10 @@ class SortedScores:
 
     def places(self, score: Array) -> Array:
         """For lists by questions, the first place whose score is over `score`."""
-        found = np.empty(score.shape, dtype=np.intp)
+        positions = np.empty(score.shape, dtype=np.intp)
         for k, scores in enumerate(self._each):
-            np.add(scores.searchsorted(score[k], "right"), self.starts[k], out=found[k])
-        return found
+            np.add(scores.searchsorted(score[k], "right"), self.starts[k], out=positions[k])
+        return positions
 
     def weight(self, which: Array, places: Array) -> Array:
         """The weight before these places, in each question's own set."""

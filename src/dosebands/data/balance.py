@@ -9,16 +9,16 @@ from dosebands.data.schema import DoseRows
 
 def table(rows: DoseRows, before: Array, after: Array) -> pd.DataFrame:
     names = [rows.schema.encoded_name(j) for j in range(rows.x.shape[1])]
-    found = {"before": correlations(rows, before), "after": correlations(rows, after)}
-    return pd.DataFrame({"covariate": names}).assign(**found)
+    columns = {"before": correlations(rows, before), "after": correlations(rows, after)}
+    return pd.DataFrame({"covariate": names}).assign(**columns)
 
 
 def correlations(rows: DoseRows, weights: Array) -> Array:
     """For named classes, the correlation with whichever class's indicator is largest in size."""
     levels = rows.schema.dose.levels
     doses = rows.dose if levels is None else (rows.dose == np.arange(len(levels))).astype(float)
-    found = _standard(rows.x, weights).T @ _standard(doses, weights)
-    return found[np.arange(len(found)), np.abs(found).argmax(axis=1)]
+    matrix = _standard(rows.x, weights).T @ _standard(doses, weights)
+    return matrix[np.arange(len(matrix)), np.abs(matrix).argmax(axis=1)]
 
 
 def _standard(columns: Array, weights: Array) -> Array:

@@ -68,13 +68,15 @@ def folded(value: Any) -> str:
 
 def levels_of(column: pd.Series) -> tuple[Any, ...]:
     """The categories present, as plain values, in an order that the file format cannot change."""
-    found = {}
+    by_label = {}
     for value in column.dropna().unique():
         plain = value.item() if isinstance(value, np.generic) else value
         if isinstance(plain, float) and _is_single(plain):
             plain = float(label(plain))
-        found[label(value)] = plain if isinstance(plain, (str, int, float)) else str(value)
-    return tuple(found[key] for key in sorted(found, key=lambda text: (text.casefold(), text)))
+        by_label[label(value)] = plain if isinstance(plain, (str, int, float)) else str(value)
+    return tuple(
+        by_label[key] for key in sorted(by_label, key=lambda text: (text.casefold(), text))
+    )
 
 
 def plain_levels(column: pd.Series) -> tuple[Any, ...]:
@@ -123,18 +125,18 @@ def to_codes(column: pd.Series, levels: Sequence[Any]) -> Array:
     exact, loose = _places(*levels)
     if len(column) == 1 and isinstance(only := column.array[0], str) and only in exact:
         return np.array([exact[only]])
-    codes, found = pd.factorize(column.to_numpy(dtype=object))
-    places = [exact.get(label(value)) for value in found]
+    codes, distinct = pd.factorize(column.to_numpy(dtype=object))
+    places = [exact.get(label(value)) for value in distinct]
     if None in places:
         # A file shows a code as its label only if all of the column's codes have one.
         codes_of = value_codes(column)
         twins = {**codes_of, **{code: words for words, code in codes_of.items()}}
         places = [
-            exact.get(label(twins.get(v, v))) if p is None else p for v, p in zip(found, places)
+            exact.get(label(twins.get(v, v))) if p is None else p for v, p in zip(distinct, places)
         ]
-        others = [value for value, place in zip(found, places) if place is None]
-        places = [_loosely(v, loose) if p is None else p for v, p in zip(found, places)]
-        unseen = [value for value, place in zip(found, places) if place is None]
+        others = [value for value, place in zip(distinct, places) if place is None]
+        places = [_loosely(v, loose) if p is None else p for v, p in zip(distinct, places)]
+        unseen = [value for value, place in zip(distinct, places) if place is None]
         if unseen:
             raise InputError(
                 f"Column {column.name!r} holds {listing(unseen)}, which the model did not see when "
@@ -168,10 +170,10 @@ def to_numbers(column: pd.Series) -> Array:
     if words.any() and (codes := value_codes(column)):
         values, words = parse(column.astype(object).map(lambda each: codes.get(each, each)))
     if words.any():
-        found = [f"{value!r} in row {row}" for row, value in column[words].iloc[:5].items()]
+        examples = [f"{value!r} in row {row}" for row, value in column[words].iloc[:5].items()]
         more = f", and {words.sum() - 5:,} more" if words.sum() > 5 else ""
         raise InputError(
-            f"Column {column.name!r} should hold numbers, but has {', '.join(found)}{more}. "
+            f"Column {column.name!r} should hold numbers, but has {', '.join(examples)}{more}. "
             "Correct or blank those values, and give a class such as 70+ or <33 a plain number."
             + (_AS_CATEGORIES if column.nunique() <= _FEW_CATEGORIES else "")
         )
@@ -184,8 +186,8 @@ def parse(column: pd.Series) -> tuple[Array, Array]:
         return column.to_numpy(dtype=float), np.zeros(len(column), dtype=bool)
     if types.is_numeric_dtype(column) and not types.is_complex_dtype(column):
         return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), dtype=bool)
-    codes, found = pd.factorize(column.to_numpy(dtype=object))
-    values = np.array([*map(_number, found), np.nan])[codes]
+    codes, distinct = pd.factorize(column.to_numpy(dtype=object))
+    values = np.array([*map(_number, distinct), np.nan])[codes]
     return values, np.isnan(values) & (codes >= 0)
 
 

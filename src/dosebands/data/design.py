@@ -102,13 +102,15 @@ def _weights(column: pd.Series, what: str) -> Array:
 
 def _codes(frame: pd.DataFrame, name: Any, role: str, what: str) -> Array:
     columns.require_columns(frame, [name], what)
-    codes, found = pd.factorize(frame[name].to_numpy(dtype=object))
+    codes, distinct = pd.factorize(frame[name].to_numpy(dtype=object))
     if (codes < 0).any():
         raise InputError(
             f"The {role} {name!r} is missing in {(codes < 0).sum():,} rows of {what}. Fill it in, "
             "with a label of its own for any row that stands alone."
         )
-    return pd.factorize(np.array([columns.label(each) for each in found], dtype=object))[0][codes]
+    return pd.factorize(np.array([columns.label(each) for each in distinct], dtype=object))[0][
+        codes
+    ]
 
 
 def carrying(rows: DoseRows, **roles: Array) -> DoseRows:

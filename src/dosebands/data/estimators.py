@@ -68,21 +68,21 @@ def predict(fitted: Any, rows: DoseRows, with_dose: bool) -> Array:
     fitted = fitted if isinstance(fitted, Fitted) else Fitted(fitted, "array")
     if not len(rows):
         return np.zeros(0)
-    found = fitted.estimator.predict(_table(rows, fitted.layout, with_dose))
-    return np.asarray(found, dtype=float).reshape(len(rows))
+    predictions = fitted.estimator.predict(_table(rows, fitted.layout, with_dose))
+    return np.asarray(predictions, dtype=float).reshape(len(rows))
 
 
 def _seeds(estimator: Any, seed: int) -> dict[str, Any]:
     own = estimator.get_params()
-    found: dict[str, Any] = {
+    parameters: dict[str, Any] = {
         key: seed for key in parameters_named(estimator, "random_state") if own[key] is None
     }
     for key in parameters_named(estimator, "cv"):
         # A splitter has no parameters to set, but may shuffle.
         if getattr(own[key], "random_state", 0) is None:
-            found[key] = copy.copy(own[key])
-            found[key].random_state = seed
-    return found
+            parameters[key] = copy.copy(own[key])
+            parameters[key].random_state = seed
+    return parameters
 
 
 def _table(rows: DoseRows, layout: str, with_dose: bool) -> Any:

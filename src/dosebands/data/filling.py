@@ -10,12 +10,12 @@ from dosebands.data.schema import MANY_ROWS, MISSING, DoseRows, Schema
 
 def with_fills(rows: DoseRows) -> Schema:
     """The median or the commonest category of `rows`, and a missing-value indicator for each."""
-    schema, gaps = rows.schema, np.isnan(rows.values)
+    schema, absent = rows.schema, np.isnan(rows.values)
     fills = tuple(
-        _usual(values[~gap], each.levels is not None)
-        for each, values, gap in zip(schema.covariates, rows.values.T, gaps.T)
+        _usual(values[~is_absent], each.levels is not None)
+        for each, values, is_absent in zip(schema.covariates, rows.values.T, absent.T)
     )
-    marks = tuple((int(number), MISSING) for number in np.flatnonzero(gaps.any(axis=0)))
+    marks = tuple((int(number), MISSING) for number in np.flatnonzero(absent.any(axis=0)))
     return replace(schema, fills=fills, encoded=schema.encoded + marks)
 
 
@@ -40,12 +40,12 @@ def far_outside(rows: DoseRows) -> Array:
 
 
 def filled_note(rows: DoseRows) -> list[str]:
-    gaps = np.isnan(rows.values)
-    counts = [f"{name}: {n:,}" for name, n in zip(rows.schema.names, gaps.sum(axis=0)) if n]
+    absent = np.isnan(rows.values)
+    counts = [f"{name}: {n:,}" for name, n in zip(rows.schema.names, absent.sum(axis=0)) if n]
     if not counts:
         return []
     return [
-        f"Filled in and marked as missing: {gaps.sum():,} values in {gaps.any(axis=1).sum():,} "
+        f"Filled in and marked as missing: {absent.sum():,} values in {absent.any(axis=1).sum():,} "
         f"rows ({', '.join(counts)})."
     ]
 
@@ -64,7 +64,7 @@ def has_rare_pattern(rows: DoseRows) -> Array:
 
 def typical(rows: DoseRows) -> tuple[float, ...]:
     """Each covariate's commonest category, or a short number near its median."""
-    found = []
+    typical_values = []
     for each, values in zip(rows.schema.covariates, rows.values[:MANY_ROWS].T):
         values = np.sort(values[~np.isnan(values)])
         middle = (
@@ -73,5 +73,5 @@ def typical(rows: DoseRows) -> tuple[float, ...]:
         digits = (
             2 - int(np.floor(np.log10(np.ptp(values)))) if len(values) and np.ptp(values) else 9
         )
-        found.append(float(middle if middle % 1 == 0 else round(middle, digits)))
-    return tuple(found)
+        typical_values.append(float(middle if middle % 1 == 0 else round(middle, digits)))
+    return tuple(typical_values)

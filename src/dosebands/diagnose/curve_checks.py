@@ -18,7 +18,7 @@ from dosebands.population.dose_response import DoseResponse
 
 # More rows would slow the checks, and hardly change what they report.
 _MOST_ROWS = 50_000
-# A check speaks at this many standard errors, which chance reaches twice in a thousand.
+# A check fails at this many standard errors, which chance reaches twice in a thousand.
 _CRITICAL = 3.1
 
 
@@ -79,7 +79,7 @@ def _weighted_residuals(population: DoseResponse) -> Iterator[Finding]:
                 f"{('lowest', 'middle', 'highest')[number]} third of the doses differ from the "
                 f"curve's regression by {readable(mean.values[0])}.",
                 "The effect differs between people in a way that the regression has missed, so "
-                "the curve speaks mostly for those who often get such doses.",
+                "the curve applies mostly to those who often get such doses.",
                 "Report the curve by subgroup, and this as a limit of the study.",
             )
             return

@@ -147,7 +147,7 @@ def _overlap_and_sampler(fit: Fit, figures: dict[str, float]) -> Iterator[Findin
         yield Finding(
             f"{figures['outside_overlap']:.0%} of people lie outside the overlap.",
             "People like them are not seen across the doses, so their bands are flagged.",
-            "Read flagged bands with care, or speak of the others only.",
+            "Read flagged bands with care, or report on the others only.",
             setting="trim=True",
         )
     if figures["r_hat"] > _R_HAT:

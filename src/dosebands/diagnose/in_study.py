@@ -1,4 +1,4 @@
-"""How the bands do on the study's own rows, each judged by the fit that has not seen it.
+"""How the bands do on the study's own rows, each predicted by the fit that has not seen it.
 
 `order` says where each row stands in the calibration, and `design` is its share of the population.
 """

@@ -86,15 +86,15 @@ class Forest:
         """Levels by people by doses, over the draws, each with its own value of `noise` added."""
         noise = noise[:, None] / (self.spread or 1.0)
         if dose.shape[1] == 1:
-            found = self.summarise(
+            summaries = self.summarise(
                 x, dose, lambda sums: Draws(sums + noise).quantiles(levels), len(levels)
             )
-            return self.centre + self.spread * found[:, :, None]
-        grid, found = self._grid(dose[0]), np.empty((len(levels), len(x), dose.shape[1]))
+            return self.centre + self.spread * summaries[:, :, None]
+        grid, summaries = self._grid(dose[0]), np.empty((len(levels), len(x), dose.shape[1]))
         for people in pieces(len(x), _PEOPLE_ON_GRID):
             insides = (inside for _, inside in self._in_boxes(x[people], _PEOPLE_AS_BITS))
-            found[:, people] = grid.quantiles(insides, levels, noise)
-        return self.centre + self.spread * found
+            summaries[:, people] = grid.quantiles(insides, levels, noise)
+        return self.centre + self.spread * summaries
 
     def predict(self, x: Array, dose: Array) -> Array:
         """People by doses, for a forest of one draw."""

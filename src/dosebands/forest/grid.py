@@ -77,13 +77,13 @@ class Grid:
         """Levels by people by doses, from boxes by some of the people at a time."""
         parts = [(self.fixed @ inside, inside[self.boxes]) for inside in insides]
         sums, moving = (np.hstack(each) for each in zip(*parts))
-        draws, found = Draws(sums + noise, self._room), []
+        draws, by_level = Draws(sums + noise, self._room), []
         for run in self._runs:
             sums[run.moved] = stepped = sums[run.moved] + run.step @ moving
             draws.put(run.moved, stepped + noise[run.moved])
             later = sums[run.later] + run.later_steps @ moving + noise[run.later]
-            found.append(draws.along(levels, later, run.turnover))
-        return np.concatenate(found, axis=1)[:, self.cell].swapaxes(1, 2)
+            by_level.append(draws.along(levels, later, run.turnover))
+        return np.concatenate(by_level, axis=1)[:, self.cell].swapaxes(1, 2)
 
     @cached_property
     def _runs(self) -> list[_Run]:

@@ -89,15 +89,17 @@ class Draws:
         ranks = np.minimum(position.astype(int), count - 2)
         distinct = np.array(sorted(set(ranks.tolist())))
         if values.size * len(turnover.present) < _LEAST_SEARCHED:
-            found = np.empty((2, len(distinct), len(turnover.present), values.shape[1]))
-            missed = np.ones(found.shape[1:], dtype=bool)
+            order_statistics = np.empty((2, len(distinct), len(turnover.present), values.shape[1]))
+            missed = np.ones(order_statistics.shape[1:], dtype=bool)
         else:
             self._coarse = self._coarse or _Coarse(values[:count])
             near, ahead = _near(values, turnover, distinct, self._coarse)
-            found, missed = _picked(values, turnover, near, ahead, self._coarse.scale)
+            order_statistics, missed = _picked(values, turnover, near, ahead, self._coarse.scale)
         for number, rank in enumerate(distinct):
-            found[:, number, missed[number]] = _selected(values, turnover, missed[number], rank)
-        below, above = found[:, distinct.searchsorted(ranks)]
+            order_statistics[:, number, missed[number]] = _selected(
+                values, turnover, missed[number], rank
+            )
+        below, above = order_statistics[:, distinct.searchsorted(ranks)]
         return below + (position - ranks)[:, None, None] * (above - below)
 
 
@@ -195,9 +197,9 @@ def _picked(
 
 def _selected(values: Array, turnover: Turnover, wanted: Array, rank: int) -> Array:
     """The values at the rank and at the next, for the `wanted` among doses by people."""
-    (dose, person), found = np.nonzero(wanted), np.empty((2, wanted.sum()))
+    (dose, person), order_statistics = np.nonzero(wanted), np.empty((2, wanted.sum()))
     for some in pieces(len(dose), _SELECTED_AT_ONCE):
         rows = np.where(turnover.present[dose[some]], values.T[person[some]], np.inf)
         rows.partition(rank, axis=1)
-        found[:, some] = rows[:, rank], rows[:, rank + 1 :].min(axis=1)
-    return found
+        order_statistics[:, some] = rows[:, rank], rows[:, rank + 1 :].min(axis=1)
+    return order_statistics

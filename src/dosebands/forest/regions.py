@@ -121,10 +121,10 @@ def _merge(paths: Array, variable: Array, cut: Array, dose_column: int) -> tuple
     # No box tests the dose any more, so its rules go.
     keep = variable != dose_column
     renumber = np.append(0, np.cumsum(np.repeat(keep, 2))).astype(np.int32)
-    found = Regions(
+    merged = Regions(
         variable[keep], cut[keep], renumber[boxes], box[first], above[first], up_to[first]
     )
-    return found, region
+    return merged, region
 
 
 def _distinct(rows: Array) -> tuple[Array, Array]:

@@ -28,8 +28,8 @@ class Envelope:
     def fit(cls, rows: DoseRows) -> "Envelope":
         seen = float(rows.given.min()), float(rows.given.max())
         rows = rows[thinned(len(rows), _MOST_ROWS)].narrow
-        found = rbridge.call("envelope_fit", x=rows.x, dose=rows.given[:, 0])
-        return cls(seen, tuple((int(e["sign"][0]), checked(e, rows.x)) for e in found.values()))
+        reply = rbridge.call("envelope_fit", x=rows.x, dose=rows.given[:, 0])
+        return cls(seen, tuple((int(e["sign"][0]), checked(e, rows.x)) for e in reply.values()))
 
     def holds(self, rows: DoseRows) -> Array:
         inside = (self.seen[0] <= rows.given) & (rows.given <= self.seen[1])

@@ -52,7 +52,7 @@ class Mixture(WithOffset):
         basis = Basis.fit(rows, self.features, rows.dose[:, 0], with_dose=False)
         curved = _with_squares(basis, rows) if self.features is None else basis
         single = fit_normal(rows, curved, self.offset)
-        found = rbridge.call(
+        reply = rbridge.call(
             "mixture_fit",
             x=single.basis.matrix(rows),
             dose=rows.dose[:, 0],
@@ -60,20 +60,20 @@ class Mixture(WithOffset):
             starts=self.starts,
             seed=seed,
         )
-        count = len(found["sigma"])
+        count = len(reply["sigma"])
         unsettled = "flexmix stopped before converging. Check the balance in the diagnostics."
         squares = [rows.schema.encoded_name(term[0]) for term in curved.terms[len(basis.terms) :]]
         added = (f"The GPS also uses the square of {listing(squares)}.",) if squares else ()
         fitted = replace(
             single,
             description=f"flexmix mixture, {count} of up to {self.max_components} components",
-            notes=single.notes + added + (() if found["converged"][0] else (unsettled,)),
-            coefficients=found["coefficients"].reshape(count, -1).T,
-            sigmas=found["sigma"],
-            shares=found["prior"],
+            notes=single.notes + added + (() if reply["converged"][0] else (unsettled,)),
+            coefficients=reply["coefficients"].reshape(count, -1).T,
+            sigmas=reply["sigma"],
+            shares=reply["prior"],
         )
-        ours = np.exp(fitted.log_plain(rows[: len(found["check"])]))
-        agreement.require("flexmix", agreement.agrees(ours, found["check"], 1e-7))
+        ours = np.exp(fitted.log_plain(rows[: len(reply["check"])]))
+        agreement.require("flexmix", agreement.agrees(ours, reply["check"], 1e-7))
         return fitted
 
     def for_r(self, schema: Schema) -> dict[str, Any]:

@@ -72,17 +72,17 @@ def fit_overlap(rows: DoseRows, classes: int = CLASSES) -> Overlap:
         return Overlap("no covariates to tell people apart")
     if len(rows) < 3 * classes:
         return Overlap("too few rows to check")
-    found = rbridge.call("overlap_fit", x=basis.matrix(rows), dose=dose, classes=classes)
+    reply = rbridge.call("overlap_fit", x=basis.matrix(rows), dose=dose, classes=classes)
     cuts = _Cuts(
         f"causaldrf, {classes} dose classes",
         basis,
-        found["coefficients"][:, None],
-        float(found["sigma"][0]),
-        found["medians"],
-        found["low"],
-        found["high"],
+        reply["coefficients"][:, None],
+        float(reply["sigma"][0]),
+        reply["medians"],
+        reply["low"],
+        reply["high"],
     )
-    kept = np.isin(np.arange(1, len(rows) + 1), found["kept"])
+    kept = np.isin(np.arange(1, len(rows) + 1), reply["kept"])
     surely = replace(cuts, slack=-_SLACK).contains(rows)
     agreement.require("causaldrf", bool(kept[surely].all() and cuts.contains(rows)[kept].all()))
     return cuts

@@ -27,8 +27,10 @@ def recognise(frame: pd.DataFrame, settings: Any, plain_ends: bool) -> OutcomeKi
     """The kind that `settings.outcome_kind` states, or else the one that the values show."""
     stated, column = settings.outcome_kind, frame[settings.outcome]
     for name, kind in KINDS.items():
-        if stated in ("auto", name) and (found := kind.recognise(frame, settings)):
-            return replace(found, plain_ends=plain_ends and stated == "auto" and not found.levels)
+        if stated in ("auto", name) and (recognised := kind.recognise(frame, settings)):
+            return replace(
+                recognised, plain_ends=plain_ends and stated == "auto" and not recognised.levels
+            )
     raise InputError(
         f"outcome_kind={stated!r} needs {KINDS[stated].needs}, but {column.name!r} holds "
         f"{listing(map(columns.label, column.dropna().unique()), 4)}. Recode it, "

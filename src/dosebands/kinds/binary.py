@@ -115,19 +115,19 @@ def _meaning(word: str) -> int:
 def two_words(column: pd.Series) -> tuple[Any, ...] | None:
     if not columns.is_text(column):
         return None
-    found = {columns.folded(level): level for level in columns.levels_of(column)}
+    by_word = {columns.folded(level): level for level in columns.levels_of(column)}
     for pair in _PAIRS:
-        if set(found) <= set(pair):
-            return tuple(found.get(word, word) for word in pair)
-    meant = [_meaning(each) for each in found]
-    if len(found) == 2 and meant[0] != meant[1]:
-        return tuple(level for _, level in sorted(zip(meant, found.values())))
+        if set(by_word) <= set(pair):
+            return tuple(by_word.get(word, word) for word in pair)
+    meant = [_meaning(each) for each in by_word]
+    if len(by_word) == 2 and meant[0] != meant[1]:
+        return tuple(level for _, level in sorted(zip(meant, by_word.values())))
     codes = columns.value_codes(column)
-    if {codes.get(level) for level in found.values()} == {0, 1}:
-        return tuple(sorted(found.values(), key=codes.__getitem__))
-    if len(found) == 2:
+    if {codes.get(level) for level in by_word.values()} == {0, 1}:
+        return tuple(sorted(by_word.values(), key=codes.__getitem__))
+    if len(by_word) == 2:
         raise InputError(
-            f"Column {column.name!r} holds {listing(found.values())}, and which of them is the "
+            f"Column {column.name!r} holds {listing(by_word.values())}, and which of them is the "
             "event cannot be guessed. Say which with event_value=."
         )
     return None

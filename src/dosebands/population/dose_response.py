@@ -343,5 +343,5 @@ def require_clusters(rows: DoseRows, members: Array, name: Any) -> None:
         raise InputError(
             f"There are {size} {what}{where}, and the curve's standard errors need at "
             f"least {LEAST_CLUSTERS}. Use more, merge groups, or make the cluster a "
-            "covariate to speak of these alone."
+            "covariate, for an answer about these alone."
         )

@@ -74,8 +74,8 @@ class Policy:
             return replace(rows, given=new)
         low, high = study.fit.dose_range
         new = np.where((low <= new) & (new <= high), new, rows.given)
-        judged = new if gps.continuous else gps.masses[np.abs(new - gps.masses).argmin(1), None]
-        possible = study.supported(replace(rows, given=judged))
+        asked = new if gps.continuous else gps.masses[np.abs(new - gps.masses).argmin(1), None]
+        possible = study.supported(replace(rows, given=asked))
         return replace(rows, given=np.where(possible, new, rows.given))
 
 

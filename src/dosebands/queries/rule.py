@@ -38,7 +38,7 @@ from dosebands.predict.predictor import Predictor
 from dosebands.queries.risk import stated_event
 
 VALUES = ("tailored", "one dose", "as given", "tailored - one dose", "tailored - as given")
-# The fine grid's doses, and the rows that a rule is judged on.
+# The fine grid's doses, and the rows that a rule is evaluated on.
 _DOSES, _MOST_ROWS = 61, 20_000
 # The assignment's kernel is raised to the first of these powers that leaves enough effective rows.
 _POWERS, _ENOUGH_ROWS = (2.5, 1.0, 0.4, 0.16, 0.06), 150

@@ -124,7 +124,7 @@ def clears_goal(result: Result, goal: Goal, at_own_gamma: bool = True) -> Array:
 def windows(result: Result, goal: Goal) -> pd.DataFrame:
     rows, predictions = result.rows, result.predictions
     if not rows.grid:
-        raise InputError("A window needs each person at several doses. Use predict_bands.")
+        raise InputError("This needs each person at several doses. Use predict_bands.")
     order = np.argsort(rows.given[0], kind="stable")
     ends = np.stack([predictions.estimate, predictions.lower, predictions.upper]).reshape(
         3, *rows.shape

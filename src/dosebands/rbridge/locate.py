@@ -75,8 +75,8 @@ def r_version() -> tuple[int, ...]:
         text = (r_home() / "library" / "base" / "DESCRIPTION").read_text(errors="replace")
     except (OSError, RSetupError):
         return ()
-    found = re.search(r"^Version: (\d+)\.(\d+)", text, re.MULTILINE)
-    return tuple(map(int, found.groups())) if found else ()
+    version = re.search(r"^Version: (\d+)\.(\d+)", text, re.MULTILINE)
+    return tuple(map(int, version.groups())) if version else ()
 
 
 def rpy2_remedy(version: tuple[int, ...]) -> str:

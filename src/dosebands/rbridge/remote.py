@@ -15,8 +15,8 @@ T = TypeVar("T")
 
 
 def r_versions() -> dict[str, str]:
-    found = rbridge.call("versions", packages=",".join(PACKAGES))
-    return {name: version[0] for name, version in found.items() if version[0]}
+    reply = rbridge.call("versions", packages=",".join(PACKAGES))
+    return {name: version[0] for name, version in reply.items() if version[0]}
 
 
 def require_same(paths: str | None, versions: dict[str, str]) -> None:

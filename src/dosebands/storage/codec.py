@@ -77,7 +77,7 @@ def decode(value: Any, array: Callable[[int], Array]) -> Any:
         "array": array,
         "dict": dict,
         "frame": lambda columns: pd.DataFrame({n: _column(c) for n, c in columns.items()}),
-        "scipy": lambda found: _family(found[0])(*found[1], **found[2]),
+        "scipy": lambda saved: _family(saved[0])(*saved[1], **saved[2]),
     }
     return readers[kind](decode(item, array))
 

@@ -93,9 +93,9 @@ def _uppers(kept: pd.DataFrame, rows: pd.DataFrame, seed: int, number: int) -> l
     return [upper for each in bands for upper in each.to_frame()["upper"].tolist()]
 
 
-def _verdict(everybody: int, kept: pd.DataFrame, curve: pd.DataFrame, found: pd.DataFrame) -> str:
-    unbounded = np.isinf(found["upper"]).mean()
-    upper = found.set_index(["k", "arm", "step", "id", "seed"])["upper"].sort_index()
+def _verdict(everybody: int, kept: pd.DataFrame, curve: pd.DataFrame, bands: pd.DataFrame) -> str:
+    unbounded = np.isinf(bands["upper"]).mean()
+    upper = bands.set_index(["k", "arm", "step", "id", "seed"])["upper"].sort_index()
     upper = upper.replace(np.inf, np.nan)
     last = upper[1.0].xs(YEARS[-1], level="step")
     extra = (last["continue"] - last["quit"]).unstack().loc[list(PEOPLE)]

@@ -16,16 +16,16 @@ _LINEAR_MIXTURE = db.gps.Mixture(max_components=2, features=["X1", "X2", "X3"], 
 
 
 def _start(
-    world: db.datasets.Simulation, n: int, people: int, h: Any, seed: int, number: int
+    simulation: db.datasets.Simulation, n: int, people: int, h: Any, seed: int, number: int
 ) -> tuple[Callable[..., db.ConformalDoseResponse], pd.DataFrame]:
     """A function that fits on this replication's data and split, and its test people."""
     random = np.random.default_rng([seed, number])
-    data, test = world.sample(n, random), world.sample(people, random, doses=h.frozen())
+    data, test = simulation.sample(n, random), simulation.sample(people, random, doses=h.frozen())
     shared = {"assignment": h, "outcome_scale": None, "random_state": int(random.integers(2**31))}
 
     def fit(**settings: Any) -> db.ConformalDoseResponse:
         return db.ConformalDoseResponse(
-            "Y", "T", world.covariates, n_jobs=1, **shared, **settings
+            "Y", "T", simulation.covariates, n_jobs=1, **shared, **settings
         ).fit(data, calibration_share=0.5)
 
     return fit, test
@@ -38,9 +38,9 @@ def _score(model: db.ConformalDoseResponse, test: pd.DataFrame, adjust: bool = T
 
 
 def _scenario(scenario: int, seed: int, number: int) -> Outcomes:
-    world = db.datasets.scenario(scenario)
-    fit, test = _start(world, 1000, 10, db.assignment.Normal(1, 0.5**0.5), seed, number)
-    oracle = fit(outcome_model=db.outcome.KnownQuantiles(world.quantile), gps=_ORACLE_GPS)
+    simulation = db.datasets.scenario(scenario)
+    fit, test = _start(simulation, 1000, 10, db.assignment.Normal(1, 0.5**0.5), seed, number)
+    oracle = fit(outcome_model=db.outcome.KnownQuantiles(simulation.quantile), gps=_ORACLE_GPS)
     bart = fit(outcome_model=db.outcome.Bart(quantiles="mean"), gps=_ORACLE_GPS)
     estimated = [model.reweight(gps=_LINEAR_MIXTURE) for model in (oracle, bart)]
     return [
@@ -54,28 +54,28 @@ table2 = partial(_scenario, 2)
 
 
 def table3(seed: int, number: int) -> Outcomes:
-    found = []
-    for world in (db.datasets.truncated(), db.datasets.truncated(heteroskedastic=True)):
+    lines = []
+    for simulation in (db.datasets.truncated(), db.datasets.truncated(heteroskedastic=True)):
         h = db.assignment.TruncatedNormal(2, 0.8**0.5, 1, 5)
-        fit, test = _start(world, 10_000, 10, h, seed, number)
+        fit, test = _start(simulation, 10_000, 10, h, seed, number)
         model = fit(
             outcome_model=db.outcome.LinearQuantile(["X", "T", "X*T"]),
-            gps=db.gps.Known(world.density, offset=0.001),
+            gps=db.gps.Known(simulation.density, offset=0.001),
             confidence_level=0.95,
         )
-        found.append(_score(model, test))
-    return found
+        lines.append(_score(model, test))
+    return lines
 
 
 def uniform(seed: int, number: int) -> Outcomes:
-    world, random = db.datasets.scenario(2), np.random.default_rng([seed, number])
+    simulation, random = db.datasets.scenario(2), np.random.default_rng([seed, number])
     h = db.assignment.Normal(1, 2)
-    train, held = world.sample(500, random), world.sample(500, random)
-    test = world.sample(200, random, doses=h.frozen())
+    train, held = simulation.sample(500, random), simulation.sample(500, random)
+    test = simulation.sample(200, random, doses=h.frozen())
     shared: dict[str, Any] = {"gps": _ORACLE_GPS, "assignment": h, "outcome_scale": None}
     means: list[db.outcome.OutcomeModel] = [
         db.outcome.LinearMean(),
-        db.outcome.KnownMean(world.mean),
+        db.outcome.KnownMean(simulation.mean),
     ]
     linear, oracle = (
         db.ConformalDoseResponse("Y", "T", outcome_model=mean, n_jobs=1, **shared).fit(train, held)

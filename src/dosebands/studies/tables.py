@@ -67,14 +67,14 @@ def reproduce(study: str, replications: int, seed: int, out: Path, n_jobs: int) 
 def _figures(covered: np.ndarray, length: np.ndarray) -> dict[str, Any]:
     bounded = np.isfinite(length)
     everybody = np.ones(length.shape, dtype=bool)
-    found = {
+    figures = {
         "coverage": _mean(covered, everybody),
         "length": _mean(length, bounded),
         "unbounded": _mean(~bounded, everybody),
     }
     return {
-        **{name: mean for name, (mean, _) in found.items()},
-        **{f"{name}_se": se for name, (_, se) in found.items()},
+        **{name: mean for name, (mean, _) in figures.items()},
+        **{f"{name}_se": se for name, (_, se) in figures.items()},
         "coverage_if_bounded": _mean(covered, bounded)[0],
         "length_sd": pd.Series(length[bounded]).std(),
     }

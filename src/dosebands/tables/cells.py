@@ -37,9 +37,9 @@ def bare(text: str) -> str:
         text = text.translate(_FULL_WIDTH)
     if text[-1:].isdigit() and text[0].isdigit():
         return text
-    found = UNIT.sub("", text.replace("\u2212", "-")).strip().lstrip("'")
-    bracketed = re.fullmatch(r"\((.*\d.*)\)|(.*\d)-", found)  # accountants' minus signs
-    return f"-{(bracketed[1] or bracketed[2]).strip()}" if bracketed else found
+    digits = UNIT.sub("", text.replace("\u2212", "-")).strip().lstrip("'")
+    bracketed = re.fullmatch(r"\((.*\d.*)\)|(.*\d)-", digits)  # accountants' minus signs
+    return f"-{(bracketed[1] or bracketed[2]).strip()}" if bracketed else digits
 
 
 def number(text: str, mark: str) -> float | None:

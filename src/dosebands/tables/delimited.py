@@ -43,7 +43,7 @@ def _as_utf8(raw: bytes) -> str | None:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
         text = raw.decode("utf-8", "surrogateescape")
-    stray = [found.start() for found in _STRAY.finditer(text)]
+    stray = [byte.start() for byte in _STRAY.finditer(text)]
     if len(re.findall(r"[^\x00-\x7f]", text)) < 5 * len(stray):
         return None
     line = text.count("\n", 0, stray[0]) + 1
@@ -51,7 +51,7 @@ def _as_utf8(raw: bytes) -> str | None:
         f"Some bytes are not UTF-8 (the first is in line {line}), and were read as cp1252. If "
         "text looks wrong, pass encoding=."
     )
-    return _STRAY.sub(lambda found: bytes([ord(found[0]) & 0xFF]).decode("cp1252"), text)
+    return _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252"), text)
 
 
 def find_encoding(raw: bytes) -> str:
@@ -73,8 +73,8 @@ def _guess(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
     # Lone accents among ASCII are too little for a detector, and nearly always Western.
-    found = from_bytes(raw).best() if re.search(rb"[\x80-\xff]{3}", raw) else None
-    name = found.encoding if found else "cp1252"
+    best_match = from_bytes(raw).best() if re.search(rb"[\x80-\xff]{3}", raw) else None
+    name = best_match.encoding if best_match else "cp1252"
     warn(f"The file is not UTF-8, and was read as {name}. If text looks wrong, pass encoding=.")
     return name
 

@@ -104,8 +104,8 @@ def _is_total(row: Sequence[Any], above: list[Row]) -> bool:
         )
     if len(above) < 2 or any(label in earlier for _, earlier in above):
         return False
-    found = [_sums_up(row[j], _column(above, j), "either") for j in places]
-    return 2 * sum(found) >= len(found) > 0
+    verdicts = [_sums_up(row[j], _column(above, j), "either") for j in places]
+    return 2 * sum(verdicts) >= len(verdicts) > 0
 
 
 def _sums_up(cell: Any, column: list[Any], how: str) -> bool:

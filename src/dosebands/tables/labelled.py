@@ -59,8 +59,8 @@ class Labelled:
                 frame[name] = _with_labels(frame[name], words)
                 codes[name] = {text: code for code, text in words.items()}
         labels = {name: tidy(text) for name, text in self.labels.items() if text and tidy(text)}
-        found = {"labels": labels, "title": tidy(self.title or ""), "codes": codes}
-        frame.attrs = {key: value for key, value in found.items() if value}
+        attributes = {"labels": labels, "title": tidy(self.title or ""), "codes": codes}
+        frame.attrs = {key: value for key, value in attributes.items() if value}
         return frame
 
 

@@ -24,9 +24,9 @@ class _Column:
 
     def __init__(self, name: str, cells: pd.Series, choices: Choices) -> None:
         self.name, self.choices = name, choices
-        self.codes, found = pd.factorize(cells.to_numpy(dtype=object))
-        self.counts = np.bincount(self.codes + 1, minlength=len(found) + 1)[1:]
-        self.cells = [tidy(cell) if isinstance(cell, str) else cell for cell in found]
+        self.codes, distinct = pd.factorize(cells.to_numpy(dtype=object))
+        self.counts = np.bincount(self.codes + 1, minlength=len(distinct) + 1)[1:]
+        self.cells = [tidy(cell) if isinstance(cell, str) else cell for cell in distinct]
         self.bare = [bare(cell) if isinstance(cell, str) else None for cell in self.cells]
         marked = [text for text in self.bare if text and ("." in text or "," in text)]
         marked = [text for text in marked if text[-1].isdigit()]
@@ -129,8 +129,8 @@ def _typed(cell: Any) -> str:
 def _value(cell: Any, text: str | None, mark: str) -> Any:
     if text is None:
         return float(cell) if isinstance(cell, (int, float)) else str(cell)
-    found = number(text, mark)
-    return cell if found is None else found
+    parsed = number(text, mark)
+    return cell if parsed is None else parsed
 
 
 def convert(table: pd.DataFrame, choices: Choices, separator: str) -> pd.DataFrame:

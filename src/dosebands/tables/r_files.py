@@ -23,12 +23,12 @@ def on_disk(raw: bytes) -> Iterator[str]:
 def read(raw: bytes, choices: Choices) -> Labelled:
     choices.only("an R file", "encoding", *["table"] * raw.startswith(b"RD"))
     with on_disk(raw) as path:
-        found = rbridge.call("read_table", path=path, name=choices.table, encoding=choices.encoding)
-    if "choices" in found:
-        if not found["choices"]:
+        reply = rbridge.call("read_table", path=path, name=choices.table, encoding=choices.encoding)
+    if "choices" in reply:
+        if not reply["choices"]:
             raise InputError("it holds no data frame. Save one with saveRDS().")
-        raise InputError(f"say which data frame to read with table=: {listing(found['choices'])}.")
-    return labelled(found)
+        raise InputError(f"say which data frame to read with table=: {listing(reply['choices'])}.")
+    return labelled(reply)
 
 
 def labelled(table: dict[str, Any]) -> Labelled:

@@ -49,7 +49,7 @@ def spss(raw: bytes, choices: Choices) -> Labelled:
     order = "<" if raw[64:68] in (b"\2\0\0\0", b"\3\0\0\0") else ">"
     columns, _, _, rows = struct.unpack_from(f"{order}4i", raw, 68)
     limits.check_cells(max(rows, 0), max(columns, 0))
-    found = read(raw, "sav", choices.encoding)
-    if found is None:
+    labelled = read(raw, "sav", choices.encoding)
+    if labelled is None:
         raise InputError(f"SPSS files need pyreadstat. Run: {extras.install_command('pyreadstat')}")
-    return found
+    return labelled

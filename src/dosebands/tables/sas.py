@@ -19,7 +19,7 @@ _RECORD = 80
 
 def transport(raw: bytes, choices: Choices) -> Labelled:
     choices.only("a SAS transport file", "table", "encoding")
-    starts = [found.start() for found in _MEMBER.finditer(raw) if found.start() % _RECORD == 0]
+    starts = [member.start() for member in _MEMBER.finditer(raw) if member.start() % _RECORD == 0]
     if not starts or len(raw) % _RECORD:
         raise ValueError("its last record is incomplete")
     size = 32 if b"LIBV8" in raw[:_RECORD] else 8
@@ -59,19 +59,19 @@ def data_set(raw: bytes, choices: Choices) -> Labelled:
     choices.only("a SAS data set", "encoding")
     rows, deleted = _row_counts(raw)
     try:
-        found = readstat.read(raw, "sas7bdat", choices.encoding)
-        found = found or _by_pandas(raw, "sas7bdat").recoded(choices.encoding)
+        labelled = readstat.read(raw, "sas7bdat", choices.encoding)
+        labelled = labelled or _by_pandas(raw, "sas7bdat").recoded(choices.encoding)
     except Exception:
         if not deleted:
             raise
-        found = None
-    if found is None or deleted and len(found.frame) != rows - deleted:
+        labelled = None
+    if labelled is None or deleted and len(labelled.frame) != rows - deleted:
         raise InputError(
             f"{deleted:,} of its {rows:,} rows were deleted in SAS, and the reader here cannot "
             "tell "
             "which. Copy it in SAS with `data new; set old; run;`, which leaves them out."
         )
-    return found
+    return labelled
 
 
 def _row_counts(raw: bytes) -> tuple[int, int]:

@@ -15,13 +15,13 @@ def read(raw: bytes, choices: Choices) -> Labelled:
     with pd.read_stata(io.BytesIO(raw), convert_categoricals=False, iterator=True) as reader:
         frame, labels, title = reader.read(), reader.variable_labels(), reader.data_label
         has_labels = bool(reader.value_labels())
-    found = Labelled(frame, labels, _value_labels(raw, frame) if has_labels else {}, title)
+    labelled = Labelled(frame, labels, _value_labels(raw, frame) if has_labels else {}, title)
     # From Stata 14 on, text is UTF-8. Before that, it is in the writer's own code page.
     if raw.startswith(b"<stata_dta>") and b"<release>117" not in raw[:60]:
         choices.only("a file from Stata 14 or later")
-        return found
+        return labelled
     choices.only("a Stata file", "encoding")
-    return found.recoded(choices.encoding)
+    return labelled.recoded(choices.encoding)
 
 
 def _value_labels(raw: bytes, codes: pd.DataFrame, only: Any = None) -> dict[str, dict[Any, str]]:

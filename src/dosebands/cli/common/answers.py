@@ -143,17 +143,17 @@ def _check_size(model: ConformalDoseResponse, people: int, doses: Any, options: 
         limits.check_workbook(intervals)
 
 
-def _write_whole(found: BaseResult, options: Options) -> None:
-    output.table([found.to_frame()], options["out"])
-    output.say(found.summary())
-    _draw(found, options, {})
+def _write_whole(result: BaseResult, options: Options) -> None:
+    output.table([result.to_frame()], options["out"])
+    output.say(result.summary())
+    _draw(result, options, {})
 
 
-def _draw(found: Any, options: Options, goal: Options) -> None:
+def _draw(result: Any, options: Options, goal: Options) -> None:
     if options["plot"]:
-        output.picture(found.plot(**goal), options["plot"])
+        output.picture(result.plot(**goal), options["plot"])
     if options["report"]:
-        found.report(options["report"], **goal)
+        result.report(options["report"], **goal)
         output.say(f"Wrote {options['report']}")
 
 

@@ -29,8 +29,8 @@ _LISTS = ("covariates", "categorical", "groups")
 
 def names(text: str | None) -> list[str]:
     """A comma-separated list. A name that holds a comma goes in double quotes."""
-    found: list[str] = next(csv.reader([text or ""], skipinitialspace=True), [])
-    return [name.strip() for name in found if name.strip()]
+    cells: list[str] = next(csv.reader([text or ""], skipinitialspace=True), [])
+    return [name.strip() for name in cells if name.strip()]
 
 
 def doses(text: str | None) -> Any:
@@ -151,7 +151,7 @@ def _limit(text: str) -> Any:
 
 
 def _labels(texts: Iterable[str]) -> dict[str, str]:
-    found = {}
+    labels = {}
     for text in texts:
         several = all("=" in each for each in names(text))
         for name, sign, words in (
@@ -159,8 +159,8 @@ def _labels(texts: Iterable[str]) -> dict[str, str]:
         ):
             if not sign:
                 raise InputError(f'--labels {text} must be COLUMN=WORDS, such as "y=Cost ($)".')
-            found[name.strip()] = words.strip()
-    return found
+            labels[name.strip()] = words.strip()
+    return labels
 
 
 def numbers(text: str | None, flag: str) -> list[float] | None:

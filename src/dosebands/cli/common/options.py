@@ -175,7 +175,9 @@ questions = _together(
     interval,
     out,
     option("--dose-range", type=FILE, help="Write each person's lowest and highest dose."),
-    option("--windows", type=FILE, help="Write each person's window for --below or --above."),
+    option(
+        "--windows", type=FILE, help="Write the doses at which each band clears --below or --above."
+    ),
     plot,
     report,
     export_r,

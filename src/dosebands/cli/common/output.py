@@ -40,8 +40,8 @@ def worded(message: str) -> str:
     return message
 
 
-def _as_option(found: re.Match[str]) -> str:
-    name, value, *follows = found.groups()
+def _as_option(setting: re.Match[str]) -> str:
+    name, value, *follows = setting.groups()
     value = f'"{value}"' if value in (".", ",") else value
     return f"--{name.replace('_', '-')}{' ' if value or any(follows) else ''}{value or ''}"
 

@@ -50,17 +50,17 @@ def _maker(name: str, family: str) -> Any:
     for known, maker in ours.items():
         if known.lower() == name.replace("_", "").lower():
             return maker
-    found = _distribution(name) if family == "assignment" else _estimator(name)
-    if found is None:
+    outside = _distribution(name) if family == "assignment" else _estimator(name)
+    if outside is None:
         raise InputError(f"There is no {family} {name!r}. {suggestion(name, ours)}")
-    return found
+    return outside
 
 
 def _distribution(name: str) -> Any:
     from scipy import stats
 
-    found = getattr(stats, name, None)
-    return found if isinstance(found, (stats.rv_continuous, stats.rv_discrete)) else None
+    family = getattr(stats, name, None)
+    return family if isinstance(family, (stats.rv_continuous, stats.rv_discrete)) else None
 
 
 def _estimator(name: str) -> Any:
