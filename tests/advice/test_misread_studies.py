@@ -48,6 +48,7 @@ _UNITS = DATA.assign(
 _UNSURE = pd.Categorical(
     PAIN["y"].mask(ROW % 9 == 0, "Don't know"), [*LEVELS, "Don't know"], ordered=True
 )
+_FOREIGN = _UNSURE.rename_categories({"Don't know": "Ne sait pas"})
 _REPLICATES = DATA.assign(w=2.0, **{f"r{k}": 2.2 * (ROW % 11 != k) for k in range(11)})
 _YEARS = _RANDOM.uniform(0.5, 8, len(X))
 _FALLS = DATA.assign(years=_YEARS, y=_RANDOM.poisson(_YEARS * np.exp(0.2 * (DATA["t"] - 5))))
@@ -72,6 +73,15 @@ CASES = {
             "missing": "multiple",
         },
     ),
+    "its rows belong nearer the middle": (
+        {**ORDERED, "data": PAIN.assign(y=_FOREIGN)},
+        {
+            **ORDERED,
+            "data": PAIN.assign(y=_FOREIGN.remove_categories("Ne sait pas")),
+            "missing": "multiple",
+        },
+    ),
+    "as if the rows were copies": ({"data": _COPIES[_COPIES.m > 0].drop(columns="m")}, {}, GIVEN),
     "Convert them all to one unit": (
         {"data": _UNITS},
         {"data": _UNITS.assign(y=DATA["y"], unit="mg")},
@@ -170,7 +180,9 @@ def test_matched_sets_are_weighted_back_to_the_population():
 
 
 def test_a_timedelta_is_read_in_days():
-    assert is_right(fit(**{**TIMED, "data": TIMES.assign(y=pd.to_timedelta(TIMES["y"], "D"))}))
+    durations = {**TIMED, "data": TIMES.assign(y=pd.to_timedelta(TIMES["y"], "D"))}
+    assert is_right(fit(**durations))
+    assert is_right(fit(**{**durations, "horizon": pd.Timedelta(hours=120)}))
 
 
 def test_an_imputed_model_refuses_what_it_cannot_give():

@@ -289,7 +289,7 @@ CASES = {
     # The findings of a fit.
     "Use more data, or let every row calibrate": ({"data": DATA[:16]}, {}),
     "or a lower confidence level": ({"folds": 2, "data": DATA[:8]}, {"folds": 2}),
-    "speak of the others only": (
+    "report on the others only": (
         {"data": _CLOSE, **using("z")},
         {"data": _CLOSE, **using("z"), "trim": True},
     ),

@@ -17,6 +17,12 @@ RNG = np.random.default_rng(0)
 BASE = pd.DataFrame({"age": RNG.normal(50, 10, ROWS).round(), "t": RNG.normal(10, 2, ROWS)})
 BASE["y"] = 2 * BASE["t"] + 0.5 * BASE["age"] + RNG.normal(0, 2, ROWS)
 COIN, TIMED = RNG.integers(2, size=ROWS), {"event": "died", "horizon": 45}
+ROW = np.arange(ROWS)
+TENTH, YEARS = ROW % 10 == 0, np.exp(3.5 - BASE["age"] / 25 + 0.4 * np.sin(ROW))
+
+
+def in_two_units(name, factor, *units):
+    return {name: BASE[name] * np.where(TENTH, factor, 1), "u": np.where(TENTH, *units)}
 
 
 def found(frame, outcome="y", dose="t", **settings):
@@ -54,6 +60,33 @@ CASES = {
     "constant": ({"y": 0}, {}, "never varies", None),
     "7 and 9": ({"q": RNG.choice([1, 2, 3, 7, 9], ROWS)}, {}, "7 or 9", None),
     "77": ({"q": RNG.choice([*range(11), 77], ROWS)}, {}, "is 77", None),
+    "-1 in a count": ({"q": RNG.choice(range(-1, 7), ROWS)}, {}, "is -1", None),
+    "-2 under 1 to 4": ({"q": RNG.choice([-2, 1, 2, 3, 4], ROWS)}, {}, "is -2", None),
+    "-3 in an income": ({"q": np.where(TENTH, -3, 900 * BASE["y"] // 1)}, {}, "is -3", None),
+    "two of -5": ({"q": np.where(ROW < 2, -5, RNG.random(ROWS))}, {}, "is -5", None),
+    "short codes": ({"q": (ROW % 25).astype(str)}, {}, "digits as text", None),
+    "a week's dose": (in_two_units("t", 7, "mg/wk", "mg/day"), {}, "several units", None),
+    "yen": (in_two_units("y", 150, "JPY", "USD"), {}, "may hold several units", None),
+    "age in months": (in_two_units("age", 12, "months", "years"), {}, "several units", None),
+    "a broken set": ({"y": 1 * (ROW % 4 == 0) * (ROW > 0), "s": ROW // 4}, {}, "matched", None),
+    "controls": (
+        {"y": np.where(COIN, "case", "control"), "w": 1 + 99 * (1 - COIN)},
+        {"event_value": "case", "covariates": ["age"]},
+        "cases and controls",
+        {"weights": "w"},
+    ),
+    "follow-up that goes with age": (
+        {"pyrs": YEARS, "y": RNG.poisson(YEARS * np.exp(BASE["age"] / 20 - 2.5))},
+        {"covariates": ["age"]},
+        "denominator",
+        {"person_time": "pyrs"},
+    ),
+    "a bootstrap's weights": (
+        {"w": 50 + ROW, **{f"b{k}": (50 + ROW) * RNG.poisson(1, ROWS) for k in range(30)}},
+        {"weights": "w"},
+        "'b0', 'b1', 'b2' and 27 more",
+        None,
+    ),
     "units": (
         {"age": BASE["age"].map("{:.0f} years".format)},
         {},
@@ -69,6 +102,46 @@ def test_a_rule_names_its_case_and_is_quiet_once_its_advice_is_followed(case):
     columns, settings, words, remedy = CASES[case]
     assert words in found(BASE.assign(**columns), **settings)
     assert remedy is None or found(BASE.assign(**columns), **{**settings, **remedy}) == ""
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"q": RNG.choice([-2, -1, 1, 2], ROWS)},
+        {"q": RNG.choice(range(-5, 5), ROWS)},
+        {"q": RNG.normal(4, 2, ROWS).round()},
+        {"t": np.take([1, 20], COIN), "arm": np.take(["low", "high"], COIN)},
+        {"y": BASE["y"] * (1 + COIN), "unit": np.take(["ward", "intensive care"], COIN)},
+        {"y": pd.Categorical.from_codes(ROW % 3, ["No response", "Partial", "Complete"], True)},
+        {"t": ROW % 5, "y": COIN, "visits": ROW % 7},
+    ],
+)
+def test_what_only_resembles_a_case_draws_no_warning(columns):
+    assert found(BASE.assign(**columns), covariates=["age", *{"q"} & set(columns)]) == ""
+
+
+@pytest.mark.parametrize("how", [{"covariates": ["age"]}, {"weights": "k"}])
+@pytest.mark.parametrize("full", [False, True])
+def test_a_table_is_known_by_its_cells_and_is_not_taken_for_copies(full, how):
+    people = pd.DataFrame({"age": BASE["age"] // 10, "t": BASE["t"] // 1, "y": 1 * TENTH})
+    cells = people.value_counts()
+    if full:
+        cells = cells.reindex(pd.MultiIndex.from_product(cells.index.levels), fill_value=1)
+    said = found(cells.rename("k").reset_index(), **how)
+    assert "its frequency in 'k'" in said and "copies" not in said
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda copies: copies.sample(frac=1, random_state=0),
+        lambda copies: copies.assign(y=copies["y"] + np.tile(TENTH, 3) * copies["m"]),
+        lambda copies: copies.assign(y=1 * (copies["y"] > 45), t=copies["t"] // 1),
+    ],
+)
+def test_copies_are_known_when_shuffled_coarse_or_with_imputed_outcomes(change):
+    copies = pd.concat([BASE.assign(m=m) for m in range(3)], ignore_index=True)
+    assert "imputations='m'" in found(change(copies))
 
 
 @pytest.mark.filterwarnings("ignore::dosebands.DoseBandsWarning")

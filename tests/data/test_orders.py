@@ -14,6 +14,10 @@ from dosebands.data.ordering import natural_order
         ["under 1 hour", "1-2 hours", "more than 2 hours"],
         ["1. not at all", "2. somewhat", "3. a lot"],
         ["mild", "moderate", "severe", "very severe"],
+        ["18-24 years", "25-34", "35+"],
+        ["500-999", "1 000-4 999", "5 000+"],
+        [".5 mg", "1 mg", "2 mg"],
+        ["(0.999, 2.345]", "(2.345, 10.5]", "(10.5, 20.0]"],
     ],
 )
 def test_a_certain_order_is_taken(levels):
@@ -27,6 +31,11 @@ def test_a_certain_order_is_taken(levels):
         ["250 mg", "500 mg", "1 g"],
         ["2 a month", "1 a week", "3 a day"],
         ["not often", "sometimes", "always"],
+        ["$500-999", "$1,000-4,999", "$5k+"],
+        ["€500-999", "€1.000-4.999", "€5.000+"],
+        ["15", "30", "1 hour"],
+        ["1/2 tablet", "3/4 tablet", "2 tablets"],
+        ["low risk", "high risk", "no data"],
     ],
 )
 def test_a_doubtful_order_is_not(levels):

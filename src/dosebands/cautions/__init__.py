@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from dosebands.cautions import aggregates, coding, sampling, times, titration
+from dosebands.cautions import aggregates, coding, missing_codes, sampling, times, titration, units
 from dosebands.cautions.study import Study
 from dosebands.data.reading import Sample
 from dosebands.finding import Finding
@@ -26,11 +26,11 @@ RULES = (
     aggregates.frequency_column,
     aggregates.unequal_denominators,
     aggregates.stacked_copies,
-    aggregates.matched_sets,
-    coding.missing_codes,
+    sampling.case_control,
+    missing_codes.missing_codes,
     coding.codes_as_text,
-    coding.mixed_units,
-    coding.non_answers,
+    units.mixed_units,
+    missing_codes.non_answers,
     coding.outcome_copy,
     coding.outcome_values,
     coding.numbers_as_categories,

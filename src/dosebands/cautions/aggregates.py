@@ -2,96 +2,109 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array
-from dosebands.cautions.study import Study
-from dosebands.data import columns
+from dosebands.cautions.study import CHANCE, Study
+from dosebands.data import columns, identifiers
 from dosebands.finding import Finding
 from dosebands.inference.design import SamplingDesign
 from dosebands.inference.estimates import Estimates
 from dosebands.inference.glm import Glm
 from dosebands.inference.links import LOG
 
-_LEAST_ROWS, _GLANCED, _MOST_CANDIDATES = 20, 5000, 30
-# These limits are judgements. `benchmarks.real_data` counts the false alarms that they raise.
-# A table's outcome has few values, and nearly every pattern of the rest stands beside several.
-_MOST_CELLS, _ROWS_PER_OUTCOME, _CROSSED_SHARE = 100_000, 4, 0.9
-# Ages and measurements vary less than this on the log scale: too little to tell a slope of 1.
-_LEAST_LOG_SPREAD = 0.35
-# Two copies repeat half of their rows, less any that the original lost.
-_LEAST_REPEATED = 0.45
-_FREQUENCY = re.compile(r"^_?(freq|frequency|count|counts|n|fweight)_?$")
+# What these rules need to judge by, and what they have time for.
+_LEAST_ROWS, _REGRESSION_ROWS, _MOST_CANDIDATES, _MOST_CELLS = 20, 5000, 30, 100_000
+# By chance, under 1/e of the rows have any one number of exact copies. Imputed outcomes break some.
+_COPIED_SHARE = 0.6
+# The share of rows that may tie within a copy, and the fewest distinct rows that show a copy.
+_MOST_MEETING, _LEAST_PAIRS = 0.1, 10
+_DENOMINATOR = re.compile(
+    r"time|years?|yrs|days|months|follow|expos|risk|trials|total|pop|^n$|^n_|size|tested"
+)
 
 
-def _numbers(study: Study) -> Iterator[tuple[pd.Series, Array]]:
-    """The columns with no role that are complete numbers, but for the person-time."""
-    for column in study.without_role():
-        if pd.api.types.is_numeric_dtype(column) and column.name != study.schema.person_time:
+def _numbers(candidates: list[pd.Series]) -> Iterator[tuple[pd.Series, Array]]:
+    """Those that are complete numbers, and vary."""
+    for column in candidates:
+        if pd.api.types.is_numeric_dtype(column):
             values = columns.parse(column)[0]
             if np.isfinite(values).all() and np.ptp(values) > 0:
                 yield column, values
 
 
 def frequency_column(study: Study) -> Iterator[Finding]:
-    """Every outcome stands once beside every pattern of the rest, with a count next to it."""
-    sample = study.sample
-    if study.settings.weights is not None or not _LEAST_ROWS <= len(sample) <= _MOST_CELLS:
+    """A column of counts, beside rows that are never alike although chance would make some so."""
+    sample, weights = study.sample, study.settings.weights
+    if not _LEAST_ROWS <= len(sample) <= _MOST_CELLS or not _may_be_table(sample.y):
         return
-    if len(np.unique(sample.y)) > len(sample) / _ROWS_PER_OUTCOME:
-        return
-    for column, values in _numbers(study):
+    declared = [study.frame[weights]] if weights in study.frame else []
+    # A column that is no covariate is the likelier to be the count.
+    others = sorted(study.without_role(), key=lambda each: each.name in study.schema.names)
+    for column, values in islice(_numbers(declared + others), _MOST_CANDIDATES):
         if values.min() < 0 or (values % 1).any() or values.max() < 3:
             continue
-        others = [j for j, name in enumerate(study.schema.names) if name != column.name]
-        pattern = pd.DataFrame(np.column_stack([sample.rows.values[:, others], sample.rows.given]))
-        if pattern.assign(y=sample.y).duplicated().any():
-            continue
-        is_crossed = pattern.duplicated(keep=False).mean() > _CROSSED_SHARE
-        is_named = _FREQUENCY.search(str(column.name).lower()) and pattern.duplicated().any()
-        if is_crossed or is_named:
+        kept = [j for j, name in enumerate(study.schema.names) if name != column.name]
+        pattern = pd.DataFrame(np.column_stack([sample.rows.values[:, kept], sample.rows.given]))
+        if _are_cells(pattern, sample.y) and not identifiers.is_row_counter(column):
             yield Finding(
                 f"Each row looks like a cell of a table, with its frequency in {column.name!r}.",
-                "Every cell then counts as one person, so the estimates are wrong.",
+                "Every cell then counts as one observation, so the answers are wrong.",
                 "Repeat each row that many times, as with frame.loc[frame.index.repeat(counts)], "
                 "and drop the column. Survey weights would give the wrong standard errors.",
             )
             return
 
 
+def _tie_chance(y: Array) -> float:
+    """The share of pairs of rows that have the same outcome."""
+    counts = np.unique(y, return_counts=True)[1]
+    return float(counts @ (counts - 1)) / (len(y) * (len(y) - 1))
+
+
+def _may_be_table(y: Array) -> bool:
+    """Whether outcomes tie often enough for `_are_cells` to tell."""
+    return len(y) * _tie_chance(y) > 1
+
+
+def _are_cells(pattern: pd.DataFrame, y: Array) -> bool:
+    """No two rows with one pattern have the same outcome. For m such pairs of people, with a chance
+    q of a tie in each, that has a chance of about (1 - q)^m.
+    """
+    if pattern.assign(y=y).duplicated().any():
+        return False
+    sizes = pd.util.hash_pandas_object(pattern, index=False).value_counts().to_numpy()
+    return bool((1 - _tie_chance(y)) ** (sizes @ (sizes - 1) / 2) < CHANCE)
+
+
 def unequal_denominators(study: Study) -> Iterator[Finding]:
     """A count that is in proportion to another column: log E[Y] = log(column) + ...
 
-    The slope on the column's log has a 99% interval that holds 1, and neither 1/2 nor 3/2.
+    The slope on the column's log has a 99% interval that holds 1, and neither 1/2 nor 3/2. Under a
+    denominator's name it need only hold 1 and not 0. A covariate, which is already allowed for,
+    must have such a name.
     """
-    schema, place = study.schema, np.flatnonzero(study.sample.seen)[:_GLANCED]
-    if (
-        not schema.outcome_type.is_tally
-        or schema.person_time is not None
-        or len(place) < _LEAST_ROWS
-    ):
+    schema, place = study.schema, np.flatnonzero(study.sample.seen)[:_REGRESSION_ROWS]
+    y = study.sample.y[place]
+    if not schema.outcome_type.is_tally or schema.person_time is not None:
         return
-    sample = study.sample[place]
-    dose = sample.rows.dose[:, 0]
-    for column, values in list(_numbers(study))[:_MOST_CANDIDATES]:
-        size = values[place]
-        if size.min() <= 0 or np.log(size).std() < _LEAST_LOG_SPREAD or not sample.y.any():
+    if len(y) < _LEAST_ROWS or not y.any():
+        return
+    for column, values in islice(_numbers(study.without_role()), _MOST_CANDIDATES):
+        size, is_named = values[place], bool(_DENOMINATOR.search(str(column.name).lower()))
+        is_covariate = column.name in schema.names
+        if size.min() <= 0 or is_covariate and not is_named:
             continue
-        is_trials = bool((sample.y <= size).all() and not (size % 1).any())
-        if column.name in study.schema.names and not _reads_as_denominator(column.name):
-            continue
-        design = np.column_stack([np.ones(len(size)), np.log(size), dose - dose.mean()])
-        start = np.full(len(size), np.log(sample.y.mean()))
-        glm = Glm.fit(design, sample.y, np.ones(len(size)), start, LOG)
-        sampling = SamplingDesign.of(np.arange(len(size)))
-        slope = Estimates.of(glm.coefficients, glm.influence(np.eye(3)), sampling)[1:2]
-        lower, upper = (each[0] for each in slope.limits(slope.critical_value(0.99)))
-        if 0.5 < lower <= 1 <= upper < 1.5:
+        lower, upper = _elasticity(y, size, study.adjusters(place, without=column.name))
+        is_precise = 0.5 < lower and upper < 1.5
+        if 0 < lower <= 1 <= upper and (is_precise or is_named and not is_covariate):
+            is_trials = (y <= size).all() and not (size % 1).any()
             what = "the number of trials" if is_trials else "the time at risk"
             yield Finding(
-                f"{study.schema.outcome!r} rises in proportion to {column.name!r}, which looks "
+                f"{schema.outcome!r} rises in proportion to {column.name!r}, which looks "
                 f"like its denominator: {what}.",
                 "Counts are then compared where rates or proportions should be, and a ratio can "
                 "point the wrong way.",
@@ -101,55 +114,63 @@ def unequal_denominators(study: Study) -> Iterator[Finding]:
             return
 
 
-def _reads_as_denominator(name: object) -> bool:
-    """A covariate is already allowed for, so for one the name must agree too."""
-    words = r"time|years?|yrs|days|months|follow|expos|risk|trials|total|pop|^n$|^n_|size|tested"
-    return bool(re.search(words, str(name).lower()))
+def _elasticity(y: Array, size: Array, adjusters: Array) -> tuple[float, float]:
+    """The 99% limits of the slope on log(size), in a quasi-Poisson regression."""
+    design = np.column_stack([np.log(size) - np.log(size).mean(), adjusters])
+    glm = Glm.fit(design, y, np.ones(len(y)), np.full(len(y), np.log(y.mean())), LOG)
+    influence = glm.influence(np.eye(design.shape[1], 1))
+    slope = Estimates.of(glm.coefficients[:1], influence, SamplingDesign.of(np.arange(len(y))))
+    lower, upper = slope.limits(slope.critical_value(0.99))
+    return lower[0], upper[0]
 
 
 def stacked_copies(study: Study) -> Iterator[Finding]:
-    """A column whose few values each have the same doses and outcomes."""
-    sample = study.sample
-    pairs = pd.DataFrame({"dose": sample.rows.given[:, 0], "y": sample.y})
-    if pairs.duplicated().mean() < _LEAST_REPEATED:
-        return
+    """The same doses and outcomes, again and again."""
+    pairs = pd.DataFrame({"dose": study.sample.rows.given[:, 0], "y": study.sample.y})
     key = pd.util.hash_pandas_object(pairs, index=False)
-    for column in study.without_role():
-        if not 2 <= column.astype(str).nunique() <= len(column) / _LEAST_ROWS:
-            continue
-        # Hashes wrap around when summed, so equal sums mean equal sets of rows.
-        sums = key.groupby(column.astype(str).to_numpy()).agg(lambda each: each.to_numpy().sum())
-        alike = sums.value_counts().iloc[0]
-        # An original with missing values may have lost rows. Coarse cells repeat by design.
-        if alike >= max(2, len(sums) - 1) and key.nunique() >= _LEAST_ROWS:
-            yield Finding(
-                f"The same doses and outcomes come again under each value of {column.name!r}, as "
-                "in imputed copies of one study.",
-                "Each person then counts several times, so bands and intervals are far too narrow.",
-                "Declare the copies",
-                serious=True,
-                setting=f"imputations={column.name!r}",
-            )
-            return
-
-
-def matched_sets(study: Study) -> Iterator[Finding]:
-    """Small sets that each hold exactly one case."""
-    if not study.schema.outcome_type.mean_is_risk or study.settings.weights is not None:
+    repeats = key.value_counts()
+    # A table, or a balanced design, has every dose beside every outcome.
+    is_crossed = repeats.nunique() == 1 and len(repeats) == pairs.nunique().prod()
+    if is_crossed or repeats[repeats > 1].sum() < _COPIED_SHARE * len(key):
         return
-    y, design = np.nan_to_num(study.sample.y), (study.settings.strata, study.settings.cluster)
-    declared = [study.frame[name] for name in design if name in study.frame]
-    for column in (*declared, *study.without_role()):
-        if column.dtype == object and not isinstance(column.iloc[0], str):
-            continue
-        code = pd.factorize(column)[0] + 1
-        if code.max() >= _LEAST_ROWS and (np.bincount(code, y)[1:] == 1).all() and not y.all():
-            yield Finding(
-                f"Every value of {column.name!r} has exactly one case, as in a matched "
-                "case-control study.",
-                "The share of cases is then set by design, so risks and their differences are not "
-                "the population's. Only odds ratios carry over.",
-                "Weight each row by the inverse of its chance of being sampled",
-                setting="weights=",
-            )
-            return
+    copies = _number_of_copies(repeats)
+    numbering = [each for each in study.without_role() if _numbers_copies(each, key, copies)]
+    if numbering:
+        yield Finding(
+            f"The same doses and outcomes come again under each value of {numbering[0].name!r}, as "
+            "in imputed copies of one study.",
+            "Each person then counts several times, so bands and intervals are far too narrow.",
+            "Declare the copies",
+            serious=True,
+            setting=f"imputations={numbering[0].name!r}",
+        )
+    elif copies and study.schema.cluster is None:
+        yield Finding(
+            f"Most doses and outcomes come exactly {copies} times, as if the rows were copies.",
+            "Each person then counts several times, so bands and intervals are far too narrow.",
+            "Drop the repeated rows. If they are imputed copies, number them in a column",
+            setting="imputations=",
+        )
+
+
+def _number_of_copies(repeats: pd.Series) -> int | None:
+    """How often most rows come, if that is one number over 1."""
+    rows = repeats.groupby(repeats.to_numpy()).sum()
+    copies = int(rows.idxmax())
+    is_common = rows[copies] >= max(_COPIED_SHARE * rows.sum(), _LEAST_ROWS * copies)
+    return copies if copies > 1 and is_common else None
+
+
+def _numbers_copies(column: pd.Series, key: pd.Series, copies: int | None) -> bool:
+    """Whether the column's values each have the same rows, or each one of a row's `copies`."""
+    number = pd.factorize(column.astype(str))[0]
+    count = number.max() + 1
+    if not 2 <= count <= len(number) / _LEAST_ROWS:
+        return False
+    if copies == count:
+        # Under a column that is unrelated to them, a quarter or more of the copies would meet.
+        return bool(pd.MultiIndex.from_arrays([key, number]).duplicated().mean() < _MOST_MEETING)
+    # Hashes wrap around when summed, so equal sums mean equal sets of rows.
+    sums = key.groupby(number).agg(lambda each: each.to_numpy().sum())
+    # An original with missing values may have lost rows. A few pairs can match by design.
+    return bool(sums.value_counts().iloc[0] >= max(2, count - 1) and key.nunique() >= _LEAST_PAIRS)

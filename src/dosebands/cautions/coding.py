@@ -1,108 +1,23 @@
-"""Signs that values are codes, copies or in the wrong layout."""
+"""Signs that values are categories' codes, copies or in the wrong layout."""
 
 import re
 from collections.abc import Iterator
-from functools import reduce
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array
-from dosebands.cautions.study import Study
+from dosebands.cautions.study import GLANCED, Study
 from dosebands.data import columns
-from dosebands.data.ordering import is_non_answer
 from dosebands.errors import listing
 from dosebands.finding import Finding
 
-_CODES = (-9999, -999, -99, -9, -8, -7, -1, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999)
-_LONG_CODES = (7777, 8888, 9997, 9998, 9999, 99999, 999999, 9999999)
 _MEASURE = re.compile(r"[<>≤≥]?\s*-?\d+([.,]\d+)?\s*[^\d\s]{0,12}")
-# Units of mass, amount, volume, length, time, temperature and pressure, and their ratios.
-_ONE_UNIT = (
-    r"(?:[kdcmµμunp]|mc)?(?:g|gm|mol|l|m|eq|iu|u|pa|gy|cal|j)|lbs?|oz|in|ft|°?[cf]|mmhg|%|"
-    r"(?:milli|micro|kilo)?(?:gram|litre|liter|metre|meter)s?|"
-    r"(?:sec|min|hour|day|week|month|year)\w*"
-)
-_UNIT = re.compile(rf"(?![mfcu]$)(?:{_ONE_UNIT})(?: ?(?:/|per) ?\d*(?:{_ONE_UNIT}|h|d))*")
-_GLANCED = 20_000
-
-# These limits are judgements. `benchmarks.real_data` counts the false alarms that they raise.
-# How far a code lies from a column's other values, in their range: if it is a long one that several
-# rows have, if it is repeated, and if one row has it.
-_FAR_IF_LONG, _FAR_IF_REPEATED, _FAR_IF_SINGLE = 0.25, 1, 3
-_MOST_CODES, _MOST_CODED_SHARE = 5, 1 / 3
-# The distinct values that show a scale's steps above 0.
-_NEAR_ZERO = 10
-
-
-def missing_codes(study: Study) -> Iterator[Finding]:
-    sample = study.sample
-    schema, rows = sample.rows.schema, sample.rows
-    numbers = [(schema.outcome, sample.y)]
-    variables = zip([*schema.covariates, schema.dose], [*rows.values.T, rows.given[:, 0]])
-    numbers += [(each.name, values) for each, values in variables if each.levels is None]
-    for name, values in numbers:
-        present = values[~np.isnan(values)]
-        codes = reduce(
-            np.union1d, [rule(present) for rule in (_stray_codes, _past_the_scale, _negative_codes)]
-        )
-        if len(codes):
-            yield Finding(
-                f"{name!r} is {' or '.join(map(columns.label, codes))} in "
-                f"{np.isin(values, codes).sum():,} rows, apart from its other values.",
-                "That is often a code for missing, and here it is used as a number.",
-                "If it is a code, blank it and let it be imputed",
-                setting='missing="multiple"',
-            )
-
-
-def _stray_codes(values: Array) -> Array:
-    """The usual codes, where they lie far from the other values, or on the wrong side of 0."""
-    coded = np.isin(values, _CODES + _LONG_CODES)
-    if not coded.any() or len(np.unique(values[~coded])) < 2:
-        return np.zeros(0)
-    low, high = values[~coded].min(), values[~coded].max()
-    codes, counts = np.unique(values[coded], return_counts=True)
-    distance = np.maximum(low - codes, codes - high) / (high - low)
-    is_far = distance > np.where(counts > 1, _FAR_IF_REPEATED, _FAR_IF_SINGLE)
-    # A scale that starts at 0 may well go to -1, but a positive measure does not.
-    has_wrong_sign = (codes < 0) & (low >= 0) & (counts > 1) & ((codes < -1) | (low > 1))
-    is_point_mass = (codes > 99) & (distance > _FAR_IF_LONG) & (counts > 2)
-    return codes[is_far | has_wrong_sign | is_point_mass]
-
-
-def _negative_codes(values: Array) -> Array:
-    """A few repeated negative whole numbers, under values that do not run on into them."""
-    negative, counts = np.unique(values[values < 0], return_counts=True)
-    others = np.unique(values[values >= 0])
-    if not 1 <= len(negative) <= _MOST_CODES <= len(others) or (negative % 1).any():
-        return np.zeros(0)
-    if counts.min() == 1 or counts.sum() >= _MOST_CODED_SHARE * len(values):
-        return np.zeros(0)
-    # A scale that runs through 0 would go on below it in the steps that it has just above.
-    lowest = others[:_NEAR_ZERO]
-    skips_a_step = len(negative) < -negative.min() and np.median(np.diff(lowest)) <= 1
-    has_finer_steps = len(others) > _NEAR_ZERO and (lowest % 1).any()
-    return negative if skips_a_step or has_finer_steps else np.zeros(0)
-
-
-def _past_the_scale(values: Array) -> Array:
-    """7, 8 and 9 after a gap, beyond a short scale whose every point is in use."""
-    if values.max(initial=0) not in (8, 9):
-        return np.zeros(0)
-    distinct, counts = np.unique(values, return_counts=True)
-    scale, codes = distinct[distinct < 7], distinct[distinct >= 7]
-    short = len(scale) > 1 and scale[0] in (0, 1) and (np.diff(scale) == 1).all()
-    apart = short and codes[0] > scale[-1] + 1 and (codes % 1 == 0).all()
-    # A count's tail thins out before it leaves a gap.
-    common = apart and counts[len(scale) - 1] >= 10 and counts[len(scale) :].sum() >= 3
-    return codes if common else np.zeros(0)
 
 
 def outcome_copy(study: Study) -> Iterator[Finding]:
     """A covariate that the outcome all but fixes: it in other units, rounded or in words."""
-    some = study.sample[np.flatnonzero(study.sample.seen)[:_GLANCED]]
+    some = study.sample[np.flatnonzero(study.sample.seen)[:GLANCED]]
     for each, values in zip(study.schema.covariates, some.rows.values.T):
         y, values = some.y[~np.isnan(values)], values[~np.isnan(values)]
         if len(y) < 40 or min(_off_the_mode(y), _off_the_mode(values)) < 10:
@@ -175,12 +90,18 @@ def numbers_as_categories(study: Study) -> Iterator[Finding]:
 
 
 def codes_as_text(study: Study) -> Iterator[Finding]:
-    """Digits held as text, all of one length, are likelier to be codes than measurements."""
+    """Digits that are held as text, and repeat, are likelier to be codes than measurements.
+
+    Where the dose is text too, as in a file that was read so, they must all have one length.
+    """
+    is_dose_text = _is_held_as_text(study.frame[study.schema.dose.name])
     for each in study.schema.covariates:
-        column = study.frame[each.name].dropna().iloc[:_GLANCED]
-        if each.levels is not None or pd.api.types.infer_dtype(column) != "string":
+        if each.levels is not None or not _is_held_as_text(study.frame[each.name]):
             continue
-        is_coded = column.str.fullmatch(r"\d+").all() and column.str.len().nunique() == 1
+        column = study.frame[each.name].dropna().iloc[:GLANCED]
+        is_coded = column.str.fullmatch(r"\d+(\.\d+)?").all()
+        if is_dose_text and study.schema.dose.levels is None:
+            is_coded = column.str.isdigit().all() and column.str.len().nunique() == 1
         if is_coded and 2 < column.nunique() <= len(column) / 2:
             yield Finding(
                 f"{each.name!r} holds digits as text, such as {column.iloc[0]!r}, and is used as "
@@ -191,60 +112,8 @@ def codes_as_text(study: Study) -> Iterator[Finding]:
             )
 
 
-def mixed_units(study: Study) -> Iterator[Finding]:
-    """A column of a few units, between which the dose or the outcome differs by half or more."""
-    sample, schema = study.sample, study.schema
-    measured = {schema.outcome: sample.y, schema.dose.name: sample.rows.given[:, 0]}
-    for column in study.without_role():
-        if pd.api.types.is_numeric_dtype(column) or not 2 <= column.astype(str).nunique() <= 6:
-            continue
-        words = [columns.folded(each) for each in column.dropna().astype(str).unique()]
-        if len(set(words)) < 2 or not all(_UNIT.fullmatch(each) for each in words):
-            continue
-        for name, values in measured.items():
-            medians = pd.Series(np.abs(values)).groupby(column.astype(str).to_numpy()).median()
-            if medians.max() > 1.5 * medians.min() > 0:
-                yield Finding(
-                    f"{column.name!r} holds several units, {listing(words)}, and {name!r} differs "
-                    "between them.",
-                    "Values in different units are then averaged.",
-                    "Convert them all to one unit.",
-                    serious=True,
-                )
-                return
-
-
-def non_answers(study: Study) -> Iterator[Finding]:
-    """A level such as "Don't know" has no place in an order. Its code or its words show it."""
-    schema = study.schema
-    ordered = {schema.outcome: schema.outcome_type.levels, schema.dose.name: schema.dose.levels}
-    for name, levels in ordered.items():
-        coded = _coded_apart(columns.value_codes(study.frame[name]))
-        unranked = [each for each in levels or () if each in coded or is_non_answer(each)]
-        if unranked and len(levels or ()) > 2:
-            yield Finding(
-                f"{name!r} has {listing(unranked)} among its levels, which is no answer.",
-                "It is ranked like the others, so risks and means are wrong.",
-                "Blank it, as with replace(level, None), and say what to do with missing values",
-                serious=True,
-                setting='missing="multiple"',
-            )
-
-
-def _coded_apart(codes: dict[str, Any]) -> list[str]:
-    """The labels, in any language, whose usual code for missing lies apart from the scale's."""
-    numbers = {words: code for words, code in codes.items() if not isinstance(code, str)}
-    suspects = {7, 8, 9, *_CODES, *_LONG_CODES}
-    scale = sorted(code for code in numbers.values() if code not in suspects and code >= 0)
-    if len(scale) < 2 or (np.diff(scale) != 1).any():
-        return []
-    # A scale may itself run on through such codes, as from 1 to 9, or from -1 to 1.
-    low, high = scale[0], scale[-1]
-    while high + 1 in numbers.values():
-        high += 1
-    while low - 1 in numbers.values():
-        low -= 1
-    return [words for words, code in numbers.items() if not low <= code <= high]
+def _is_held_as_text(column: pd.Series) -> bool:
+    return pd.api.types.infer_dtype(column.iloc[:GLANCED]) == "string"
 
 
 def long_form(study: Study) -> Iterator[Finding]:

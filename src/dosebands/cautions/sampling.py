@@ -7,28 +7,29 @@ import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array
-from dosebands.cautions.study import Study
+from dosebands.cautions.study import CHANCE, Study
 from dosebands.data import columns, identifiers
 from dosebands.data.design import replicates_of
 from dosebands.errors import listing
 from dosebands.finding import Finding
 
 _WEIGHT = re.compile(
-    r"weight|wgt|wght|^wt|wt(\d+[a-z]?)?$|^(w|pw|sw)$|^pond|^gewicht|^peso|^fexp|^expan"
+    r"weight|wgt|wght|^wt|wt(\d+[a-z]?)?$|^(w|pw|sw)$|_[xl]w$|^pond|^poids|^gewicht|^hochr|^peso|"
+    r"^fex|^expan|^raking"
 )
 _SURVEY = re.compile(
     r"survey|sampl|svy|design|final|^p_?w|^wt(mec|int|saf|dr|fa|ssall)|^sw |perw|llcp|ansaw|asecw"
 )
 _STRATA = re.compile(r"strat|stra$|ststr|varstr")
 _LEAST_ROWS, _MOST_STRATA = 20, 1000
-# About how often a column that is no weight may have a weight's values.
-_CHANCE = 1e-3
 _SINGLE_PRECISION = 1e-6
 # People's own weights vary by about a fifth of their mean. Those of animals and cars vary more, and
 # so must not go closely with the outcome, in rank correlation.
 _BODY_WEIGHT_SPREAD, _CLOSELY = 0.4, 0.7
 # Normalised weights keep a mean near 1 when some rows are left out.
 _NEAR_ONE = 0.02
+# At random, at most half of any groups have exactly one case. Missing values break a few sets.
+_MATCHED_SHARE = 0.9
 
 
 def identifier_columns(study: Study) -> list[pd.Series]:
@@ -80,7 +81,7 @@ def forgotten_weight(study: Study) -> Iterator[Finding]:
 def _is_normalised(values: Array) -> bool:
     """Scaled to a mean of 1, far more closely than a sample's mean would be by chance."""
     standard_error = values.std() / np.sqrt(len(values))
-    return values.min() > 0 and abs(values.mean() - 1) < _CHANCE * standard_error
+    return values.min() > 0 and abs(values.mean() - 1) < CHANCE * standard_error
 
 
 def _is_inverse_sampling_fraction(values: Array) -> bool:
@@ -95,7 +96,7 @@ def _is_inverse_sampling_fraction(values: Array) -> bool:
     if len(weights) < 2 or not np.allclose(totals, totals.round(), rtol=_SINGLE_PRECISION, atol=0):
         return False
     denominators = rows // np.gcd(totals.round().astype(np.int64), rows)
-    return -np.log(denominators).sum() < np.log(_CHANCE)
+    return -np.log(denominators).sum() < np.log(CHANCE)
 
 
 def _could_be_weight(values: Array, words: str, study: Study) -> bool:
@@ -144,3 +145,37 @@ def clusters_within_strata(study: Study) -> Iterator[Finding]:
                     setting=f"strata={column.name!r}",
                 )
                 return
+
+
+def case_control(study: Study) -> Iterator[Finding]:
+    """Small sets that each hold exactly one case, or an outcome that calls the others controls."""
+    kind = study.schema.outcome_type
+    if not kind.mean_is_risk or study.settings.weights is not None:
+        return
+    signs = [
+        f"The sets of {column.name!r} have exactly one case each, as in a matched case-control "
+        "study."
+        for column in _matched_sets(study)
+    ]
+    if any(columns.folded(level) in ("control", "controls") for level in kind.levels or ()):
+        signs.append(f"{study.schema.outcome!r} holds cases and controls.")
+    if signs:
+        yield Finding(
+            signs[0],
+            "The share of cases is then set by design, so risks and their differences are not "
+            "the population's. Only odds ratios carry over.",
+            "Weight each row by the inverse of its chance of being sampled",
+            setting="weights=",
+        )
+
+
+def _matched_sets(study: Study) -> Iterator[pd.Series]:
+    y, design = np.nan_to_num(study.sample.y), (study.settings.strata, study.settings.cluster)
+    declared = [study.frame[name] for name in design if name in study.frame]
+    for column in (*declared, *study.without_role()):
+        if column.dtype == object and not isinstance(column.iloc[0], str):
+            continue
+        code = pd.factorize(column)[0] + 1
+        sizes, cases = np.bincount(code)[1:], np.bincount(code, y)[1:]
+        if len(sizes) >= _LEAST_ROWS and ((cases == 1) & (sizes > 1)).mean() >= _MATCHED_SHARE:
+            yield column

@@ -9,7 +9,8 @@ import click
 from dosebands.cli.common import output
 from dosebands.cli.common.options import FILE
 
-# The survey's codes, from 1 up (Johnson et al. 2003).
+# The codes from 1 up, in the order in which Imai and van Dyk (2004) list the categories. There is
+# no codebook, so the order of the races is inferred from their numbers in each region.
 _CATEGORIES = {
     "RACE3": ("Other", "Black", "White"),
     "marital": ("Married", "Widowed", "Divorced", "Separated", "Never married"),

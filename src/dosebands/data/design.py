@@ -15,6 +15,8 @@ from dosebands.errors import InputError
 
 # Surveys publish at least this many replicate weights.
 _LEAST_REPLICATES = 8
+# A judgement: next to nothing that was measured goes so closely with a survey weight.
+_CORRELATED = 0.7
 
 
 @runtime_checkable
@@ -64,21 +66,25 @@ def replicates_of(frame: pd.DataFrame, weights: Any) -> list[Any]:
     """A numbered series of columns that each rescale the survey weight, and keep its total."""
     if weights is None or weights not in frame.columns or not frame.columns.is_unique:
         return []
-    total, series = np.nansum(columns.parse(frame[weights])[0]), defaultdict(list)
+    weight, series = pd.Series(columns.parse(frame[weights])[0]), defaultdict(list)
     for name in frame.columns.drop(weights):
         stem = re.sub(r"\d+", "", str(name))
         if stem != str(name) and pd.api.types.is_numeric_dtype(frame[name]):
-            values = columns.parse(frame[name])[0]
-            if np.nansum(values) > 0 and 0.5 < total / np.nansum(values) < 2:
+            total = np.nansum(columns.parse(frame[name])[0])
+            if total > 0 and 0.5 < weight.sum() / total < 2:
                 series[stem].append(name)
     for names in series.values():
-        mean = frame[names].mean(axis=1) if len(names) >= _LEAST_REPLICATES else None
-        if (
-            mean is not None
-            and np.isclose(mean, columns.parse(frame[weights])[0], rtol=0.25).mean() > 0.9
-        ):
+        if len(names) >= _LEAST_REPLICATES and _follows(frame[names].astype(float), weight):
             return names
     return []
+
+
+def _follows(replicates: pd.DataFrame, weight: pd.Series) -> bool:
+    """The mean of a jackknife's replicates is the weight. A bootstrap's only goes with it."""
+    mean = pd.Series(replicates.mean(axis=1).to_numpy())
+    if np.isclose(mean, weight, rtol=0.25).mean() > 0.9:
+        return True
+    return bool(min(mean.std(), weight.std()) > 0 and mean.corr(weight) > _CORRELATED)
 
 
 def with_own_weights(rows: DoseRows, frame: pd.DataFrame, kept: Array) -> DoseRows:
@@ -108,9 +114,8 @@ def _codes(frame: pd.DataFrame, name: Any, role: str, what: str) -> Array:
             f"The {role} {name!r} is missing in {(codes < 0).sum():,} rows of {what}. Fill it in, "
             "with a label of its own for any row that stands alone."
         )
-    return pd.factorize(np.array([columns.label(each) for each in distinct], dtype=object))[0][
-        codes
-    ]
+    labels = np.array([columns.label(each) for each in distinct], dtype=object)
+    return pd.factorize(labels)[0][codes]
 
 
 def carrying(rows: DoseRows, **roles: Array) -> DoseRows:

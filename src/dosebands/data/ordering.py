@@ -19,15 +19,21 @@ _STEPS = (
     "extreme maximal critical excellent",
 )
 _RANK = {word: step for step, words in enumerate(_STEPS) for word in words.split()}
-_NUMBER = re.compile(r"(?:(?<![\w.])-)?\d+(?:\.\d+)?")
+_NUMBER = re.compile(r"(?:(?<![\w.])-)?(?:\d+(?:\.\d+)?|(?<![\w.])\.\d+)")
+_FRACTION_OR_EXPONENT = re.compile(r"\D*[\d.]+(/|e[-+]?)\d")
+_THOUSANDS_MARK = re.compile(r"(?<=\d)[, '’](?=\d{3}\b)")
+_THOUSANDS_DOT = re.compile(r"(?<=\d)(?<!\b0)\.(?=\d{3}\b)")
 # What may stand around a range's numbers without changing their unit.
 _RANGE_WORDS = re.compile(
     r"\b(under|less|fewer|below|up|to|over|more|above|than|or|and|at|least|most|between|from|"
-    r"plus|older|younger|greater)\b|[^\w]"
+    r"plus|older|younger|greater)\b|[^\w$€£¥]"
 )
+# "No response" and "Declined" are left out, as they are also grades of how a patient did.
 _NON_ANSWER = re.compile(
-    r"\b(don.?t|do not|not) (know|sure|stated|applicable|answered|ascertained)|\brefus|\bdeclin|"
-    r"prefer not|no (answer|response|opinion)|^(unknown|unsure|missing|n/?a|dk)$"
+    r"\b(not|cannot|unable|(do|does|did|ca|could)n.?t)\b.*\b(know|sure|say|tell|stated|applic|"
+    r"answer|ascertain|ask|record|report|assess|evaluab|done|availab|remember)|\brefus|"
+    r"\bdeclined? to|prefer not|\bno (answer|opinion|data|information)|"
+    r"^(unknown|unsure|missing|n/?a|dk(/\w+)?)$"
 )
 
 
@@ -41,7 +47,7 @@ def natural_order(column: pd.Series) -> tuple[Any, ...] | None:
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         declared = [columns.label(each) for each in column.dtype.categories]
         return tuple(sorted(levels, key=lambda level: declared.index(columns.label(level))))
-    words = [re.sub(r"(?<=\d),(?=\d{3}\b)", "", columns.folded(level)) for level in levels]
+    words = [_THOUSANDS_MARK.sub("", columns.folded(level)) for level in levels]
     for keys in (
         _by_numbers(words),
         list(map(_by_word, words)),
@@ -55,14 +61,12 @@ def natural_order(column: pd.Series) -> tuple[Any, ...] | None:
 def _by_numbers(labels: list[str]) -> list[Any]:
     """Each label's first number, if they count the same thing, or number the labels in turn."""
     keys = list(map(_by_number, labels))
-    counted = [each for each, key in zip(labels, keys) if key is not None]
-    # What is left of "1-2 hours" and "under 30 minutes" tells that their units differ.
-    units = {_unit(each) for each in counted} - {""}
+    counted = [each for _, each in sorted(pair for pair in zip(keys, labels) if pair[0])]
     firsts = sorted(key[0] for key in keys if key is not None)
     numbered = np.array_equal(np.diff(firsts), np.ones(len(labels) - 1)) and all(
         re.match(r"\(?\d+ ?[.:)=_-] ?[^\d\s]", each) for each in counted
     )
-    if len(units) > 1 and not numbered:
+    if not numbered and not _is_one_scale(counted):
         return [None]
     # A class for none at all goes before any that has a number.
     return [
@@ -71,9 +75,28 @@ def _by_numbers(labels: list[str]) -> list[Any]:
     ]
 
 
+def _is_one_scale(labels: list[str]) -> bool:
+    """Whether labels, in the order of their first numbers, surely count in one unit.
+
+    What is left of "1-2 hours" and "under 30 minutes" without their numbers tells that they do not.
+    """
+    units = list(map(_unit, labels))
+    if len(set(units) - {""}) > 1 or any(map(_FRACTION_OR_EXPONENT.match, labels)):
+        return False
+    for place in range(1, len(labels)):
+        before, after = (_NUMBER.findall(label) for label in labels[place - 1 : place + 1])
+        # "25-34" follows on from "18-24 years", but "15" need not from "1 hour".
+        if units[place - 1] and not units[place] and float(after[0]) > float(before[-1]) + 1:
+            return False
+    # If every dot could mark thousands, the order must be the same either way.
+    undotted = [_THOUSANDS_DOT.sub("", label) for label in labels]
+    has_decimals = any(re.search(r"\.\d", label) for label in undotted)
+    return has_decimals or undotted == sorted(undotted, key=_by_number)
+
+
 def _unit(label: str) -> str:
     words = _RANGE_WORDS.sub(" ", _NUMBER.sub(" ", label)).split()
-    return " ".join(each.rstrip("s") or each for each in words)
+    return " ".join(dict.fromkeys(each.rstrip("s") or each for each in words))
 
 
 def _by_number(words: str) -> Any:
@@ -88,7 +111,7 @@ def _by_number(words: str) -> Any:
 
 def _by_word(words: str) -> Any:
     # "Not often" and "less than average" turn their word's rank around.
-    if re.search(r"\b(not|less|more|below|above|almost|than)\b|\d", words):
+    if re.search(r"\b(not|less|more|below|above|almost|than)\b|\d", words) or is_non_answer(words):
         return None
     steps = [_RANK[word] for word in re.findall(r"[a-z]+", words) if word in _RANK]
     further = ("very" in words.split()) * (1 if steps and steps[0] > 2 else -1)

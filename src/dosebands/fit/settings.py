@@ -3,9 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from datetime import timedelta
 from numbers import Real
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from pandas.api.types import is_list_like
 
 from dosebands import kinds
@@ -186,6 +189,9 @@ class Settings:
                 raise InputError(
                     f"{argument}= is the name of one column. Put the values in the data."
                 )
+        if isinstance(self.horizon, (timedelta, np.timedelta64)):
+            # Durations in the data are read in days too.
+            self.horizon = pd.Timedelta(self.horizon) / pd.Timedelta(days=1)
         if self.horizon is not None:
             checks.positive("horizon", self.horizon)
             if self.event is None:

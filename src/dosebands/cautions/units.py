@@ -1,0 +1,66 @@
+"""Signs that a column's values are in several units."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from dosebands._utils.arrays import Array
+from dosebands.cautions.study import GLANCED, Study
+from dosebands.data import columns
+from dosebands.errors import listing
+from dosebands.finding import Finding
+
+# Units of mass, amount, volume, length, time, temperature and pressure, and their ratios.
+_ONE_UNIT = (
+    r"(?:[kdcmµμunp]|mc)?(?:g|gm|mol|l|m|eq|iu|u|pa|gy|cal|j)|lbs?|oz|in|ft|°[cfk]|mmhg|%|"
+    r"(?:milli|centi|micro|kilo)?(?:gram|litre|liter|metre|meter)s?|pounds?|ounces?|inch(?:es)?|"
+    r"feet|celsius|fahrenheit|(?:sec|min|hour|day|week|month|year)\w*|(?:hr|wk|mo|yr)s?"
+)
+_UNIT = re.compile(rf"(?![mu]$)(?:{_ONE_UNIT})|.+ ?(?:/|per) ?\d*(?:{_ONE_UNIT}|h|d|m2|mm3)")
+_NAMES_UNITS = re.compile(r"unit|uom|currency|(orres|stres|dos)u$")
+# These limits are judgements. Units differ by half or more, and categories seldom by ten times.
+_MOST_UNITS, _LEAST_FACTOR, _TENFOLD = 6, 1.5, 10
+
+
+def mixed_units(study: Study) -> Iterator[Finding]:
+    """A column of a few words, between which some measure differs by a factor.
+
+    If the words are not known as units, the measure's values under them must not even overlap.
+    """
+    measures = study.numbers()
+    main = [name for name in measures if name not in study.schema.names]
+    for column in study.without_role():
+        if pd.api.types.is_numeric_dtype(column):
+            continue
+        unit = column[:GLANCED].astype(str).where(column[:GLANCED].notna().to_numpy())
+        if not 2 <= unit.nunique() <= _MOST_UNITS:
+            continue
+        words = list(dict.fromkeys(map(columns.folded, unit.dropna().unique())))
+        are_units = len(words) > 1 and all(map(_UNIT.fullmatch, words)) or {*words} == {"c", "f"}
+        least_factor = _LEAST_FACTOR if _NAMES_UNITS.search(str(column.name).lower()) else _TENFOLD
+        for name in measures if are_units else main:
+            factor, are_apart = _between_units(measures[name][:GLANCED], unit.to_numpy())
+            if are_units and factor > _LEAST_FACTOR or are_apart and factor > least_factor:
+                yield Finding(
+                    f"{column.name!r} {'holds' if are_units else 'may hold'} several units, "
+                    f"{listing(words)}, and {name!r} differs between them.",
+                    "Values in different units are then averaged.",
+                    "Convert them all to one unit.",
+                    serious=are_units,
+                )
+                return
+
+
+def _between_units(values: Array, unit: Array) -> tuple[float, bool]:
+    """The largest ratio of two units' medians, and whether their values vary and lie apart."""
+    sizes = pd.Series(np.abs(values)).groupby(unit).agg(["median", "min", "max"]).dropna()
+    sizes = sizes.sort_values("median")
+    if len(sizes) < 2 or sizes["median"].iloc[0] == 0:
+        return 1.0, False
+    small, large = sizes.iloc[0], sizes.iloc[-1]
+    # A trial's arms have one dose each, and classes that were cut from a measure touch.
+    vary = small["min"] < small["max"] and large["min"] < large["max"]
+    are_apart = vary and large["min"] > _LEAST_FACTOR * small["max"]
+    return large["median"] / small["median"], are_apart
