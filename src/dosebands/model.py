@@ -87,8 +87,7 @@ class ConformalDoseResponse(Settings):
         categorical: Columns whose numbers are codes. Text and `category` columns need no marking.
         groups: Columns within whose every group the guarantee should hold.
         missing: "error"; "multiple" for multiple imputation, by R's mice; "drop" to leave those
-            rows
-            out; or "impute" to fill in a constant, which leaves them confounded.
+            rows out; or "impute" to fill in a constant, which leaves them confounded.
         imputations: How many copies to impute, by default 20. Or the column that numbers your own
             copies, stacked in one table.
         random_state: The seed of the folds and of every fit. None draws one and records it.
@@ -97,7 +96,7 @@ class ConformalDoseResponse(Settings):
         dose_limits: The lowest and highest possible dose, each a number, a column or None.
         outcome_kind: "number", "binary", "count" or "ordered", if the values should not decide.
         event: The column that is 1 where the outcome is the time of an event, 0 where censored.
-        horizon: With `event`, the time up to which bands and risks speak.
+        horizon: With `event`, the last time for which bands and risks are given.
         weights: The column of survey weights.
         cluster: The column that says which rows share a site, a family or a person.
         strata: The column of a survey's strata. Clusters are counted within each.
@@ -440,11 +439,8 @@ class ConformalDoseResponse(Settings):
                 have one of that name. So are `cluster` and `strata`.
             title: The site's name.
         """
-        fit, design = self._current_fit(), {
-            "weights": weights,
-            "cluster": cluster,
-            "strata": strata,
-        }
+        fit = self._current_fit()
+        design = {"weights": weights, "cluster": cluster, "strata": strata}
         fit = replace(fit, settings=replace(fit.settings, missing=self._predictor().missing))
         local = recalibrated(fit, rows, design, title)
         return _unfitted(local.settings)._adopt(local)

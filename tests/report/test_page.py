@@ -8,7 +8,7 @@ from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
 
 import dosebands as db
-from tests.helpers import confounded, linear, quick, with_doses
+from tests.helpers import confounded, default, linear, quick, with_doses
 
 
 @pytest.fixture
@@ -43,7 +43,8 @@ def test_pick_one_of_ten_thousand_and_read_values_off_the_curve(page, browser, f
     assert "At t 5:" in find("#reading").text
     find("#next").click()
     assert find("#person").get_attribute("value") == "9877"
-    assert browser.execute_script("return document.querySelectorAll('*').length") < 1000
+    # The pictures are the same for any number of people.
+    assert len(browser.find_elements("css selector", ":not(figure *)")) < 1000
 
 
 @pytest.mark.parametrize("width", [360, 1300])
@@ -104,6 +105,21 @@ def test_a_band_stops_where_the_range_does_and_risks_and_fans_are_drawn(page, us
     expected = f"the chance of y above 4 is about {100 * risks.to_frame()['risk'][0]:.0f}%"
     assert expected in page(risks)("#reading").text
     assert "10% to 90% quantile" in page(usual.predict_quantiles(data[:1]))("#key").text
+
+
+@pytest.mark.slow
+def test_a_choice_gives_a_chance_only_where_it_was_chosen_for_one(page, usual, data):
+    def said(model, aim):
+        choice = model.choose_dose(data[:1], aim=aim)
+        return page(choice)("#choice").text, choice.to_frame().iloc[0]
+
+    text, choice = said(usual, "high")
+    assert f"y would be between {choice['lower']:.3g} and {choice['upper']:.3g}" in text
+    text, choice = said(usual, (4, 6))
+    assert re.search(rf"chance of y above 4 .* is {100 * choice['risk']:.0f}%", text)
+    ill = confounded(1500).eval("y = y > 5")
+    text, choice = said(default(n_jobs=1).fit(ill, folds=2), "low")
+    assert f"the chance of y is {100 * choice['mean']:.2g}%" in text
 
 
 SMALLEST_TEXT = """return Math.min(...[...document.querySelectorAll("svg text")]

@@ -67,7 +67,7 @@ def _answer(model: Any, person: Any) -> None:
     choice = model.choose_dose(person, aim="low").to_frame().iloc[0]
     whole = model.average_curve().contrast(10, 30)
     chosen = (
-        f"{choice['dose']:g} pack-years, but the data cannot tell that from any dose of "
+        f"{choice['dose']:g} pack-years, though the best dose may lie from "
         f"{choice['window_low']:g} to {choice['window_high']:g} (window). This is observational "
         "evidence, and no prescription."
     )

@@ -54,8 +54,9 @@ def facts(fit: Fit, diagnostics: DiagnosticTables) -> dict[str, str]:
         "Assignment": assignment_words(fit),
         "Weights": f"worth {figures['effective_rows']:,.0f} of {calibrating:,} calibration rows",
         "Unbounded": f"{diagnostics.along_dose['unbounded'].mean():.1%} across the usual doses",
-        "Crossed": f"{fit.calibration.crossed:,} calibration rows have crossed quantiles",
     }
+    if fit.calibration.crossed:
+        lines["Crossed"] = f"{fit.calibration.crossed:,} calibration rows have crossed quantiles"
     if fit.calibration.capped:
         lines["Weights"] += f"; {fit.calibration.capped:,} capped, far out in the GPS's tails"
     if settings.groups:
@@ -83,7 +84,6 @@ def study_facts(fit: Fit) -> dict[str, str]:
         "Outcome": schema.named(settings.outcome)
         + schema.outcome_type.summary_words(schema, fit.counts),
         "Dose": schema.named(settings.dose) + (f", on the {scale} scale" if scale else ""),
-        "Covariates": ", ".join(schema.named(name) for name in schema.names) or "none",
     }
     design = {
         "Person-time": schema.person_time,
@@ -94,9 +94,8 @@ def study_facts(fit: Fit) -> dict[str, str]:
     if "imputations" in fit.counts:
         lines["Imputations"] = f"{fit.counts['imputations']}, pooled by Rubin's rules"
         if fit.missing_information is not None:
-            lines[
-                "Imputations"
-            ] += f"; fraction of missing information {fit.missing_information:.2f}"
+            fraction = fit.missing_information
+            lines["Imputations"] += f"; fraction of missing information {fraction:.2f}"
     if settings.cluster is not None:
         lines["Clusters"] = f"{fit.counts['clusters']:,}, by {schema.named(settings.cluster)}"
     return lines

@@ -106,7 +106,9 @@ def _inference(fit: Fit) -> list[str]:
     if fit.outcome_model.draw_count:
         sources.append("draws of the outcome model's estimation error (after Nychka 1988)")
     if len(fit.learners) > 1:
-        sources.append("a delete-a-group jackknife over the folds")
+        is_jackknife = fit.outcome_model.jackknife_weight == 1
+        how = "a delete-a-group jackknife over" if is_jackknife else "the variation between"
+        sources.append(f"{how} the folds")
     if has_interval(fit):
         sentences.append(
             "Confidence intervals for conditional means, risks and their contrasts came from "

@@ -30,7 +30,7 @@ def table(fit: Fit) -> list[Sequence[str]]:
         name = schema.names[number]
         role = "person-time" if name == schema.person_time else "covariate"
         read.append((name, role, _covariate(schema, number)))
-    rows = [(schema.label(name), role, how, _missing(schema, [name])) for name, role, how in read]
+    rows = [(schema.named(name), role, how, _missing(schema, [name])) for name, role, how in read]
     if others:
         categorical = sum(schema.covariates[number].levels is not None for number in others)
         how = f"{len(others) - categorical:,} as numbers, {categorical:,} as categories"

@@ -53,7 +53,7 @@ class TimeToEvent(OutcomeKind):
             origin, latest = _window(columns.to_numbers(frame[settings.entry]), times, settings)
         if horizon is None or not origin < horizon <= latest:
             problem = (
-                "event= needs a horizon: the time up to which the bands speak"
+                "event= needs a horizon: the last time that you will ask about"
                 if horizon is None
                 else f"horizon={horizon:g} is past the follow-up: too few were followed so long"
                 if horizon > origin

@@ -71,9 +71,7 @@ class EffectView(BandView[Effect]):
         return {"upper": "lower", "lower": "upper"}.get(self.fit.settings.side, "both")
 
     def quantity(self) -> str:
-        outcome, dose = self.schema.label(self.schema.outcome), self.schema.label(
-            self.schema.dose.name
-        )
+        outcome, dose = map(self.schema.label, (self.schema.outcome, self.schema.dose.name))
         return f"change in {outcome} from {dose} = {self.query.reference}"
 
     def question(self, outcome: str, dose: str, where: str) -> str:

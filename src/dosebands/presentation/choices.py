@@ -87,7 +87,11 @@ class ChoiceView(BandView[Choice]):
             chosen[name] = np.where(self._informative, chosen[name], np.nan)
         unsure = ~self._informative & ~has(self.flags(), UNBOUNDED)
         chosen["flags"] = np.where(unsure, int(Flag.FLAT), chosen["flags"])
-        return replace(super().drawing(), shade=f"{super().kind()} band", chosen=chosen)
+        event, chosen_for = self.query.rule.event, None
+        if event is not None or self.schema.outcome_type.mean_is_risk:
+            chosen_for = estimand_words(self.schema, event)
+        shade = f"{super().kind()} band"
+        return replace(super().drawing(), shade=shade, chosen=chosen, chosen_for=chosen_for)
 
     def kind(self) -> str:
         return "dose"
@@ -124,14 +128,13 @@ class ChoiceView(BandView[Choice]):
     def claim(self) -> str:
         return (
             f"At their chosen dose, about {self.fit.settings.confidence_level * 100:g} in 100 "
-            "people "
-            "would have an outcome within its band"
+            "people would have an outcome within its band"
         )
 
     def promise(self) -> list[str]:
         return [
             f"{self.claim()}, on average over people. That band is calibrated for the choice.",
-            "The window holds the doses that the data cannot tell from the chosen one. It rests "
+            "The window should hold the best dose: the data rule out those beyond it. It rests "
             "on the model of the outcome, and only doses that the person could get are compared.",
             NO_PRESCRIPTION,
         ]

@@ -21,7 +21,8 @@ class Drawing:
 
     Without `line`, the words for the centre, the shade is a prediction band. With `levels` the
     predictions' quantiles are drawn instead. `no_effect` is where to rule a line. `chosen` has each
-    person's `dose`, its window from `low` to `high`, and its own `lower` and `upper`.
+    person's `dose`, its window, its own `lower` and `upper`, and its `risk`, if it was chosen
+    for one that `chosen_for` names.
     """
 
     centre: Array
@@ -33,6 +34,7 @@ class Drawing:
     levels: tuple[float, ...] = ()
     no_effect: float | None = None
     chosen: dict[str, Array] | None = None
+    chosen_for: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The dose to choose, the window of those that cannot be told from it, and a band for it."""
+"""The dose to choose, the window that should hold the best dose, and a band for it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -39,6 +39,7 @@ def band_data(result: Result, pack: Callable[[Array, str], Any]) -> dict[str, An
             "along": str(result.along),
             "shade": drawing.shade,
             "line": drawing.line,
+            "chosenFor": drawing.chosen_for,
         },
         "side": view_of(result).side(),
         "risk": drawing.percent,

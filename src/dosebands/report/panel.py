@@ -165,7 +165,7 @@ def _marks(ax: Axes, rows: pd.DataFrame, colour: str, ends: bool) -> dict[str, A
 def draw_choice(ax: Axes, chosen: dict[str, Array], person: int) -> dict[str, Any]:
     own, keys, orange = {name: each[person] for name, each in chosen.items()}, {}, COLOURS[1]
     if np.isfinite(own["window_low"]):
-        (keys["window: doses that cannot be told from it"],) = ax.plot(
+        (keys["window: where the best dose may lie"],) = ax.plot(
             [own["window_low"], own["window_high"]],
             [0.02, 0.02],
             "|-",

@@ -104,4 +104,4 @@ def of_choice(result: Result, aim: str) -> str:
     if low == high:
         return said
     low, high = (each if isinstance(each, str) else readable(each) for each in (low, high))
-    return f"{said} They cannot tell it from other doses between {low} and {high}."
+    return f"{said} The best dose may lie from {low} to {high}."

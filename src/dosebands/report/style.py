@@ -29,7 +29,9 @@ GREY, PALE = "#666666", "#eeeeee"
 # Characters that no font draws, and that XML forbids.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
 _LEAST_PIXELS_PER_POINT = 1.2
-_PHONE_INCHES, _PHONE_LETTERS = 3.9, 36
+# A picture this wide fits a screen of 375 pixels, with so many letters in a title's line or a name.
+_PHONE_INCHES, _PHONE_LETTERS, _PHONE_NAME_LETTERS = 3.7, 34, 20
+_LINE_INCHES = 0.1
 # Fonts with Chinese, Japanese and Korean glyphs, on Linux, macOS and Windows.
 _FALLBACK_FONTS = (
     "Noto Sans CJK SC",
@@ -156,14 +158,25 @@ def as_svg(figure: Figure) -> str:
     figure.set_figwidth(_PHONE_INCHES)
     for ax in figure.axes:
         ax.set_title(textwrap.fill(ax.get_title("left"), _PHONE_LETTERS), loc="left", fontsize=9)
+        _wrap_row_names(ax)
         if legend := ax.get_legend():
             # Matplotlib 3.7 renamed this attribute.
             handles = getattr(legend, "legend_handles", None) or legend.legendHandles
-            names = [text.get_text() for text in legend.get_texts()]
-            legend_below(ax, handles, names, columns=1, right=True)
-    # The layout starts from the wide picture's, and takes a second pass to settle.
+            entries = [text.get_text() for text in legend.get_texts()]
+            legend_below(ax, handles, entries, columns=1, right=True)
+    # Saving switches the layout off in Matplotlib 3.6. It takes a second pass to settle.
+    figure.set_layout_engine("constrained")
     figure.draw_without_rendering()
     return wide + _svg(figure, "narrow")
+
+
+def _wrap_row_names(ax: Axes) -> None:
+    """Put long names on the y axis on two lines, and make room for them."""
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    if any(len(name) > _PHONE_NAME_LETTERS for name in names):
+        width = max(_PHONE_NAME_LETTERS, max(map(len, names)) // 2 + 1)
+        ax.set_yticks(ax.get_yticks(), [textwrap.fill(name, width) for name in names])
+        ax.figure.set_figheight(ax.figure.get_figheight() + _LINE_INCHES * len(names))
 
 
 def _svg(figure: Figure, screen: str) -> str:

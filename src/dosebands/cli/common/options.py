@@ -64,7 +64,7 @@ columns = _together(
     option(
         "--event", metavar="COLUMN", help="1 where the outcome is an event's time, 0 if censored."
     ),
-    option("--horizon", type=float, help="With --event, the time up to which answers speak."),
+    option("--horizon", type=float, help="With --event, the last time that answers are for."),
     option("--weights", metavar="COLUMN", help="Survey weights."),
     option("--cluster", metavar="COLUMN", help="Says which rows share a site, family or person."),
     option(

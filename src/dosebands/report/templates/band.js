@@ -15,11 +15,11 @@ function choiceInWords(data, choice) {
   const reason = reasonOf(data, choice.flags), text = valueText(data, choice);
   if (Number.isNaN(choice.dose)) return `No dose can be chosen (${reason}).`;
   const [low, high] = [choice.window_low, choice.window_high].map((end) => (data.classes ? doseText(data, end) : show(end)));
-  const window = Number.isNaN(choice.window_low) || low === high ? "" : ` Doses from ${low} to ${high} cannot be told from it.`;
+  const window = Number.isNaN(choice.window_low) || low === high ? "" : ` The best dose may lie from ${low} to ${high}.`;
   const ends = { both: `between ${text(choice.lower)} and ${text(choice.upper)}`, upper: `at most ${text(choice.upper)}`, lower: `at least ${text(choice.lower)}` };
-  const band = Number.isNaN(choice.risk ?? NaN)
-    ? `At the chosen dose, ${data.names.y} would be ${ends[data.side]} (${data.names.shade}).`
-    : `At the chosen dose, the chance of the aim is ${percent(choice.risk)}.`;
+  const band = data.names.chosenFor
+    ? `At the chosen dose, the ${data.names.chosenFor} is ${percent(choice.risk)}.`
+    : `At the chosen dose, ${data.names.y} would be ${ends[data.side]} (${data.names.shade}).`;
   return `Chosen: ${data.names.dose} ${doseText(data, choice.dose)}.${window} ${band}${reason ? ` Note: ${reason}.` : ""}`;
 }
 
@@ -146,7 +146,7 @@ function drawBand(data, points, start, choice, onStop) {
     if (!Number.isNaN(choice.window_low)) {
       const [from, to] = [choice.window_low, choice.window_high].map(plot.x);
       add(plot.svg, "rect", { x: from - 2, width: to - from + 4, y: plot.bottom - 6, height: 5, fill: COLOURS[1] });
-      key("doses that cannot be told from it", `height:.3rem;background:${COLOURS[1]}`);
+      key("where the best dose may lie", `height:.3rem;background:${COLOURS[1]}`);
     }
     const ownBand = "lower" in choice && !data.risk, ends = ownBand ? [choice.lower, choice.upper] : [-Infinity, Infinity];
     plot.line(ends.map((end) => [choice.dose, end]), COLOURS[1], { class: "chosen", "stroke-width": ownBand ? 5 : 2 });
