@@ -25,15 +25,18 @@ RIGHT = {
 SCENARIOS = [*RIGHT, "curved", "zeros", "lognormal times"]
 
 
-def regression_width(name: str, data: pd.DataFrame, people: pd.DataFrame) -> float:
-    """The median width of its interval for the mean or, for a time, the risk by the horizon."""
+def regression_width(name: str, data: pd.DataFrame, people: pd.DataFrame, told: bool) -> float:
+    """The median width of its interval for the mean or, for a time, the risk by the horizon.
+
+    Unless it is `told` which covariates matter, it takes them all, as an analyst would.
+    """
     (names, link, power), timed = RIGHT[name], "died" in data
+    names = names if told else list(people)
     back: Any = {"identity": lambda v: v, "log": np.exp, "logit": expit}[link]
     x = np.column_stack([np.ones(len(data)), data[[*names, "T"]]])
     y = (data["died"] & (data["Y"] <= 5) if timed else data["Y"]).to_numpy(dtype=float)
-    exposure, weight = (np.minimum(data["Y"], 5).to_numpy() if timed else 1), np.asarray(
-        data.get("w", 1.0)
-    )
+    exposure = np.minimum(data["Y"], 5).to_numpy() if timed else 1
+    weight = np.asarray(data.get("w", 1.0))
     beta = np.eye(x.shape[1])[0] * (np.log(y.mean()) if link == "log" else 0)
     for _ in range(30):
         mean = back(x @ beta) * exposure
@@ -60,23 +63,25 @@ def run(name: str, rows: int, seed: int) -> list[dict[str, Any]]:
     scenario, random = TRUTHS[name], np.random.default_rng([seed, rows, *name.encode()])
     data, people = scenario.sample(rows, random), scenario.people(300, random)
     model, placebo = scenario.fit(data), scenario.fit(scenario.sample(rows, random, effect=0))
-    mean, risk = model.predict_mean(people, ASKED), model.predict_risk(
-        people, ASKED, **scenario.event
-    )
+    mean = model.predict_mean(people, ASKED)
+    risk = model.predict_risk(people, ASKED, **scenario.event)
     change, none = (
         each.compare(people, [1.0], reference=-1.0).to_frame() for each in (model, placebo)
     )
     true = np.diff(on_grid(scenario.mean, people, [-1.0, 1.0]).reshape(-1, 2))[:, 0]
     shown = (risk if "died" in data else mean).to_frame()
     width = (shown["ci_upper"] - shown["ci_lower"]).median()
+    told, untold = (
+        regression_width(name, data, people, each) if name in RIGHT else np.nan
+        for each in (True, False)
+    )
     tests, false = (each.dose_tests()["p_value"].to_numpy() < 0.05 for each in (model, placebo))
     figures = {
         "mean": _holds(mean.to_frame(), on_grid(scenario.mean, people, ASKED)),
         "risk": _holds(risk.to_frame(), on_grid(scenario.risk, people, ASKED)),
         "change": _holds(change, true),
-        "width / regression's": width / regression_width(name, data, people)
-        if name in RIGHT
-        else np.nan,
+        "width / regression's": width / told,
+        "with every covariate": untold / told,
         "change found": 1 - _holds(change, 0),
         "effect found": tests[0],
         "difference found": tests[1],

@@ -72,7 +72,8 @@ def draw_the_idea() -> None:
         ax.set(xlabel="dose", ylabel="outcome" if ax is axes[0] else "outcome less its prediction")
     axes[1].axvline(at, color=style.GREY, lw=0.8, label="the dose asked about")
     for ax in axes[:2]:
-        ax.legend(fontsize=8, loc="upper left", title="larger dots count more" * (ax is axes[1]))
+        title = "larger dots count more" if ax is axes[1] else None
+        ax.legend(fontsize=8, loc="upper left", title=title)
     model.predict_bands(pd.DataFrame({"age": [40]}), np.arange(-1, 11, 0.25)).plot(ax=axes[2])
     titles = "1. Fit a regression", "2. Weigh its misses", "3. A band for somebody of 40"
     for ax, title in zip(axes, titles):

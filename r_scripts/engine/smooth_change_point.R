@@ -2,11 +2,13 @@
 #
 #   eta(x, t) = ... + b t 1(x > c)
 #
-# A spline rounds such a jump, and its intervals then miss for the people near it. So wherever the
-# slope was found to bend with a covariate, a jump is tried in the bend's place.
+# A spline rounds such a jump, and its intervals then miss for the people near it. So a jump is tried
+# in the place of any bend in the slope, and wherever its own score test calls for one.
 
 # In Akaike's criterion a change point counts as three parameters (Ninomiya 2005).
 change_point_df <- 3
+# About the 1% point of the largest score statistic over all c (Andrews 1993).
+sup_score_critical <- 13
 
 # The posterior of c at each gap between the sorted `values`, under a flat prior on their ranks.
 # With scores u and information v, and the jump freed of a line in x, it is proportional to
@@ -25,7 +27,7 @@ change_point_posterior <- function(values, scores, information) {
   squares <- score[gaps]^2 / variance[gaps]
   data.frame(
     below = rev(values[sorted][gaps + 1]), above = rev(values[sorted][gaps]),
-    density = rev(exp((squares - max(squares, 0)) / 2))
+    statistic = rev(squares), density = rev(exp((squares - max(squares, 0)) / 2))
   )
 }
 
@@ -63,7 +65,7 @@ bends_with <- function(fit, i, own) {
   vapply(fit$terms, function(term) term$i == i && own %in% term$j && any(term$a > 1), NA)
 }
 
-with_change_point <- function(fit, i, own, x, step) {
+with_change_point <- function(fit, i, own, x, critical, step) {
   bends <- bends_with(fit, i, own)
   columns <- c(FALSE, bends[fit$term])
   partial <- fit$target - fit$eta + drop(fit$design[, columns, drop = FALSE] %*% fit$beta[columns])
@@ -73,7 +75,7 @@ with_change_point <- function(fit, i, own, x, step) {
   posterior <- change_point_posterior(
     x[, source], precision * dose_line * partial, precision * dose_line^2
   )
-  if (nrow(posterior) == 0) {
+  if (nrow(posterior) == 0 || !any(bends) && max(posterior$statistic) < critical) {
     return(fit)
   }
   jumping <- without_terms(fit, bends)
@@ -86,13 +88,15 @@ with_change_point <- function(fit, i, own, x, step) {
   if (better) jumping else step(fit)
 }
 
-with_change_points <- function(fit, x, dose, step) {
+with_change_points <- function(fit, x, dose, expected, inflation, step) {
   own <- match(dose, sources_of(fit$variables))
   if (is.na(own) || fit$variables[[own]]$straight > 1 || !is.null(fit$shift)) {
     return(fit)
   }
-  for (i in which(sources_of(fit$variables) < dose)) {
-    if (any(bends_with(fit, i, own))) fit <- with_change_point(fit, i, own, x, step)
-  }
+  can_bend <- vapply(fit$variables, function(each) ncol(each$columns) > each$straight, NA)
+  candidates <- which(can_bend & sources_of(fit$variables) < dose - expected)
+  # Bonferroni's correction, in a chi-squared's tail.
+  critical <- (sup_score_critical + 2 * log(length(candidates))) * inflation
+  for (i in candidates) fit <- with_change_point(fit, i, own, x, critical, step)
   fit
 }

@@ -211,7 +211,7 @@ varying_fit <- function(x, y, weights, family, dose, classes, cluster, draws, pa
   deeper <- deeper_evidence(probes, y - fit$eta, leading_variables(fit, fit$variables, dose, 6))
   if (of_location && !classes) {
     fit <- with_shape_modified(fit, x, y, weights, family, dose, probes, step)
-    fit <- with_change_points(fit, x, dose, step)
+    fit <- with_change_points(fit, x, dose, expected, probes$inflation, step)
   }
   if (isTRUE(time$layout == "grouped")) fit <- with_time_scale(fit, dose, weights, time, step)
   fit$left_out <- left_out_predictor(fit, length(y) >= sampled_rows)

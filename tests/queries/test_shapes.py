@@ -86,6 +86,33 @@ def test_a_model_that_misses_who_responds_fails_its_comparisons_and_says_so():
     assert not model.predict_mean(data[:2], [0]).to_frame()["reason"].str.contains("compar").any()
 
 
+def test_a_threshold_in_a_skewed_marker_is_found():
+    data = study(0, 6000, past_a_threshold).eval("marker = exp(marker)")
+    people = pd.DataFrame({"age": 0.0, "marker": np.exp([-1, 0.6, 1.0, 2.0])})
+    change = default().fit(data, folds=3).compare(people, [1], reference=-1).to_frame()
+    np.testing.assert_allclose(change["estimate"], [0, 0, 1.6, 1.6], atol=0.35)
+
+
+def test_responders_whom_two_markers_define_fail_the_comparisons():
+    """The product's slope is about eight standard errors."""
+    data = study(0, 5000, lambda marker: 0).assign(other=np.random.default_rng(1).normal(size=5000))
+    data["y"] += 0.8 * data["t"] * ((data["marker"] > 0.3) & (data["other"] > 0.3))
+    checks = default().fit(data, folds=3).diagnostics()
+    assert checks.failed == ("comparisons",) and "marker × other" in str(checks.findings[0])
+
+
+def test_an_effect_that_turns_sharply_in_time_fails_the_risks():
+    """The model smooths the turn, and is off there by about seven standard errors."""
+    random, turn = np.random.default_rng(0), 0.6
+    t, hazard = random.random(5000), random.exponential(2, 5000)
+    early, late = np.exp(1.5 * (t - 0.5)), np.exp(-2 * (t - 0.5))
+    time = np.where(hazard < early * turn, hazard / early, turn + (hazard - early * turn) / late)
+    data = pd.DataFrame({"age": random.normal(size=5000), "t": t, "y": time, "died": 1})
+    model = default(event="died", horizon=2.5).fit(data, folds=2)
+    assert "do not rely on the risks" in model.diagnostics().verdict
+    assert model.predict_survival(data[:1], [0.5]).to_frame()["reason"].str.contains("risks").all()
+
+
 def test_a_right_model_seldom_fails_its_comparisons():
     """At the check's 1%, over 3 failures in 40 studies come less than once in 1,000."""
     models = (

@@ -75,6 +75,10 @@ def normal_scores(values: Array) -> Array:
     return ndtri((np.cumsum(counts) - counts / 2) / len(values))[place]
 
 
+def standardised(values: Array) -> Array:
+    return (values - values.mean()) / max(values.std(), TINY**0.5)
+
+
 def nelson_aalen(time: Array, event: Array) -> Array:
     """The cumulative hazard at each row's own time: the sum so far of events over rows at risk."""
     _, place, counts = np.unique(time, return_inverse=True, return_counts=True)

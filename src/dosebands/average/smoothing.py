@@ -28,7 +28,7 @@ def chosen_bandwidth(score: Array, value: Array, weight: Array) -> float:
     edges = np.linspace(score.min(), score.max(), _BINS)
     place = np.rint((score - edges[0]) / (edges[1] - edges[0])).astype(int)
     mass, sums = (np.bincount(place, each, _BINS) for each in (weight, weight * value))
-    judged, losses = weight * (np.abs(score) < 2), []
+    central, losses = weight * (np.abs(score) < 2), []
     for bandwidth in _BANDWIDTHS:
         near = (edges[None] - edges[:, None]) / bandwidth
         kernel = np.exp(-0.5 * near**2)
@@ -36,7 +36,7 @@ def chosen_bandwidth(score: Array, value: Array, weight: Array) -> float:
         size = np.maximum(s0 * s2 - s1**2, 1e-12 * s0**2 + 1e-300)
         fitted = (s2 * (kernel @ sums) - s1 * ((kernel * near) @ sums)) / size
         leverage = np.minimum(weight * (s2 / size)[place], 0.99)
-        losses.append(judged * ((value - fitted[place]) / (1 - leverage)) ** 2)
+        losses.append(central * ((value - fitted[place]) / (1 - leverage)) ** 2)
     # The widest within a standard error of the best, or a few heavy rows would choose.
     worse = np.array(losses) - min(losses, key=np.sum)
     close = worse.sum(axis=1) <= np.linalg.norm(worse, axis=1)

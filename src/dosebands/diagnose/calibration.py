@@ -5,6 +5,7 @@ design's, or the one that the predictions imply if that is larger.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from dosebands.data.outcome import Event
 from dosebands.data.reading import Sample
 from dosebands.data.schema import DoseRows
 from dosebands.diagnose import advice
-from dosebands.diagnose.contrasts import DoseContrasts
+from dosebands.diagnose.contrasts import Contrast, DoseContrasts
 from dosebands.finding import Finding
 from dosebands.fit.fitted import Fit
 from dosebands.inference.design import SamplingDesign
@@ -38,7 +39,8 @@ _POINTS, _RATIO, _SDS = 0.04, 1.3, 0.15
 _COMPARISONS_SIZE = 0.01
 # With fewer effective rows, a cell's mean is far from normal.
 _LEAST_ROWS = 30
-_NO_AND_YES = ("false", "true")
+_DIFFERENCE = "difference between higher and lower doses"
+_NO_AND_YES, _PRODUCT = ("false", "true"), "product"
 _PARTS: dict[int, tuple[str, ...]] = {
     5: ("lowest", "second", "middle", "fourth", "highest"),
     3: ("lowest", "middle", "highest"),
@@ -51,7 +53,8 @@ def table(fit: Fit, sample: Sample, fold: Array, weight: Array, order: Array) ->
     events: list[Event | None] = [*_events(fit, sample)]
     if not kind.mean_is_risk:
         events.insert(0, None)
-    predicted = held_out_each(fit, rows, fold, events)[:, :, 0]
+    compared = [*events, *_along_time(fit, sample)]
+    predicted = held_out_each(fit, rows, fold, compared)[:, :, 0]
     route = TestPoints(fit, rows).fold_predictions
     # Where each dose has its own calibration, that mends what the model alone gets wrong there.
     mended = (
@@ -73,34 +76,49 @@ def table(fit: Fit, sample: Sample, fold: Array, weight: Array, order: Array) ->
                 lines.append([output, of, by, level, *figures])
 
     for event, guess in zip(events, predicted):
-        of = "mean" if event is None else estimand_words(fit.schema, event)
+        of = _quantity(fit, event)
         check("risks" if event else "mean", of, observed_value(sample, event), guess, guess)
     signed = required(fit.residuals).signed[order]
     for level in () if kind.mean_is_risk else _LEVELS:
         under, expected = route.under_quantile(signed, weight, level)
         guess = np.full(len(under), expected)
         check("quantiles", f"share under the {level:.0%} quantile", under, guess, predicted[0])
-    value = observed_value(sample, events[0])
-    lines += _comparisons(rows, weight, value, predicted[0])
+    lines += _comparisons(fit, sample, weight, compared[:1] if mended else compared, predicted)
     return pd.DataFrame(lines, columns=COLUMNS).astype({"failed": bool})
 
 
-def _comparisons(rows: DoseRows, weight: Array, value: Array, guess: Array) -> list[list[Any]]:
-    """The line for the fifth of a covariate in which the dose's effect is missed most."""
-    check = DoseContrasts.of(rows, weight, value, guess, _LEAST_ROWS)
-    contrasts = [
-        (name, level, contrast)
-        for name, level, inside in _covariate_parts(rows)
-        if (contrast := check.within(inside)) is not None
-    ]
-    if not contrasts:
-        return []
-    name, level, worst = max(contrasts, key=lambda each: each[2].z)
-    critical = -ndtri(_COMPARISONS_SIZE / 2 / len(contrasts))
-    failed = worst.z > critical and abs(worst.observed - worst.predicted) > _SDS * value.std()
-    return [
-        ["comparisons", "difference between higher and lower doses", name, level, *worst, failed]
-    ]
+def _comparisons(
+    fit: Fit, sample: Sample, weight: Array, events: list[Event | None], predicted: Array
+) -> list[list[Any]]:
+    """The lines for where the dose's effect is missed most: on the first event, and on the others.
+
+    The first is what `compare` gives by default, and is tried in every pattern of the covariates.
+    The other risks are tried over all rows.
+    """
+    rows, everybody = sample.rows, ("all", "all", np.ones(len(sample)))
+    check = DoseContrasts.of(rows, weight)
+    products = ((name, _PRODUCT, pattern) for name, pattern in check.products(rows, predicted[0]))
+    tried: dict[str, list[tuple[Contrast, float, list[str]]]] = {}
+    for number, (event, guess) in enumerate(zip(events, predicted)):
+        value = observed_value(sample, event)
+        least = _SDS * np.sqrt(np.average((value - guess) ** 2, weights=weight))
+        of = f"{_DIFFERENCE} in the {_quantity(fit, event)}"
+        patterns = [everybody] if number else chain([everybody], _covariate_parts(rows), products)
+        for by, level, pattern in patterns:
+            shares = check.shares(pattern)
+            if effective_size(np.abs(shares)) >= _LEAST_ROWS:
+                cell = check.contrast(shares, value, guess), least, [of, by, level]
+                tried.setdefault("risks" if number else "comparisons", []).append(cell)
+    lines = []
+    for output, cells in reversed(tried.items()):
+        worst, least, words = max(cells, key=lambda each: each[0].z)
+        critical = -ndtri(_COMPARISONS_SIZE / len(tried) / 2 / len(cells))
+        lines.append([output, *words, *worst, worst.z > critical and worst.gap > least])
+    return lines
+
+
+def _quantity(fit: Fit, event: Event | None) -> str:
+    return "mean" if event is None else estimand_words(fit.schema, event)
 
 
 def _covariate_parts(rows: DoseRows) -> Iterator[tuple[str, str, Array]]:
@@ -116,6 +134,8 @@ def where(by: str, level: str) -> str:
     """A cell of the table, in words."""
     if by == "all":
         return "over all rows"
+    if level == _PRODUCT:
+        return f"for each standard deviation of {by}"
     return f"where {by} is {level}" if level in _NO_AND_YES else f"in the {level} by {by}"
 
 
@@ -134,6 +154,15 @@ def _events(fit: Fit, sample: Sample) -> list[Event]:
     usual = np.round(y[[len(y) // 2, 9 * len(y) // 10]], max(0, digits))
     cuts = sorted(cut for cut in {*masses, *usual} if y[0] <= cut < y[-1])
     return [Event(above=float(cut)) for cut in cuts]
+
+
+def _along_time(fit: Fit, sample: Sample) -> list[Event]:
+    """The risk by each decile of the event times, as the dose's effect may turn at any of them."""
+    if sample.event is None or sample.event.sum() < _LEAST_ROWS:
+        return []
+    deciles = np.quantile(sample.y[sample.event], np.arange(1, 10) / 10)
+    kind, times = fit.schema.outcome_type, sorted({float(f"{each:.3g}") for each in deciles})
+    return [Event(below=time) for time in times if kind.origin < time < kind.horizon]
 
 
 def _parts(values: Array, count: int, by: str) -> Iterator[tuple[str, str, Array]]:
@@ -181,7 +210,8 @@ def findings(fit: Fit, checked: pd.DataFrame) -> Iterator[Finding]:
         worst = cells.loc[
             ((cells["observed"] - cells["predicted"]).abs() / (cells["se"] + 1e-300)).idxmax()
         ]
-        show: Any = percent if output in ("risks", "quantiles") else readable
+        is_share = output in ("risks", "quantiles") and not worst["of"].startswith(_DIFFERENCE)
+        show: Any = percent if is_share else readable
         cell = where(worst["by"], worst["level"])
         yield advice.on_outputs(fit).given(
             f"The {output} {FAILED_CHECK}. {cell[0].upper()}{cell[1:]}, the {worst['of']} was "

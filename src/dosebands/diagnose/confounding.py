@@ -11,7 +11,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.spatial import KDTree
 
-from dosebands._utils.arrays import TINY, Array, normal_scores
+from dosebands._utils.arrays import Array, normal_scores, standardised
 from dosebands.data.schema import MISSING, DoseRows
 from dosebands.errors import listing
 from dosebands.finding import Finding
@@ -46,18 +46,24 @@ class Residuals:
         members = np.flatnonzero(study.weight > 0)[:_MOST_ROWS]
         rows, weight = study.rows[members], study.weight[members]
         dose = normal_scores(rows.given[:, 0])
-        scores = np.column_stack([_standardised(normal_scores(each)) for each in rows.x.T])
+        scores = np.column_stack([standardised(normal_scores(each)) for each in rows.x.T])
         columns = np.argsort(-np.abs(dose @ scores), kind="stable")[:_PAIRED_COLUMNS]
-        known = np.hstack([surface.expected_spline[members], rows.expected_dose])
-        known = np.column_stack([np.ones(len(rows)), known])
-        slopes = NormalEquations.of(known, weight).solve(known.T @ (weight * dose)[:, None])
+        expected = np.hstack([surface.expected_spline[members], rows.expected_dose])
+        unexpected = dose_residual(rows, expected, weight)
         outcome = (study.y - surface.glm.fitted)[members]
-        return cls(rows, weight, outcome, dose - known @ slopes[:, 0], scores[:, columns], columns)
+        return cls(rows, weight, outcome, unexpected, scores[:, columns], columns)
 
     def covariance(self, residual: Array, patterns: Array) -> Estimates:
         centred = patterns - np.average(patterns, axis=0, weights=self.weight)
         products = residual[:, None] * centred
         return Estimates.of_means(products, self.weight, self.rows.sampling_design)
+
+
+def dose_residual(rows: DoseRows, expected: Array, weight: Array) -> Array:
+    """V: what least squares on the `expected` columns leaves of the dose's normal score."""
+    dose, known = normal_scores(rows.given[:, 0]), np.column_stack([np.ones(len(rows)), expected])
+    slopes = NormalEquations.of(known, weight).solve(known.T @ (weight * dose)[:, None])
+    return dose - known @ slopes[:, 0]
 
 
 def findings(population: DoseResponse) -> list[Finding]:
@@ -115,13 +121,12 @@ def _filled_confounders(population: DoseResponse) -> Iterator[Finding]:
         members = np.flatnonzero(recorded)[:_MOST_ROWS]
         if len(members) < _LEAST_ROWS:
             continue
-        rows, own = study.rows[members], [
-            j for j, each in enumerate(schema.encoded) if each[0] == number
-        ]
+        rows = study.rows[members]
+        own = [j for j, each in enumerate(schema.encoded) if each[0] == number]
         columns = rows.x[:, own] - rows.x[:, own].mean(axis=0)
         tests = (
             Estimates.of_means(
-                columns * _standardised(normal_scores(each))[:, None],
+                columns * standardised(normal_scores(each))[:, None],
                 study.weight[members],
                 rows.sampling_design,
             ).wald()
@@ -138,7 +143,3 @@ def _filled_confounders(population: DoseResponse) -> Iterator[Finding]:
             serious=True,
             setting='missing="multiple"',
         )
-
-
-def _standardised(values: Array) -> Array:
-    return (values - values.mean()) / max(values.std(), TINY**0.5)

@@ -1,21 +1,30 @@
-"""The dose's effect within a group of held-out rows, as predicted and as observed.
+"""The dose's effect on held-out rows, as predicted and as observed, in patterns of the covariates.
 
-Those who got more than their expected dose are set against those who got less, as in Chernozhukov,
-Demirer, Duflo and Fernandez-Val (2018). With mu each row's prediction at its own dose,
+With V the dose's normal score less what was expected of it, in standard deviations, and a pattern
+h(x), the change in Y from V = -1 to V = 1 is
 
-    observed = mean(Y | more) - mean(Y | less),    predicted = mean(mu | more) - mean(mu | less)
+    contrast(Y) = 2 sum w h V Y / sum w h^2 V^2
+
+For a group's indicator that is twice its slope. If the model has the dose's effect right, the
+contrast of its errors is 0 for any h. This is the weighted generalised covariance measure of
+Scheidegger, Hörrmann and Bühlmann (2022).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from dosebands._utils.arrays import TINY, Array, effective_size, normal_scores
+from dosebands._utils.arrays import TINY, Array, normal_scores, standardised
 from dosebands.data.schema import DoseRows
+from dosebands.diagnose.confounding import dose_residual
 from dosebands.inference.design import SamplingDesign
 from dosebands.inference.estimates import Estimates
-from dosebands.inference.glm import NormalEquations
+
+# Products are tried among so many covariates. More would only cost time and power.
+_PAIRED_COLUMNS = 6
 
 
 class Contrast(NamedTuple):
@@ -24,39 +33,47 @@ class Contrast(NamedTuple):
     se: float
 
     @property
+    def gap(self) -> float:
+        return abs(self.observed - self.predicted)
+
+    @property
     def z(self) -> float:
-        return abs(self.observed - self.predicted) / max(self.se, TINY)
+        return self.gap / max(self.se, TINY)
 
 
 @dataclass(frozen=True, eq=False)
 class DoseContrasts:
-    """A group needs `least_rows` effective rows on each side."""
+    """`dose` is V, and `weight` is w."""
 
+    dose: Array
     weight: Array
-    value: Array
-    guess: Array
-    more: Array
     design: SamplingDesign
-    least_rows: int
 
     @classmethod
-    def of(
-        cls, rows: DoseRows, weight: Array, value: Array, guess: Array, least_rows: int
-    ) -> "DoseContrasts":
-        dose = normal_scores(rows.given[:, 0])
-        known = np.column_stack([np.ones(len(rows)), rows.expected_dose])
-        slopes = NormalEquations.of(known, weight).solve(known.T @ (weight * dose)[:, None])
-        more = dose > known @ slopes[:, 0]
-        return cls(weight, value, guess, more, rows.sampling_design, least_rows)
+    def of(cls, rows: DoseRows, weight: Array) -> "DoseContrasts":
+        dose = standardised(dose_residual(rows, rows.expected_dose, weight))
+        return cls(dose, weight, rows.sampling_design)
 
-    def within(self, group: Array) -> Contrast | None:
-        higher, lower = self.weight * (group & self.more), self.weight * (group & ~self.more)
-        if any(effective_size(side) < self.least_rows for side in (higher, lower)):
-            return None
-        error = (self.value - self.guess)[:, None]
-        gap = Estimates.of_means(error, higher, self.design)
-        gap = gap - Estimates.of_means(error, lower, self.design)
-        shares = higher / higher.sum() - lower / lower.sum()
+    def shares(self, pattern: Array) -> Array:
+        """Each row's coefficient in the contrast. V is centred within the pattern."""
+        weight = self.weight * pattern**2
+        instrument = pattern * (self.dose - weight @ self.dose / max(weight.sum(), TINY))
+        return 2 * self.weight * instrument / max(self.weight @ instrument**2, TINY)
+
+    def contrast(self, shares: Array, value: Array, guess: Array) -> Contrast:
+        error = value - guess
+        terms = (shares * error * len(error))[:, None]
+        robust = Estimates.of_means(terms, np.ones(len(error)), self.design).se[0]
         # A group with none of the rare large values would otherwise seem sure of itself.
-        pooled = np.sqrt(np.average(error[:, 0] ** 2, weights=self.weight) * (shares @ shares))
-        return Contrast(shares @ self.guess, shares @ self.value, max(gap.se[0], pooled))
+        pooled = np.sqrt(np.average(error**2, weights=self.weight) * (shares @ shares))
+        return Contrast(shares @ guess, shares @ value, max(robust, pooled))
+
+    def products(self, rows: DoseRows, guess: Array) -> Iterator[tuple[str, Array]]:
+        """Of pairs among the covariates with which the predicted effect varies most."""
+        effect = self.weight * self.dose * (guess - guess.mean())
+        strength = np.abs([effect @ standardised(column) for column in rows.x.T])
+        leading = np.sort(np.argsort(-strength, kind="stable")[:_PAIRED_COLUMNS])
+        scores = {j: standardised(normal_scores(rows.x[:, j])) for j in leading}
+        for pair in combinations(leading, 2):
+            name = " × ".join(rows.schema.encoded_name(j, True) for j in pair)
+            yield name, scores[pair[0]] * scores[pair[1]]

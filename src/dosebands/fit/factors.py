@@ -18,7 +18,7 @@ from dosebands.smooth.all_rows import AdditivePilot, Totals, over_chunks
 from dosebands.smooth.fitting import fit_additive, thinned
 from dosebands.stored import stored
 
-# No row stands for more than fifty who were lost or censored.
+# No row stands for more than fifty with a missing or censored outcome.
 _LEAST_PROBABILITY = 0.02
 
 

@@ -83,7 +83,7 @@ class Distributional(WithTrees):
             **design(rows),
         }
         pilot = families[rows.schema.outcome_type.family](rows, task, arguments)
-        return replace(pilot, model=replace(pilot.model, narrowing=narrowing, folds=task.folds))
+        return replace(pilot, model=replace(pilot.model, narrowing=narrowing).as_one_of(task.folds))
 
     def _fit_hurdle(
         self, rows: DoseRows, task: OutcomeTask, arguments: dict[str, Any]

@@ -33,8 +33,6 @@ DRAWS = 40
 _LOGIT_CERTAIN = 700.0
 # Quantile levels are kept this far from 0 and 1, where a normal score is infinite.
 _NEAR_END = 1e-9
-# A model that 0.3.0 saved keeps the intervals that it gave.
-_WEIGHT_IN_0_3 = 0.5
 
 
 @stored("outcome.segment", stop="logit")
@@ -128,14 +126,14 @@ class HurdleDistribution(PredictiveDistribution):
 class Hurdle(FittedDistribution):
     """`main` is the segment whose continuous component has the most rows.
 
-    The regressions see the covariates, through any `narrowing`, and then the expected dose. It is
-    one of `folds` fits, which 0.3.0 did not record.
+    The regressions see the covariates, through any `narrowing`, and then the expected dose.
+    `between_folds` is the jackknife's weight. Its default is that of the files that 0.3.0 saved.
     """
 
     segments: tuple[Segment, ...]
     main: int
     narrowing: Narrowing | None = None
-    folds: int | None = None
+    between_folds: float = 0.5
 
     def distribution(self, rows: DoseRows) -> HurdleDistribution:
         return HurdleDistribution(self.segments, self.main, regressors(rows, self.narrowing))
@@ -152,14 +150,15 @@ class Hurdle(FittedDistribution):
 
     @property
     def jackknife_weight(self) -> float:
-        """1 / (K - 1), which adds the variance between the folds' own fits once.
+        return self.between_folds
+
+    def as_one_of(self, folds: int) -> "Hurdle":
+        """With a jackknife weight of 1 / (K - 1), which adds the variance between the K fits once.
 
         That is the rule for model averaging (Buckland, Burnham and Augustin 1997), and Rubin's for
-        imputations. Where trees lead there are no draws to speak of, and the jackknife is whole.
+        imputations. Where trees lead, the draws miss most of the error, and the jackknife is whole.
         """
-        if self.folds is None:
-            return _WEIGHT_IN_0_3
-        return 1 / max(self.folds - 1, 1) if self.draws_suffice else 1.0
+        return replace(self, between_folds=1 / max(folds - 1, 1) if self.draws_suffice else 1.0)
 
     @property
     def keeps_sign(self) -> bool:

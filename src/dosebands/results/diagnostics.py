@@ -21,8 +21,8 @@ class Diagnostics(DiagnosticTables):
         coverage: By dose and group, how often the study's own rows fall in the band of a fit that
             has not seen them. Held-out data and `evaluate` are the stricter test.
         calibration: The mean, risks and quantiles of held-out rows against their outcomes: overall,
-            by fifth of the prediction and by third of the dose. The last row compares higher with
-            lower doses, in the fifth of a covariate where the model misses that most.
+            by fifth of the prediction and by third of the dose. The last rows compare higher with
+            lower doses, for the risk and the group in which the model misses that most.
         doses_given: The doses that people got, for each third of the dose expected of them.
     """
 

@@ -69,7 +69,7 @@ def read(
 ) -> pd.DataFrame:
     """The file, with headers respelt as `wanted` where only case or spacing differs.
 
-    A `study` says which columns are categories. --table speaks of the `main` file only. With
+    A `study` says which columns are categories. --table applies to the `main` file only. With
     `ids`, the column of --id becomes the index.
     """
     identifier, wanted = options["id_column"], [name for name in wanted if name is not None]
