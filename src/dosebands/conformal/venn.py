@@ -34,8 +34,7 @@ def platt(events: Array, weight: Array, logit: Array) -> Array:
         score = np.stack([miss.sum(axis=1), (miss * logit).sum(axis=1)]) - _PRIOR[:, None] * line
         a, b, c = ((variance * logit**power).sum(axis=1) for power in range(3))
         a, c = a + _PRIOR[0], c + _PRIOR[1]
-        step = np.stack([c * score[0] - b * score[1], a * score[1] - b * score[0]]) / (
-            a * c - b * b
-        )
+        step = np.stack([c * score[0] - b * score[1], a * score[1] - b * score[0]])
+        step /= a * c - b * b
         line += step / np.maximum(1, 2 * np.abs(step).max(axis=0))
     return line
