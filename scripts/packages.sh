@@ -15,6 +15,9 @@ DEBIAN_DOCS="mkdocs-material mkdocstrings mkdocstrings-python-handlers"
 DEBIAN_R="r-base-dev r-cran-quantreg r-cran-survey r-cran-flexmix r-cran-nnet r-cran-mgcv
   r-cran-survival r-cran-haven r-cran-iso r-cran-foreign r-cran-mass r-cran-glmnet"
 
+# Multiple imputation is optional, and rms is only what the curve is tested against.
+DEBIAN_R_TESTS="r-cran-mice r-cran-rms"
+
 # Installs those of the named packages that are missing. Only root may; others get the command.
 debian_install() {
   local absent=() name

@@ -41,7 +41,7 @@ fi
 if [ ! "$root/.ready" -nt scripts/packages.sh ]; then
   echo "Installing Python, R and their packages there"
   inside apt-get update -qq
-  wanted="$DEBIAN_PYTHON $DEBIAN_R"
+  wanted="$DEBIAN_PYTHON $DEBIAN_R $DEBIAN_R_TESTS"
   if [ "$suite" = sid ]; then
     wanted="${wanted/python3-pandas/python3-pandas/experimental python3-pandas-lib/experimental} $DEBIAN_NEWER"
   fi

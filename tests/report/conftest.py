@@ -32,9 +32,10 @@ def browser():
 
 
 @pytest.fixture
-def firefox():
+def firefox(tmp_path, monkeypatch):
     if not shutil.which("geckodriver"):
         pytest.skip("needs Firefox and geckodriver on PATH")
+    monkeypatch.chdir(tmp_path)  # for the driver's log
     options = webdriver.FirefoxOptions()
     options.add_argument("-headless")
     service = FirefoxService(shutil.which("geckodriver"))
