@@ -167,8 +167,8 @@ def test_a_time_leads_with_its_risk_beside_the_competing_one(browser):
         data, folds=3
     )
     with opened(browser, model, width=1280) as page:
-        assert re.search(r"chance of .* is \d+%", page.fill(dose="5"))
-        assert "competing event (dead) comes first" in page["more"].text
+        lead = page.fill(dose="5")
+        assert re.search(r"chance of ill .* is \d+%.* \(dead\) comes first is \d+%", lead)
         lead = page.fill(question="choose", aim="the lowest risk")
         assert float(re.search(r"point to t ([\d.]+)\.", lead)[1]) < 4.5
         assert browser.execute_script("return band.getBoundingClientRect().bottom") < 700
@@ -191,6 +191,8 @@ def test_each_kind_is_answered_in_its_own_terms(browser, data, kind):
         page.fill(
             question="choose", aim="the lowest risk" if kind == "binary" else "the lowest outcome"
         )
+        chosen = re.search(r"point to t (\S+)\.( |$)", page["lead"].text)[1]
+        assert re.match(rf"At t {chosen}, ", page["more"].text)
         assert re.search(words, page["more"].text)
 
 
@@ -209,3 +211,5 @@ def test_a_titration_takes_the_last_few_doses_and_responses(browser):
         lead = page.fill(doses="35 33 30", responses="2.3, 2.1, 2", dose="36", x9="60")
         assert f"between {band['lower']:.3g} and {band['upper']:.3g}" in lead
         assert len(browser.find_elements("class name", "past")) == 3
+        page.fill(question="choose", aim="a range", aim_above="2", aim_below="3")
+        assert re.match(r"At that dose, the chance of inr above 2 .* 3 is \d+%", page["more"].text)

@@ -158,6 +158,9 @@ class TimeToEvent(OutcomeKind):
 
     def _named(self, schema: Any) -> str:
         value = (self.event.levels or (0, 1))[self.causes.index(EVENT)]
+        # Among several causes, the event's own word is its name.
+        if self.competing and isinstance(value, str) and not value.isdigit():
+            return value
         return schema.label(self.event.name) + (f" = {value}" if self.event.levels else "")
 
     def _conditions(self, schema: Any, counts: dict[str, int]) -> list[str]:

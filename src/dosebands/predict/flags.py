@@ -73,7 +73,11 @@ WORDS = {
 }
 
 # For a reader who has not seen the call.
-PLAIN_WORDS = {**WORDS, Flag.CUT: "shown at the outcome's own limit"}
+PLAIN_WORDS = {
+    **WORDS,
+    Flag.CUT: "shown at the outcome's own limit",
+    Flag.OUTSIDE_OVERLAP: "people like this are not seen at low and high doses alike",
+}
 
 
 def has(flags: Array, which: Flag) -> Array:

@@ -130,17 +130,21 @@ class Calculator:
             name: predictor.run(each, rows, ids) for name, each in self._queries(values).items()
         }
         results["band"] = self._drawn(rows, ids)
-        said = self._sentences(results, values, int(doses.searchsorted(own[0]))) if len(own) else []
+        asked = filter(np.isfinite, [chosen.get("dose", np.nan), *own])
+        places = (int(doses.searchsorted(dose)) for dose in asked)
+        said = [each for place in places for each in self._sentences(results, values, place)]
         notes = [str(each) for each in self.diagnostics.findings if FAILED_CHECK in each.finding]
         reply: dict[str, Any] = {name: band_data(each, _plain) for name, each in results.items()}
         if choice is not None:
+            if values["aim"] == fields.RANGE and np.isfinite(chosen["dose"]):
+                said.insert(0, sentences.of_range(choice))
             said.insert(0, sentences.of_choice(choice, fields.aims(schema)[values["aim"]]))
             notes += view_of(choice).all_notes()
             reply["chosen"] = dict(zip(chosen, _plain(np.array([*chosen.values()]), "")))
         is_risk = "risk" in results and schema.outcome_type.usual_event() is not None
         return {
             **reply,
-            "sentences": said,
+            "sentences": list(dict.fromkeys(said)),
             "drawn": "comparison" if "comparison" in results else "risk" if is_risk else "band",
             "dose": float(own[0]) if len(own) else None,
             "range": None if pd.isna(low) else pd.Series([low, high]).tolist(),
@@ -160,7 +164,7 @@ class Calculator:
     def _sentences(
         self, results: dict[str, Result], values: dict[str, Any], place: int
     ) -> list[str]:
-        """The answer at the typed dose, with the one that was asked for first."""
+        """The answer at one dose, with the one that was asked for first."""
         kind, band, said = self.predictor.schema.outcome_type, results["band"], []
         risk = results.get("risk")
         event = None if risk is None else cast(Risk, risk.query).event
@@ -173,9 +177,7 @@ class Calculator:
             said.append(sentences.of_band(band, place))
         if risk is not None:
             said.append(sentences.of_risk(risk, place))
-            if kind.competing and not risk.predictions.unbounded[place]:
-                said.append(sentences.of_competing(risk, place))
-        return list(dict.fromkeys(said))
+        return said
 
     def _queries(self, values: dict[str, Any]) -> dict[str, Query]:
         """Those with a confidence interval that the fields call for."""

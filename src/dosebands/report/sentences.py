@@ -61,18 +61,18 @@ def of_risk(result: Result, place: int) -> str:
     drawing = view.drawing()
     risk, low, high = (each[place] for each in (drawing.centre, drawing.lower, drawing.upper))
     limits = f" ({_INTERVAL} {percent(low)} to {percent(high)})" if np.isfinite(low) else ""
-    return f"{_at(result, place)}, the {view.quantity()} is {percent(risk)}{limits}."
+    said = f"{_at(result, place)}, the {view.quantity()} is {percent(risk)}{limits}."
+    if result.rows.schema.outcome_type.competing:
+        return f"{said} {_of_competing(result, place)}"
+    return said
 
 
-def of_competing(result: Result, place: int) -> str:
+def _of_competing(result: Result, place: int) -> str:
     risks = competing_risks(result)
     if not len(risks):
         return "Another event may come first. This model does not give the chance of that."
     events = ", ".join(map(label, result.rows.schema.outcome_type.competing))
-    return (
-        f"{_at(result, place)}, the chance that a competing event ({events}) comes first by then "
-        f"is {percent(risks[place])}."
-    )
+    return f"The chance that a competing event ({events}) comes first is {percent(risks[place])}."
 
 
 def of_comparison(result: Result, place: int, reference: str, event: Event | None) -> str:
@@ -105,3 +105,10 @@ def of_choice(result: Result, aim: str) -> str:
         return said
     low, high = (each if isinstance(each, str) else readable(each) for each in (low, high))
     return f"{said} The best dose may lie from {low} to {high}."
+
+
+def of_range(result: Result) -> str:
+    """The chance of the range that was aimed for, at the chosen dose."""
+    drawing = view_of(result).drawing()
+    chance = (drawing.chosen or {})["risk"][0]
+    return f"At that dose, the {drawing.chosen_for} is {percent(chance)}."

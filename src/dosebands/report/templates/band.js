@@ -157,7 +157,7 @@ function drawBand(data, points, start, choice, onStop) {
     key("earlier doses, and what followed", `width:.7rem;border-radius:50%;background:${COLOURS[2]}`);
   }
   const cursor = add(plot.svg, "line", { y1: plot.top, y2: plot.bottom, stroke: "#1c2430" });
-  key(data.fixed ? "the dose asked about" : "the dose being read", "width:0;border-left:1px solid #1c2430");
+  key(data.fixed ? "the dose asked about" : "the dose being read", "width:0;height:1rem;margin:0 .6rem;vertical-align:middle;border-left:1px solid #1c2430");
   byId("key").replaceChildren();
   for (const [words, style] of keys) add(byId("key"), "li", {}, words).prepend(add(byId("key"), "i", { style }));
 
