@@ -2,8 +2,8 @@
 #
 #   eta(x, t) = ... + b t 1(x > c)
 #
-# A spline rounds such a jump, and its intervals then miss for the people near it. So a jump is tried
-# in the place of any bend in the slope, and wherever its own score test calls for one.
+# A spline rounds such a jump, and its intervals then miss for the people near it. So a jump is
+# tried in the place of any bend in the slope, and wherever its own score test calls for one.
 
 # In Akaike's criterion a change point counts as three parameters (Ninomiya 2005).
 change_point_df <- 3

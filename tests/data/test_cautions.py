@@ -111,6 +111,7 @@ def test_a_rule_names_its_case_and_is_quiet_once_its_advice_is_followed(case):
         {"q": RNG.choice(range(-5, 5), ROWS)},
         {"q": RNG.normal(4, 2, ROWS).round()},
         {"t": np.take([1, 20], COIN), "arm": np.take(["low", "high"], COIN)},
+        {"t": np.take([10, 20], COIN), "arm": np.take(["10 mg/day", "20 mg/day"], COIN)},
         {"y": BASE["y"] * (1 + COIN), "unit": np.take(["ward", "intensive care"], COIN)},
         {"y": pd.Categorical.from_codes(ROW % 3, ["No response", "Partial", "Complete"], True)},
         {"t": ROW % 5, "y": COIN, "visits": ROW % 7},

@@ -16,9 +16,12 @@ from dosebands.finding import Finding
 _ONE_UNIT = (
     r"(?:[kdcmµμunp]|mc)?(?:g|gm|mol|l|m|eq|iu|u|pa|gy|cal|j)|lbs?|oz|in|ft|°[cfk]|mmhg|%|"
     r"(?:milli|centi|micro|kilo)?(?:gram|litre|liter|metre|meter)s?|pounds?|ounces?|inch(?:es)?|"
-    r"feet|celsius|fahrenheit|(?:sec|min|hour|day|week|month|year)\w*|(?:hr|wk|mo|yr)s?"
+    r"feet|celsius|fahrenheit|(?:sec(?:ond)?|min(?:ute)?|hour|hr|day|week|wk|month|mo|year|yr)s?"
 )
-_UNIT = re.compile(rf"(?![mu]$)(?:{_ONE_UNIT})|.+ ?(?:/|per) ?\d*(?:{_ONE_UNIT}|h|d|m2|mm3)")
+_COUNTED = r"cells?|copies|units?|x? ?10[\^e*]\d+"
+_UNIT = re.compile(
+    rf"(?![mu]$)(?:{_ONE_UNIT}|{_COUNTED})(?: ?(?:/|per) ?\d*(?:{_ONE_UNIT}|h|d|m2|mm3))*"
+)
 _NAMES_UNITS = re.compile(r"unit|uom|currency|(orres|stres|dos)u$")
 # These limits are judgements. Units differ by half or more, and categories seldom by ten times.
 _MOST_UNITS, _LEAST_FACTOR, _TENFOLD = 6, 1.5, 10
@@ -38,11 +41,13 @@ def mixed_units(study: Study) -> Iterator[Finding]:
         if not 2 <= unit.nunique() <= _MOST_UNITS:
             continue
         words = list(dict.fromkeys(map(columns.folded, unit.dropna().unique())))
-        are_units = len(words) > 1 and all(map(_UNIT.fullmatch, words)) or {*words} == {"c", "f"}
+        if len(words) < 2:
+            continue
+        are_units = all(map(_UNIT.fullmatch, words)) or set(words) == {"c", "f"}
         least_factor = _LEAST_FACTOR if _NAMES_UNITS.search(str(column.name).lower()) else _TENFOLD
         for name in measures if are_units else main:
             factor, are_apart = _between_units(measures[name][:GLANCED], unit.to_numpy())
-            if are_units and factor > _LEAST_FACTOR or are_apart and factor > least_factor:
+            if (are_units and factor > _LEAST_FACTOR) or (are_apart and factor > least_factor):
                 yield Finding(
                     f"{column.name!r} {'holds' if are_units else 'may hold'} several units, "
                     f"{listing(words)}, and {name!r} differs between them.",

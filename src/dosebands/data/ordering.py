@@ -61,7 +61,7 @@ def natural_order(column: pd.Series) -> tuple[Any, ...] | None:
 def _by_numbers(labels: list[str]) -> list[Any]:
     """Each label's first number, if they count the same thing, or number the labels in turn."""
     keys = list(map(_by_number, labels))
-    counted = [each for _, each in sorted(pair for pair in zip(keys, labels) if pair[0])]
+    counted = sorted(filter(_by_number, labels), key=_by_number)
     firsts = sorted(key[0] for key in keys if key is not None)
     numbered = np.array_equal(np.diff(firsts), np.ones(len(labels) - 1)) and all(
         re.match(r"\(?\d+ ?[.:)=_-] ?[^\d\s]", each) for each in counted

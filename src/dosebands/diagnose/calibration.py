@@ -4,9 +4,9 @@ In each cell, the mean prediction is set against the mean outcome. The gap's sta
 design's, or the one that the predictions imply if that is larger.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,12 +39,20 @@ _POINTS, _RATIO, _SDS = 0.04, 1.3, 0.15
 _COMPARISONS_SIZE = 0.01
 # With fewer effective rows, a cell's mean is far from normal.
 _LEAST_ROWS = 30
-_DIFFERENCE = "difference between higher and lower doses"
 _NO_AND_YES, _PRODUCT = ("false", "true"), "product"
 _PARTS: dict[int, tuple[str, ...]] = {
     5: ("lowest", "second", "middle", "fourth", "highest"),
     3: ("lowest", "middle", "highest"),
 }
+# What the rows are divided by, the part's name, and h(x) for each row.
+Pattern = tuple[str, str, Array]
+
+
+class _Tried(NamedTuple):
+    of: str
+    by: str
+    level: str
+    contrast: Contrast
 
 
 def table(fit: Fit, sample: Sample, fold: Array, weight: Array, order: Array) -> pd.DataFrame:
@@ -89,39 +97,40 @@ def table(fit: Fit, sample: Sample, fold: Array, weight: Array, order: Array) ->
 
 def _comparisons(
     fit: Fit, sample: Sample, weight: Array, events: list[Event | None], predicted: Array
-) -> list[list[Any]]:
-    """The lines for where the dose's effect is missed most: on the first event, and on the others.
+) -> Iterator[list[Any]]:
+    """Lines for where the dose's effect is missed most: on any other risks, and on the first event.
 
     The first is what `compare` gives by default, and is tried in every pattern of the covariates.
-    The other risks are tried over all rows.
     """
-    rows, everybody = sample.rows, ("all", "all", np.ones(len(sample)))
-    check = DoseContrasts.of(rows, weight)
-    products = ((name, _PRODUCT, pattern) for name, pattern in check.products(rows, predicted[0]))
-    tried: dict[str, list[tuple[Contrast, float, list[str]]]] = {}
-    for number, (event, guess) in enumerate(zip(events, predicted)):
-        value = observed_value(sample, event)
-        least = _SDS * np.sqrt(np.average((value - guess) ** 2, weights=weight))
-        of = f"{_DIFFERENCE} in the {_quantity(fit, event)}"
-        patterns = [everybody] if number else chain([everybody], _covariate_parts(rows), products)
+    rows, check = sample.rows, DoseContrasts.of(sample.rows, weight)
+    everybody = [("all", "all", np.ones(len(sample)))]
+
+    def contrasts(number: int, patterns: Iterable[Pattern]) -> Iterator[_Tried]:
+        value = observed_value(sample, events[number])
+        of = f"difference between higher and lower doses in the {_quantity(fit, events[number])}"
         for by, level, pattern in patterns:
             shares = check.shares(pattern)
             if effective_size(np.abs(shares)) >= _LEAST_ROWS:
-                cell = check.contrast(shares, value, guess), least, [of, by, level]
-                tried.setdefault("risks" if number else "comparisons", []).append(cell)
-    lines = []
-    for output, cells in reversed(tried.items()):
-        worst, least, words = max(cells, key=lambda each: each[0].z)
-        critical = -ndtri(_COMPARISONS_SIZE / len(tried) / 2 / len(cells))
-        lines.append([output, *words, *worst, worst.z > critical and worst.gap > least])
-    return lines
+                yield _Tried(of, by, level, check.contrast(shares, value, predicted[number]))
+
+    products = ((name, _PRODUCT, pattern) for name, pattern in check.products(rows, predicted[0]))
+    tried = {
+        "risks": [each for k in range(1, len(events)) for each in contrasts(k, everybody)],
+        "comparisons": list(contrasts(0, chain(everybody, _covariate_parts(rows), products))),
+    }
+    families = {output: cells for output, cells in tried.items() if cells}
+    for output, cells in families.items():
+        of, by, level, worst = max(cells, key=lambda each: each.contrast.z)
+        critical = -ndtri(_COMPARISONS_SIZE / len(families) / len(cells) / 2)
+        failed = worst.z > critical and worst.gap > _SDS * worst.residual_sd
+        yield [output, of, by, level, worst.predicted, worst.observed, worst.se, failed]
 
 
 def _quantity(fit: Fit, event: Event | None) -> str:
     return "mean" if event is None else estimand_words(fit.schema, event)
 
 
-def _covariate_parts(rows: DoseRows) -> Iterator[tuple[str, str, Array]]:
+def _covariate_parts(rows: DoseRows) -> Iterator[Pattern]:
     for j, column in enumerate(rows.x.T):
         name = rows.schema.encoded_name(j, True)
         if np.isin(column, (0, 1)).all():
@@ -165,7 +174,7 @@ def _along_time(fit: Fit, sample: Sample) -> list[Event]:
     return [Event(below=time) for time in times if kind.origin < time < kind.horizon]
 
 
-def _parts(values: Array, count: int, by: str) -> Iterator[tuple[str, str, Array]]:
+def _parts(values: Array, count: int, by: str) -> Iterator[Pattern]:
     part = np.searchsorted(np.quantile(values, np.arange(1, count) / count), values)
     for each in np.unique(part).tolist() if part.any() else []:
         yield by, f"{_PARTS[count][each]} {'fifth' if count == 5 else 'third'}", part == each
@@ -210,7 +219,8 @@ def findings(fit: Fit, checked: pd.DataFrame) -> Iterator[Finding]:
         worst = cells.loc[
             ((cells["observed"] - cells["predicted"]).abs() / (cells["se"] + 1e-300)).idxmax()
         ]
-        is_share = output in ("risks", "quantiles") and not worst["of"].startswith(_DIFFERENCE)
+        # A difference of two risks can be negative.
+        is_share = output in ("risks", "quantiles") and min(worst[["predicted", "observed"]]) >= 0
         show: Any = percent if is_share else readable
         cell = where(worst["by"], worst["level"])
         yield advice.on_outputs(fit).given(

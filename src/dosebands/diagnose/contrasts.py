@@ -31,6 +31,7 @@ class Contrast(NamedTuple):
     predicted: float
     observed: float
     se: float
+    residual_sd: float
 
     @property
     def gap(self) -> float:
@@ -64,9 +65,10 @@ class DoseContrasts:
         error = value - guess
         terms = (shares * error * len(error))[:, None]
         robust = Estimates.of_means(terms, np.ones(len(error)), self.design).se[0]
+        residual_sd = np.sqrt(np.average(error**2, weights=self.weight))
         # A group with none of the rare large values would otherwise seem sure of itself.
-        pooled = np.sqrt(np.average(error**2, weights=self.weight) * (shares @ shares))
-        return Contrast(shares @ guess, shares @ value, max(robust, pooled))
+        se = max(robust, residual_sd * np.sqrt(shares @ shares))
+        return Contrast(float(shares @ guess), float(shares @ value), se, residual_sd)
 
     def products(self, rows: DoseRows, guess: Array) -> Iterator[tuple[str, Array]]:
         """Of pairs among the covariates with which the predicted effect varies most."""
