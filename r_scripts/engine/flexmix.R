@@ -45,7 +45,8 @@ is_sound <- function(fit, k, least_sigma) {
     return(FALSE)
   }
   estimates <- mixture_parameters(fit)
-  enough_rows <- min(fit@prior) * length(fit@cluster) >= 3 * (length(estimates$coefficients) / k + 1)
+  parameters <- length(estimates$coefficients) / k + 1
+  enough_rows <- min(fit@prior) * length(fit@cluster) >= 3 * parameters
   all(is.finite(unlist(estimates))) && min(estimates$sigma) >= least_sigma && enough_rows
 }
 

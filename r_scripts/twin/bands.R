@@ -107,7 +107,9 @@ predict_model <- function(model, people, s) {
     names <- paste("risk", j, c("risk", "se", "ci_lower", "ci_upper"), sep = "_")
     answers[names] <- cbind(risk, predict_interval(model, points, bands, s$profile[[j]], s))
   }
-  if (!is.null(s$reference)) answers <- cbind(answers, predict_change(model, people, points, bands, s))
+  if (!is.null(s$reference)) {
+    answers <- cbind(answers, predict_change(model, people, points, bands, s))
+  }
   if (!is.null(s$rule)) answers <- cbind(answers, predict_choice(model, people, points, bands, s))
   answers
 }

@@ -117,7 +117,8 @@ predict_interval <- function(model, points, bands, event, s) {
   link <- if (risk) "logit" else if (models_distribution(s) && s$not_negative) "log" else "identity"
   interval <- confidence_interval(model, estimated(model, points, bands, event, s), link, s)
   if (!risk) {
-    interval[-1] <- lapply(interval[-1], clip, s$outcome_bounds[1], min(s$outcome_bounds[2], s$horizon))
+    highest <- min(s$outcome_bounds[2], s$horizon)
+    interval[-1] <- lapply(interval[-1], clip, s$outcome_bounds[1], highest)
   }
   setNames(interval, paste0(if (is.null(event)) "mean_" else "risk_", names(interval)))
 }

@@ -27,7 +27,7 @@ on_rows <- function(fit, rows, s, ...) {
 
 within_limits <- function(rows) rows$dose >= rows$lowest & rows$dose <= rows$highest
 
-# What sampling, missing outcomes and censoring multiply a weight by, for `rows` and for `questions`.
+# What sampling, missing outcomes and censoring multiply a weight by, for `rows` and `questions`.
 design_factors <- function(data, shared, fits, s) {
   usual <- if (s$survey) max(data$design) else weighted.mean(data$design, data$design)
   inverse <- function(probability) 1 / pmax(probability, 0.02)

@@ -166,7 +166,8 @@ with_limits <- function(estimates, study, s, limits = c(-Inf, Inf)) {
   )
   lean <- 1 + (limits[1] >= 0) * 0.5 * pmin(reach / pmax(estimates$centres, 1e-300), 1)
   data.frame(
-    estimate = estimates$values, lower = pmax(pmin(estimates$centres - reach, estimates$values), limits[1]),
+    estimate = estimates$values,
+    lower = pmax(pmin(estimates$centres - reach, estimates$values), limits[1]),
     upper = pmin(pmax(estimates$centres + reach * lean, estimates$values), limits[2]), se = se
   )
 }

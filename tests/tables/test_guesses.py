@@ -89,3 +89,20 @@ def test_formulas_with_no_result_are_named(read):
     for row in (["a", "b"], [1, "=A2/2"], [2, 1]):
         book.active.append(row)
     assert "1 cells hold a formula with no stored result ('B2')" in read(book)[1]
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "#Age,Sex,Dose\n#years,text,mg\n",
+        "#Age,#Sex,#Dose\n",
+        "Baseline,Baseline,Treatment\n",
+        "Baseline,,Treatment\n",
+        "A study\n\nBaseline,,Treatment\n",
+    ],
+)
+def test_the_names_are_found_under_comments_and_group_titles(above, tmp_path):
+    (tmp_path / "a.csv").write_text(f"{above}age,sex,mg\n50,f,5\n61,m,10\n47,f,20\n")
+    with pytest.warns(db.DoseBandsWarning, match="The header is taken to be line"):
+        table = db.read_table(tmp_path / "a.csv")
+    assert table.to_dict("list") == {"age": [50, 61, 47], "sex": list("fmf"), "mg": [5, 10, 20]}

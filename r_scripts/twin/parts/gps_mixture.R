@@ -29,8 +29,10 @@ fit_mixture <- function(rows, spec, s, seed) {
       return(NULL)
     }
     estimates <- as.matrix(flexmix::parameters(fit))
-    no_spike <- estimates["sigma", ] >= max(0.02 * sigma(single), min(diff(sort(unique(rows$t)))) / 2)
-    sound <- c(is.finite(c(estimates, fit@logLik)), no_spike, fit@prior * nrow(rows) >= 3 * nrow(estimates))
+    least_sigma <- max(0.02 * sigma(single), min(diff(sort(unique(rows$t)))) / 2)
+    no_spike <- estimates["sigma", ] >= least_sigma
+    enough_rows <- fit@prior * nrow(rows) >= 3 * nrow(estimates)
+    sound <- c(is.finite(c(estimates, fit@logLik)), no_spike, enough_rows)
     if (k == 1 || isTRUE(all(sound))) fit
   }
   fits <- list(attempt(1, 1))

@@ -35,7 +35,10 @@ def without_units(body: list[Row]) -> list[Row]:
                 return body
     if units < 2 and not units == sum(map(is_filled, first)) == 1:
         return body
-    warn(f"Line {line} has words where numbers belong, so it was set aside as units. {OVERRIDE}")
+    warn(
+        f"Line {line} has words where numbers belong, so it was set aside as units. {OVERRIDE} If "
+        "it is the real header, delete the lines above it."
+    )
     return body[1:]
 
 

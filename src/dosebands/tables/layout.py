@@ -87,7 +87,8 @@ def _below_preamble(rows: list[Row], start: int) -> int:
     while end < len(rows) and str(rows[end][1][0]).startswith("#"):
         end += 1
     titles = _filled(rows[start][1])
-    if end - start < 2:
+    # One such row may be a header with a # before its first name.
+    if end - start < 2 and not all(str(title).startswith("#") for title in titles):
         # A header has no name twice, but a title stands over each column of its group.
         end = start + (len(set(titles)) < len(titles))
     return end if end > start and are_names(end) else start
