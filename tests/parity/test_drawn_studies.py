@@ -97,6 +97,7 @@ def test_every_query_both_saves_and_the_r_script_agree(seed, tmp_path):
     event = event_of(data, settings)
     tables = answers(model, people, doses, event, settings)
     check_one_another(tables)
+    assert len(tables["choice"]) == 6
     assert model.average_curve().to_frame().dropna().eval("lower <= estimate <= upper").all()
     assert model.rule_value().eval("ci_lower <= estimate <= ci_upper").all()
 
@@ -108,7 +109,7 @@ def test_every_query_both_saves_and_the_r_script_agree(seed, tmp_path):
     model.save(tmp_path / "small", keep_data=False)
     small = answers(db.load(tmp_path / "small"), people, doses, event, settings)
     for name, column in {"mean": "mean", "risk": "risk", "change": "estimate"}.items():
-        assert not (small[name][column] - tables[name][column]).abs().max() > 1e-9
+        assert (small[name][column] - tables[name][column]).abs().max() < 1e-9
     assert small["mean"]["mean"].notna().any()
 
     model.export_r(tmp_path / "r", people, doses, reference=doses[0], aim="high", **event)

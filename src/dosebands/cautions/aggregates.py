@@ -21,7 +21,7 @@ _LEAST_ROWS, _REGRESSION_ROWS, _MOST_CANDIDATES, _MOST_CELLS = 20, 5000, 30, 100
 # By chance, under 1/e of the rows have any one number of exact copies. Imputed outcomes break some.
 _COPIED_SHARE = 0.6
 # The share of rows that may tie within a copy, and the fewest distinct rows that show a copy.
-_MOST_MEETING, _LEAST_PAIRS = 0.1, 10
+_MOST_TIED, _LEAST_PAIRS = 0.1, 10
 _DENOMINATOR = re.compile(
     r"time|years?|yrs|days|months|follow|expos|risk|trials|total|pop|^n$|^n_|size|tested"
 )
@@ -96,11 +96,11 @@ def unequal_denominators(study: Study) -> Iterator[Finding]:
     for column, values in islice(_numbers(study.without_role()), _MOST_CANDIDATES):
         size, is_named = values[place], bool(_DENOMINATOR.search(str(column.name).lower()))
         is_covariate = column.name in schema.names
-        if size.min() <= 0 or is_covariate and not is_named:
+        if size.min() <= 0 or (is_covariate and not is_named):
             continue
         lower, upper = _elasticity(y, size, study.adjusters(place, without=column.name))
         is_precise = 0.5 < lower and upper < 1.5
-        if 0 < lower <= 1 <= upper and (is_precise or is_named and not is_covariate):
+        if 0 < lower <= 1 <= upper and (is_precise or (is_named and not is_covariate)):
             is_trials = (y <= size).all() and not (size % 1).any()
             what = "the number of trials" if is_trials else "the time at risk"
             yield Finding(
@@ -134,7 +134,7 @@ def stacked_copies(study: Study) -> Iterator[Finding]:
     if is_crossed or repeats[repeats > 1].sum() < _COPIED_SHARE * len(key):
         return
     copies = _number_of_copies(repeats)
-    numbering = [each for each in study.without_role() if _numbers_copies(each, key, copies)]
+    numbering = [each for each in study.without_role() if _is_copy_number(each, key, copies)]
     if numbering:
         yield Finding(
             f"The same doses and outcomes come again under each value of {numbering[0].name!r}, as "
@@ -161,15 +161,15 @@ def _number_of_copies(repeats: pd.Series) -> int | None:
     return copies if copies > 1 and is_common else None
 
 
-def _numbers_copies(column: pd.Series, key: pd.Series, copies: int | None) -> bool:
+def _is_copy_number(column: pd.Series, key: pd.Series, copies: int | None) -> bool:
     """Whether the column's values each have the same rows, or each one of a row's `copies`."""
     number = pd.factorize(column.astype(str))[0]
     count = number.max() + 1
     if not 2 <= count <= len(number) / _LEAST_ROWS:
         return False
     if copies == count:
-        # Under a column that is unrelated to them, a quarter or more of the copies would meet.
-        return bool(pd.MultiIndex.from_arrays([key, number]).duplicated().mean() < _MOST_MEETING)
+        # Under a column that is unrelated to them, a quarter or more of the rows would tie.
+        return bool(pd.MultiIndex.from_arrays([key, number]).duplicated().mean() < _MOST_TIED)
     # Hashes wrap around when summed, so equal sums mean equal sets of rows.
     sums = key.groupby(number).agg(lambda each: each.to_numpy().sum())
     # An original with missing values may have lost rows. A few pairs can match by design.

@@ -67,7 +67,7 @@ def forgotten_weight(study: Study) -> Iterator[Finding]:
         if len(values) < _LEAST_ROWS or values.min() < 0:
             continue
         is_weight = _is_normalised(values) or _is_inverse_sampling_fraction(values)
-        if is_weight or is_named and _could_be_weight(values, words, study):
+        if is_weight or (is_named and _could_be_weight(values, words, study)):
             what = "covariate" if column.name in study.schema.names else "column"
             yield Finding(
                 f"The {what} {column.name!r} looks like a survey weight.",
