@@ -53,10 +53,7 @@ modifier_test <- function(model, surface, s) {
   steps <- if (!is.null(surface$spline$knots)) {
     outer(rows$t, quantile(rows$t, seq_len(count - 1) / count), ">")
   }
-  z <- cbind(
-    products, surface$spline$columns(rows$t), surface$expected[members, ], steps,
-    surface$x[members, ]
-  )
+  z <- cbind(products, surface$spline$columns(rows$t), steps, surface$controls[members, ])
   if (ncol(tried) == 0 || 2 * ncol(z) > nrow(rows)) {
     return(NA)
   }

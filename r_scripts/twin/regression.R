@@ -147,6 +147,19 @@ beyond_lines <- function(expected, x) {
   expected[, apply(left, 2, var) > 0.01 * apply(expected, 2, var), drop = FALSE]
 }
 
+# What g(X), in each group, adds to X: the principal components of its residuals, in the basis that
+# makes the `own` spline orthonormal.
+spline_adjusters <- function(own, expected, group, x) {
+  kept <- independent_columns(own, 1)
+  white <- expected[, kept, drop = FALSE] %*% solve(chol(crossprod(own[, kept, drop = FALSE])))
+  indicators <- outer(group, seq_len(max(group)), "==")
+  by_group <- do.call(cbind, lapply(seq_len(max(group)), function(k) white * indicators[, k]))
+  lines <- cbind(indicators, x)
+  lines <- lines[, independent_columns(lines, 1), drop = FALSE]
+  components <- svd(qr.resid(qr(lines + 0, tol = 1e-14), by_group))
+  sqrt(nrow(own)) * components$u[, components$d^2 > 1e-9, drop = FALSE]
+}
+
 # X, less any person-time, whose log stands for it in the debiased regression.
 regression_covariates <- function(rows, information, debiased, s) {
   x <- covariates(rows)
@@ -186,16 +199,20 @@ regression_surface <- function(model, event, debiased, grouped, s) {
   information <- switch(link, logit = min(sum(y), sum(1 - y)), log = sum(y != 0), length(y))
   count <- 3 + sum(information / max(rows$subgroup) >= c(100, 10000))
   spline <- dose_spline(rows$t, model$gps[[1]], count, s)
-  expected <- given_covariates(model, rows, rows$t, spline$columns, s)
   x <- regression_covariates(rows, information, debiased, s)
+  adjusters <- x[, 0]
+  if (debiased) {
+    expected <- given_covariates(model, rows, rows$t, spline$columns, s)
+    adjusters <- spline_adjusters(spline$columns(rows$t), expected, rows$subgroup, x)
+  }
+  controls <- cbind(adjusters, x)
   by_group <- function(columns, members) {
     do.call(cbind, lapply(seq_len(max(rows$subgroup)), function(k) {
       columns * (rows$subgroup[members] == k)
     }))
   }
   columns <- function(new, members) {
-    adjusters <- if (debiased) by_group(expected[members, , drop = FALSE], members)
-    cbind(by_group(spline$columns(new$t), members), adjusters, x[members, , drop = FALSE])
+    cbind(by_group(spline$columns(new$t), members), controls[members, , drop = FALSE])
   }
   offsets <- regression_offsets(model, rows, event, link, debiased, s)
   everybody <- seq_len(nrow(rows))
@@ -211,7 +228,7 @@ regression_surface <- function(model, event, debiased, grouped, s) {
     fit$absorbed <- cbind(replace(absorbed, is.na(absorbed), 0))
   }
   c(fit, list(
-    rows = rows, spline = spline, expected = expected, x = x, link = link, offsets = offsets,
+    rows = rows, spline = spline, controls = controls, link = link, offsets = offsets,
     design = function(new, members) columns(new, members)[, fit$kept, drop = FALSE],
     folds = length(model$fits)
   ))

@@ -66,7 +66,7 @@ def projection(surface: Surface, columns: list[int]) -> Estimates | None:
     residual_dose = exposures(rows.dose[:, 0]) - expected
     centred = rows.x[:, columns] - np.average(rows.x[:, columns], axis=0, weights=weight)
     products = (residual_dose[:, :, None] * centred[:, None]).reshape(len(rows), -1)
-    controls = [surface.own_spline[members], surface.expected_spline[members]]
+    controls = [surface.own_spline[members], surface.adjusters[members]]
     if len(spline.knots):
         count = min(STEPS, len(rows) // (2 * LEAST_ROWS))
         edges = np.quantile(rows.dose, np.arange(1, count) / count)

@@ -21,6 +21,7 @@ from dosebands.inference.design import SamplingDesign
 from dosebands.inference.estimates import Estimates, jackknife_errors
 from dosebands.inference.glm import Glm, NormalEquations, design_matrix
 from dosebands.inference.links import IDENTITY, LOGIT
+from dosebands.population.adjusters import beyond_lines, spline_adjusters
 from dosebands.population.spline import DoseSpline
 from dosebands.population.study import Study
 
@@ -34,9 +35,6 @@ OFFSET_MARGIN = 0.01
 # X is left to m and g unless there are this many rows, or events, for each of its columns. Two
 # suffice for a linear regression (Austin and Steyerberg 2015).
 ROWS_PER_COLUMN = 2
-# The expected dose is left to X if X explains this much of it: a variance inflation factor of 100.
-# What is left would only single out the few rows at the ends of X's range.
-_EXPLAINED = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +74,7 @@ class Surface:
         columns = [rows.x_without_person_time] if self.has_covariates else []
         if self.debiased:
             columns.append(
-                _beyond_lines(rows.expected_dose, columns[0]) if columns else rows.expected_dose
+                beyond_lines(rows.expected_dose, columns[0]) if columns else rows.expected_dose
             )
         if self.debiased and rows.person_time is not None:
             columns.append(np.log(rows.person_time)[:, None])
@@ -88,13 +86,17 @@ class Surface:
         return self.spline.columns(self.study.rows.dose[:, 0])
 
     @cached
+    def adjusters(self) -> Array:
+        """What each group's g(X) adds to X."""
+        return spline_adjusters(self.own_spline, self.expected_spline, self.group, self.covariates)
+
+    @cached
     def glm(self) -> Glm:
         study, rows = self.study, self.study.rows
-        blocks = [self.own_spline, self.expected_spline] if self.debiased else [self.own_spline]
-        by_group = [
-            each * (self.group == k)[:, None] for each in blocks for k in range(self.groups)
-        ]
-        design = design_matrix(np.hstack(by_group), self.covariates)
+        blocks = [self.own_spline * (self.group == k)[:, None] for k in range(self.groups)]
+        if self.debiased:
+            blocks.append(self.adjusters)
+        design = design_matrix(np.hstack(blocks), self.covariates)
         if design.shape[1] >= np.count_nonzero(study.weight) and not self.debiased:
             raise InputError(
                 f"A regression on {design.shape[1]:,} columns needs more rows than that. Name "
@@ -245,14 +247,3 @@ class Surface:
         level = self.average(rows[members].at([middle]), members)
         sampled = self.average(rows[sample].at(np.append(middle, doses)), sample)
         return sampled[1:] + (level - sampled[:1])
-
-
-def _beyond_lines(expected: Array, x: Array) -> Array:
-    """The columns of `expected` that are more than a linear function of `x`."""
-    if not expected.shape[1]:
-        return expected
-    design = design_matrix(np.ones((len(x), 1)), x)
-    slopes = NormalEquations.of(design, np.ones(len(x))).solve(design.T @ expected)
-    return expected[
-        :, (expected - design @ slopes).var(axis=0) > (1 - _EXPLAINED) * expected.var(axis=0)
-    ]
