@@ -115,6 +115,16 @@ def test_a_modifier_is_found_and_a_bend_is_not_taken_for_one():
     assert table.loc["X3", "estimate"] == pytest.approx(0.2, abs=3.3 * table.loc["X3", "se"])
 
 
+def test_a_covariate_that_is_the_sum_of_earlier_ones_is_no_modifier():
+    data = study("gaussian", rows=600).eval("total = x + z")
+    whole, parts = (
+        db.average_curve(data, "y", "t", names, **QUICK).modifiers()
+        for names in (["x", "z", "total"], ["x", "z"])
+    )
+    assert whole.index.tolist() == ["x", "z"]
+    np.testing.assert_allclose(whole["estimate"], parts["estimate"], atol=0.2 * parts["se"].min())
+
+
 def test_a_risk_with_tied_censoring_is_kaplan_and_meiers(tmp_path):
     random = np.random.default_rng(0)
     time, lost = random.exponential(5, 3000), np.where(random.random(3000) < 0.6, 2.0, 10.0)

@@ -13,7 +13,16 @@ import pytest
 import dosebands as db
 from tests.helpers import rscript
 
-DESIGNS = [{}, {"weights": "w"}, {"cluster": "site"}, {"groups": "sex"}, {"missing": "impute"}]
+DESIGNS = [
+    {},
+    {"weights": "w"},
+    {"cluster": "site"},
+    {"groups": "sex"},
+    {"missing": "impute"},
+    {"weights": "w", "cluster": "site", "strata": "stratum"},
+]
+# The last two have a covariate that others determine.
+FURTHER_COVARIATES = [[], ["region"], ["born"], ["at_onset", "years_ill"]]
 
 
 def drawn(seed):
@@ -35,7 +44,12 @@ def drawn(seed):
     data = data.assign(t=dose, y=y, died=random.random(rows) < 0.7, site=np.arange(rows) // 5)
     if "missing" in design:
         data["age"] = data["age"].mask(random.random(rows) < 0.1)
-    return data.assign(w=random.integers(1, 4, rows)), {**kind, **design}
+    data["w"], data["stratum"] = random.integers(1, 4, rows), data["site"] // 20
+    data["region"] = random.choice(["north", "east", "west"], rows)
+    data["born"], data["years_ill"] = 2020 - data["age"], random.integers(0, 15, rows)
+    data["at_onset"] = data["age"] - data["years_ill"]
+    covariates = ["age", "sex", *FURTHER_COVARIATES[random.integers(len(FURTHER_COVARIATES))]]
+    return data, {"covariates": covariates, **kind, **design}
 
 
 def event_of(data, settings):
@@ -52,7 +66,7 @@ def answers(model, people, doses, event, settings):
         "own": model.predict_interval(people),
         "mean": model.predict_mean(people, doses),
         "risk": model.predict_risk(people, doses, **event),
-        "change": model.compare(people, doses[1:], reference=doses[0]),
+        "change": model.compare(people, doses[:-1], reference=doses[-1]),
         "choice": model.choose_dose(people),
     }
     if event or "event" in settings:
@@ -62,7 +76,7 @@ def answers(model, people, doses, event, settings):
     elif "outcome_kind" in settings:
         results["levels"] = model.predict_levels(people, doses)
     else:
-        results["effects"] = model.predict_effects(people, doses[1:], reference=doses[0])
+        results["effects"] = model.predict_effects(people, doses[:-1], reference=doses[-1])
     tables = {name: result.to_frame() for name, result in results.items()}
     return {**tables, "range": model.dose_range(people), "tests": model.dose_tests()}
 
@@ -70,7 +84,9 @@ def answers(model, people, doses, event, settings):
 def check_one_another(tables):
     means, risks = tables["mean"], tables["risk"]
     assert means["mean"].notna().any()
-    np.testing.assert_allclose(tables["change"]["estimate"], np.diff(means["mean"])[::2], atol=1e-9)
+    by_dose = means["mean"].to_numpy().reshape(means["id"].nunique(), -1)
+    changes = by_dose[:, :-1] - by_dose[:, -1:]
+    np.testing.assert_allclose(tables["change"]["estimate"], changes.ravel(), atol=1e-9)
     assert means.dropna().eval("ci_lower <= mean <= ci_upper").all()
     assert risks.dropna(subset="risk").eval("0 <= ci_lower <= risk <= ci_upper <= 1").all()
     assert risks["unbounded"].equals(means["unbounded"])
@@ -91,9 +107,11 @@ def check_one_another(tables):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("DOSEBANDS_DRAWN_STUDIES", 4))))
 def test_every_query_both_saves_and_the_r_script_agree(seed, tmp_path):
     data, settings = drawn(seed)
-    model = db.ConformalDoseResponse("y", "t", ["age", "sex"], n_jobs=1, **settings)
+    model = db.ConformalDoseResponse("y", "t", n_jobs=1, **settings)
     model.fit(data, folds=2)
-    people, doses = data[:6], data["t"].quantile([0.3, 0.7], interpolation="lower").tolist()
+    # The lowest dose can lie just above a point mass, where few people get an answer.
+    doses = data["t"].quantile([0.3, 0.5, 0.8], interpolation="lower").unique().tolist()
+    people = data[:6]
     event = event_of(data, settings)
     tables = answers(model, people, doses, event, settings)
     check_one_another(tables)
@@ -112,6 +130,6 @@ def test_every_query_both_saves_and_the_r_script_agree(seed, tmp_path):
         assert (small[name][column] - tables[name][column]).abs().max() < 1e-9
     assert small["mean"]["mean"].notna().any()
 
-    model.export_r(tmp_path / "r", people, doses, reference=doses[0], aim="high", **event)
+    model.export_r(tmp_path / "r", people, doses, reference=doses[-1], aim="high", **event)
     said = rscript(tmp_path / "r" / "reference.R")
     assert float(said.split("largest value:")[1].split()[0]) < 1e-8

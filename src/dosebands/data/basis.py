@@ -50,7 +50,7 @@ class Basis:
         x = wanted.matrix(rows)
         first_dose = np.inf if wanted.function else len(rows.schema.encoded)
         few = _screen(x, target, np.array([max(t) >= first_dose for t in wanted.terms], bool))
-        kept = few[_independent(x[:, few])]
+        kept = few[independent_columns(x[:, few])]
         model = "the outcome model" if with_dose else "the GPS"
         reasons = {
             "too few rows for so many columns": np.setdiff1d(np.arange(x.shape[1]), few),
@@ -164,7 +164,7 @@ def _screen(x: Array, target: Array, protected: Array) -> Array:
     return np.sort(np.argsort(-np.where(protected, np.inf, strength), kind="stable")[:most])
 
 
-def _independent(x: Array) -> Array:
+def independent_columns(x: Array) -> Array:
     """The columns that the intercept and earlier ones do not explain, by R's tolerance."""
     span = np.empty((x.shape[1], len(x)))
     kept: list[int] = []

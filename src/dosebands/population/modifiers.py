@@ -13,7 +13,7 @@ doses that such a person gets. The errors are the design's, and Holm's method ad
 import numpy as np
 
 from dosebands._utils.arrays import Array
-from dosebands.data.basis import candidate_terms
+from dosebands.data.basis import candidate_terms, independent_columns
 from dosebands.data.schema import DoseRows
 from dosebands.inference.estimates import Estimates
 from dosebands.inference.glm import Glm, design_matrix
@@ -28,7 +28,10 @@ LEAST_ROWS, MOST_CATEGORIES = 10, 12
 
 
 def candidates(rows: DoseRows) -> list[int]:
-    """The encoded columns that are tried, with each covariate's first category as its reference."""
+    """The encoded columns that are tried, with each covariate's first category as its reference.
+
+    A column that earlier ones determine cannot vary while they are held fixed, and is left out.
+    """
     schema, columns = rows.schema, []
     for (column,) in candidate_terms(schema, None, with_dose=False):
         covariate, values = schema.covariates[schema.encoded[column][0]], rows.x[:, column]
@@ -40,7 +43,7 @@ def candidates(rows: DoseRows) -> list[int]:
             and covariate.name != schema.person_time
         ):
             columns.append(column)
-    return columns
+    return [columns[j] for j in independent_columns(rows.x[:, columns])]
 
 
 def projection(surface: Surface, columns: list[int]) -> Estimates | None:

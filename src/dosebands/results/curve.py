@@ -149,6 +149,7 @@ class Curve:
 
         `change` says what each `estimate` is for: one unit more, or one category against another.
         A covariate with over twelve categories is not tried, nor is a category of under ten rows.
+        As in R's `lm`, nor is a covariate that earlier ones determine, such as their sum.
         """
         return tables.modifiers(self._along_numbers("A change in the slope"))
 
