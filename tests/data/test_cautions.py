@@ -19,6 +19,7 @@ BASE["y"] = 2 * BASE["t"] + 0.5 * BASE["age"] + RNG.normal(0, 2, ROWS)
 COIN, TIMED = RNG.integers(2, size=ROWS), {"event": "died", "horizon": 45}
 ROW = np.arange(ROWS)
 TENTH, YEARS = ROW % 10 == 0, np.exp(3.5 - BASE["age"] / 25 + 0.4 * np.sin(ROW))
+WEIGHT, JACKKNIFE = np.exp(5 + np.cos(ROW)).round(), (1 - np.eye(10)[ROW % 10]) * 10 / 9
 
 
 def in_two_units(name, factor, *units):
@@ -47,6 +48,18 @@ CASES = {
         {"covariates": ["age"]},
         "survey weight",
         {"weights": "_LLCPWT"},
+    ),
+    "a weight in millionths": (
+        {"v005": (1e6 * WEIGHT / WEIGHT.mean()).round().astype(int)},
+        {},
+        "survey weight",
+        {"weights": "v005"},
+    ),
+    "a weight after its replicates": (
+        {**{f"r{k}": WEIGHT * JACKKNIFE[:, k] for k in range(10)}, "q": WEIGHT},
+        {},
+        "weights='q'",
+        None,
     ),
     "strata": (
         {"psu": COIN, "stratum": RNG.integers(15, size=ROWS)},
@@ -115,10 +128,35 @@ def test_a_rule_names_its_case_and_is_quiet_once_its_advice_is_followed(case):
         {"y": BASE["y"] * (1 + COIN), "unit": np.take(["ward", "intensive care"], COIN)},
         {"y": pd.Categorical.from_codes(ROW % 3, ["No response", "Partial", "Complete"], True)},
         {"t": ROW % 5, "y": COIN, "visits": ROW % 7},
+        {"growth": WEIGHT},
+        {"liverwt": np.where(TENTH, np.nan, np.exp(BASE["y"] / 9))},
+        {"y": np.append([1, 2, 90, 95], BASE["y"][4:]), "k": [*"aabb", *"c" * (ROWS - 4)]},
+        {"usual": WEIGHT, **{f"day{k}": WEIGHT * RNG.normal(1, 0.1, ROWS) for k in range(9)}},
     ],
 )
 def test_what_only_resembles_a_case_draws_no_warning(columns):
     assert found(BASE.assign(**columns), covariates=["age", *{"q"} & set(columns)]) == ""
+
+
+@pytest.mark.parametrize(
+    "replicates",
+    [
+        {f"rep_{name}": (WEIGHT * JACKKNIFE[:, k]).round(1) for k, name in enumerate("abcd")},
+        {"left": WEIGHT * (0.5 + COIN), "right": WEIGHT * (1.5 - COIN)},
+        {f"factor{k}": JACKKNIFE[:, k].round(3) for k in range(10)},
+    ],
+)
+def test_replicates_are_known_by_their_values_and_are_no_covariates(replicates):
+    frame = BASE.assign(w=WEIGHT, income=RNG.permutation(WEIGHT), **replicates)
+    assert "look like replicate weights" in found(frame, weights="w")
+    sample = read_observed(Settings("y", "t", None, weights="w"), frame)[0]
+    assert list(sample.rows.schema.names) == ["age", "income"]
+
+
+def test_a_frequency_that_parts_the_outcomes_is_no_copy_of_them():
+    cells = pd.MultiIndex.from_product([range(5), range(9), [0, 1]], names=["age", "t", "y"])
+    frame = cells.to_frame(index=False).eval("k = 10 + age + t + 200 * (1 - y)")
+    assert "its frequency in 'k'" in found(frame) and "copy" not in found(frame)
 
 
 @pytest.mark.parametrize("how", [{"covariates": ["age"]}, {"weights": "k"}])

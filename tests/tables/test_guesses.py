@@ -96,6 +96,7 @@ def test_formulas_with_no_result_are_named(read):
     [
         "#Age,Sex,Dose\n#years,text,mg\n",
         "#Age,#Sex,#Dose\n",
+        "//Age,Sex,Dose\n//years,text,mg\n",
         "Baseline,Baseline,Treatment\n",
         "Baseline,,Treatment\n",
         "A study\n\nBaseline,,Treatment\n",

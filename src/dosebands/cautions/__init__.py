@@ -7,7 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from dosebands.cautions import aggregates, coding, missing_codes, sampling, times, titration, units
+from dosebands.cautions import (
+    aggregates,
+    coding,
+    missing_codes,
+    sampling,
+    times,
+    titration,
+    units,
+    weights,
+)
 from dosebands.cautions.study import Study
 from dosebands.data.reading import Sample
 from dosebands.finding import Finding
@@ -20,9 +29,9 @@ RULES = (
     sampling.repeated_people,
     titration.history_without_cluster,
     titration.titrated_without_history,
-    sampling.forgotten_weight,
+    weights.forgotten_weight,
     sampling.clusters_within_strata,
-    sampling.replicate_weights,
+    weights.replicate_weights,
     aggregates.frequency_column,
     aggregates.unequal_denominators,
     aggregates.stacked_copies,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,10 +38,21 @@ def _numbers(candidates: list[pd.Series]) -> Iterator[tuple[pd.Series, Array]]:
 
 
 def frequency_column(study: Study) -> Iterator[Finding]:
+    name = frequency_name(study)
+    if name is not None:
+        yield Finding(
+            f"Each row looks like a cell of a table, with its frequency in {name!r}.",
+            "Every cell then counts as one observation, so the answers are wrong.",
+            "Repeat each row that many times, as with frame.loc[frame.index.repeat(counts)], "
+            "and drop the column. Survey weights would give the wrong standard errors.",
+        )
+
+
+def frequency_name(study: Study) -> Any:
     """A column of counts, beside rows that are never alike although chance would make some so."""
     sample, weights = study.sample, study.settings.weights
     if not _LEAST_ROWS <= len(sample) <= _MOST_CELLS or not _may_be_table(sample.y):
-        return
+        return None
     declared = [study.frame[weights]] if weights in study.frame else []
     # A column that is no covariate is the likelier to be the count.
     others = sorted(study.without_role(), key=lambda each: each.name in study.schema.names)
@@ -50,13 +62,8 @@ def frequency_column(study: Study) -> Iterator[Finding]:
         kept = [j for j, name in enumerate(study.schema.names) if name != column.name]
         pattern = pd.DataFrame(np.column_stack([sample.rows.values[:, kept], sample.rows.given]))
         if _are_cells(pattern, sample.y) and not identifiers.is_row_counter(column):
-            yield Finding(
-                f"Each row looks like a cell of a table, with its frequency in {column.name!r}.",
-                "Every cell then counts as one observation, so the answers are wrong.",
-                "Repeat each row that many times, as with frame.loc[frame.index.repeat(counts)], "
-                "and drop the column. Survey weights would give the wrong standard errors.",
-            )
-            return
+            return column.name
+    return None
 
 
 def _tie_chance(y: Array) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dosebands._utils.arrays import Array
+from dosebands.cautions.aggregates import frequency_name
 from dosebands.cautions.study import GLANCED, Study
 from dosebands.data import columns
 from dosebands.errors import listing
@@ -34,7 +35,9 @@ def outcome_copy(study: Study) -> Iterator[Finding]:
         in_order = (along != np.sort(along)).mean() < 0.005
         if len(np.unique(y)) == 2:
             in_order = _separates(values, y)
-        if abs(slope) > 0.9995 or abs(slope) > 0.3 and in_order:
+        is_copy = abs(slope) > 0.9995 or (abs(slope) > 0.3 and in_order)
+        # In a table of a rare outcome, every cell of cases is the smaller.
+        if is_copy and each.name != frequency_name(study):
             yield Finding(
                 f"The covariate {each.name!r} looks like a copy of the outcome.",
                 "A covariate must be known before the dose. With this one, the dose's effect is "

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.special import comb
 
 from dosebands._utils.arrays import Array
-from dosebands.cautions.study import GLANCED, Study
+from dosebands.cautions.study import CHANCE, GLANCED, Study
 from dosebands.data import columns
 from dosebands.errors import listing
 from dosebands.finding import Finding
@@ -60,12 +61,16 @@ def mixed_units(study: Study) -> Iterator[Finding]:
 
 def _between_units(values: Array, unit: Array) -> tuple[float, bool]:
     """The largest ratio of two units' medians, and whether their values vary and lie apart."""
-    sizes = pd.Series(np.abs(values)).groupby(unit).agg(["median", "min", "max"]).dropna()
+    sizes = pd.Series(np.abs(values)).groupby(unit).agg(["median", "min", "max", "count"]).dropna()
     sizes = sizes.sort_values("median")
     if len(sizes) < 2 or sizes["median"].iloc[0] == 0:
         return 1.0, False
     small, large = sizes.iloc[0], sizes.iloc[-1]
     # A trial's arms have one dose each, and classes that were cut from a measure touch.
     vary = small["min"] < small["max"] and large["min"] < large["max"]
-    are_apart = vary and large["min"] > _LEAST_FACTOR * small["max"]
+    # Of the ways to share out the two units' rows, one leaves the first's all below the second's.
+    by_chance = (
+        len(sizes) * (len(sizes) - 1) / comb(small["count"] + large["count"], small["count"])
+    )
+    are_apart = vary and by_chance < CHANCE and large["min"] > _LEAST_FACTOR * small["max"]
     return large["median"] / small["median"], are_apart

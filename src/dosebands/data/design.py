@@ -1,7 +1,5 @@
 """How the study was sampled: survey weights and clusters."""
 
-import re
-from collections import defaultdict
 from dataclasses import replace
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
@@ -12,11 +10,6 @@ from dosebands._utils.arrays import Array
 from dosebands.data import columns
 from dosebands.data.schema import DoseRows
 from dosebands.errors import InputError
-
-# Surveys publish at least this many replicate weights.
-_LEAST_REPLICATES = 8
-# A judgement: next to nothing that was measured goes so closely with a survey weight.
-_CORRELATED = 0.7
 
 
 @runtime_checkable
@@ -60,31 +53,6 @@ def weighed(rows: DoseRows, frame: pd.DataFrame, what: str) -> DoseRows:
             f"{what}. A weight cannot be guessed: fill it in, or leave those rows out."
         )
     return carrying(rows, weight=weight)
-
-
-def replicates_of(frame: pd.DataFrame, weights: Any) -> list[Any]:
-    """A numbered series of columns that each rescale the survey weight, and keep its total."""
-    if weights is None or weights not in frame.columns or not frame.columns.is_unique:
-        return []
-    weight, series = pd.Series(columns.parse(frame[weights])[0]), defaultdict(list)
-    for name in frame.columns.drop(weights):
-        stem = re.sub(r"\d+", "", str(name))
-        if stem != str(name) and pd.api.types.is_numeric_dtype(frame[name]):
-            total = np.nansum(columns.parse(frame[name])[0])
-            if total > 0 and 0.5 < weight.sum() / total < 2:
-                series[stem].append(name)
-    for names in series.values():
-        if len(names) >= _LEAST_REPLICATES and _follows(frame[names].astype(float), weight):
-            return names
-    return []
-
-
-def _follows(replicates: pd.DataFrame, weight: pd.Series) -> bool:
-    """The mean of a jackknife's replicates is the weight. A bootstrap's only goes with it."""
-    mean = pd.Series(replicates.mean(axis=1).to_numpy())
-    if np.isclose(mean, weight, rtol=0.25).mean() > 0.9:
-        return True
-    return bool(min(mean.std(), weight.std()) > 0 and mean.corr(weight) > _CORRELATED)
 
 
 def with_own_weights(rows: DoseRows, frame: pd.DataFrame, kept: Array) -> DoseRows:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from dosebands._utils import limits
 from dosebands.data import columns, identifiers
-from dosebands.data.design import replicates_of
 from dosebands.data.ordering import natural_order
 from dosebands.data.reading import Sample
+from dosebands.data.replicates import replicates_of
 from dosebands.data.scales import Scale
 from dosebands.data.schema import NUMBER, DoseRows, Schema
 from dosebands.data.variable import Variable

@@ -14,6 +14,7 @@ from dosebands.tables.extra_rows import OVERRIDE, Row, without_footer, without_u
 ROW_NAMES = "row_name"
 
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
+_COMMENT_MARKS = ("#", "//", "%", "!")
 
 
 def find_table(cells: Sequence[Sequence[Any]], plain: bool) -> pd.DataFrame:
@@ -74,7 +75,7 @@ def _header_position(rows: list[Row]) -> int:
 
 
 def _below_preamble(rows: list[Row], start: int) -> int:
-    """Past a run of rows that start with #, or a row of group titles, to the names under them."""
+    """Past a run of comment rows, or a row of group titles, to the names under them."""
 
     def are_names(position: int) -> bool:
         cells = _filled(rows[position][1]) if position + 1 < len(rows) else []
@@ -84,11 +85,11 @@ def _below_preamble(rows: list[Row], start: int) -> int:
         return words and is_full and len(set(cells)) == len(cells) and below.isdisjoint(cells)
 
     end = start
-    while end < len(rows) and str(rows[end][1][0]).startswith("#"):
+    while end < len(rows) and str(rows[end][1][0]).startswith(_COMMENT_MARKS):
         end += 1
     titles = _filled(rows[start][1])
     # One such row may be a header with a # before its first name.
-    if end - start < 2 and not all(str(title).startswith("#") for title in titles):
+    if end - start < 2 and not all(str(title).startswith(_COMMENT_MARKS) for title in titles):
         # A header has no name twice, but a title stands over each column of its group.
         end = start + (len(set(titles)) < len(titles))
     return end if end > start and are_names(end) else start
