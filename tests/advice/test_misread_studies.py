@@ -179,10 +179,22 @@ def test_matched_sets_are_weighted_back_to_the_population():
     assert is_right(fit(**{**BINARY, "data": weighted, "weights": "w", "folds": 3}))
 
 
-def test_a_timedelta_is_read_in_days():
-    durations = {**TIMED, "data": TIMES.assign(y=pd.to_timedelta(TIMES["y"], "D"))}
+@pytest.mark.parametrize("held_as", ["timedelta64[ns]", object, str])
+def test_a_timedelta_is_read_in_days(held_as):
+    durations = {**TIMED, "data": TIMES.assign(y=pd.to_timedelta(TIMES["y"], "D").astype(held_as))}
     assert is_right(fit(**durations))
     assert is_right(fit(**{**durations, "horizon": pd.Timedelta(hours=120)}))
+
+
+def test_a_mistyped_dose_is_named_and_leaves_a_contrast_right():
+    curve = db.average_curve(changed(DATA, 7, t=500), "y", "t", ["x"], folds=3, n_jobs=1)
+    with saying("report a contrast between usual doses"):
+        warn(" ".join(map(str, curve.diagnostics().findings)))
+    assert "row 7, where 't' is 500" in str(curve.diagnostics().findings)
+    sound = db.average_curve(DATA, "y", "t", ["x"], folds=3, n_jobs=1)
+    assert not sound.diagnostics().findings
+    change = sound.contrast(4, 6)
+    assert near(curve.contrast(4, 6)["estimate"], change["estimate"], change["se"])
 
 
 def test_an_imputed_model_refuses_what_it_cannot_give():

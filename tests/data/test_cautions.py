@@ -80,6 +80,18 @@ CASES = {
     "short codes": ({"q": (ROW % 25).astype(str)}, {}, "digits as text", None),
     "a week's dose": (in_two_units("t", 7, "mg/wk", "mg/day"), {}, "several units", None),
     "yen": (in_two_units("y", 150, "JPY", "USD"), {}, "may hold several units", None),
+    "units as codes": (
+        {"y": BASE["y"] * np.where(TENTH, 18, 1), "y_unit": 1 + TENTH},
+        {},
+        "may hold several units",
+        None,
+    ),
+    "one known unit": (
+        {"t": np.exp(BASE["t"] / 2) * np.where(TENTH, 40, 1), "u": np.where(TENTH, "IE", "µg")},
+        {},
+        "may hold several units",
+        None,
+    ),
     "age in months": (in_two_units("age", 12, "months", "years"), {}, "several units", None),
     "a broken set": ({"y": 1 * (ROW % 4 == 0) * (ROW > 0), "s": ROW // 4}, {}, "matched", None),
     "controls": (

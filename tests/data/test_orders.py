@@ -14,6 +14,7 @@ from dosebands.data.ordering import natural_order
         ["under 1 hour", "1-2 hours", "more than 2 hours"],
         ["1. not at all", "2. somewhat", "3. a lot"],
         ["mild", "moderate", "severe", "very severe"],
+        ["poor", "fair", "good", "very good", "excellent"],
         ["18-24 years", "25-34", "35+"],
         ["500-999", "1 000-4 999", "5 000+"],
         [".5 mg", "1 mg", "2 mg"],
@@ -35,6 +36,7 @@ def test_a_certain_order_is_taken(levels):
         ["€500-999", "€1.000-4.999", "€5.000+"],
         ["15", "30", "1 hour"],
         ["1/2 tablet", "3/4 tablet", "2 tablets"],
+        ["good", "fair", "poor", "critical"],
         ["low risk", "high risk", "no data"],
     ],
 )

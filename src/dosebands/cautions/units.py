@@ -31,12 +31,14 @@ _MOST_UNITS, _LEAST_FACTOR, _TENFOLD = 6, 1.5, 10
 def mixed_units(study: Study) -> Iterator[Finding]:
     """A column of a few words, between which some measure differs by a factor.
 
-    If the words are not known as units, the measure's values under them must not even overlap.
+    There are three signs of units: the words or the column's name, a tenfold factor, and values
+    that do not even overlap. Two are needed, unless every word is a known unit.
     """
     measures = study.numbers()
     main = [name for name in measures if name not in study.schema.names]
     for column in study.without_role():
-        if pd.api.types.is_numeric_dtype(column):
+        is_named = bool(_NAMES_UNITS.search(str(column.name).lower()))
+        if pd.api.types.is_numeric_dtype(column) and not is_named:
             continue
         unit = column[:GLANCED].astype(str).where(column[:GLANCED].notna().to_numpy())
         if not 2 <= unit.nunique() <= _MOST_UNITS:
@@ -45,10 +47,11 @@ def mixed_units(study: Study) -> Iterator[Finding]:
         if len(words) < 2:
             continue
         are_units = all(map(_UNIT.fullmatch, words)) or set(words) == {"c", "f"}
-        least_factor = _LEAST_FACTOR if _NAMES_UNITS.search(str(column.name).lower()) else _TENFOLD
+        suggests_units = is_named or any(map(_UNIT.fullmatch, words))
         for name in measures if are_units else main:
             factor, are_apart = _between_units(measures[name][:GLANCED], unit.to_numpy())
-            if (are_units and factor > _LEAST_FACTOR) or (are_apart and factor > least_factor):
+            signs = sum([suggests_units, factor > _TENFOLD, are_apart])
+            if (are_units and factor > _LEAST_FACTOR) or signs >= 2:
                 yield Finding(
                     f"{column.name!r} {'holds' if are_units else 'may hold'} several units, "
                     f"{listing(words)}, and {name!r} differs between them.",

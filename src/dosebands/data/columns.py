@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from datetime import timedelta
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +20,7 @@ _AS_CATEGORIES = (
     " A covariate or a dose with a few categories can instead be named in `categorical`."
 )
 _TRUTH = {"true": 1.0, "false": 0.0}
+_DURATION = re.compile(r"-?\d{1,5} days?( \+?\d\d:\d\d:\d\d(\.\d+)?)?")
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}([ T].*)?|\d{1,2}[- ]?[A-Za-z]{3}[- ]?\d{2,4}")
 
 
@@ -162,9 +164,9 @@ def _loosely(value: Any, places: dict[str, float]) -> float | None:
 
 def to_numbers(column: pd.Series) -> Array:
     """The column as floats, NaN where it is missing. A word among numbers is reported by row."""
-    if types.is_timedelta64_dtype(column):
+    if is_duration(column):
         warn(f"Column {column.name!r} holds durations, which are read in days.")
-        return (column / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan)
+        return in_days(column)
     refuse_dates(column)
     values, words = parse(column)
     if words.any() and (codes := value_codes(column)):
@@ -202,6 +204,23 @@ def _number(value: Any) -> float:
 def is_text(column: pd.Series) -> bool:
     """Whether most values are words. Fewer are taken for faults in a column of numbers."""
     return 2 * parse(column)[1].sum() > column.notna().sum()
+
+
+def is_duration(column: pd.Series) -> bool:
+    """Of pandas' type, of Python's, or in the words that pandas writes to a file."""
+    if types.is_timedelta64_dtype(column):
+        return True
+    if types.is_numeric_dtype(column) or isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    present = column.dropna()
+    return len(present) > 0 and all(
+        isinstance(each, timedelta) or _DURATION.fullmatch(str(each)) for each in present
+    )
+
+
+def in_days(durations: pd.Series) -> Array:
+    days = pd.to_timedelta(durations) / pd.Timedelta(days=1)
+    return days.to_numpy(dtype=float, na_value=np.nan)
 
 
 def is_date(column: pd.Series) -> bool:

@@ -19,6 +19,9 @@ _STEPS = (
     "extreme maximal critical excellent",
 )
 _RANK = {word: step for step, words in enumerate(_STEPS) for word in words.split()}
+# These rank how good a thing is, and the words of amount or severity may run the other way.
+_OF_QUALITY = {"poor", "good", "excellent"}
+_BESIDE_QUALITY = {"none", "fair", "medium", "middle", "moderate", "intermediate", "average"}
 _NUMBER = re.compile(r"(?:(?<![\w.])-)?(?:\d+(?:\.\d+)?|(?<![\w.])\.\d+)")
 _FRACTION_OR_EXPONENT = re.compile(r"\D*[\d.]+(/|e[-+]?)\d")
 _THOUSANDS_MARK = re.compile(r"(?<=\d)[, '’](?=\d{3}\b)")
@@ -50,7 +53,7 @@ def natural_order(column: pd.Series) -> tuple[Any, ...] | None:
     words = [_THOUSANDS_MARK.sub("", columns.folded(level)) for level in levels]
     for keys in (
         _by_numbers(words),
-        list(map(_by_word, words)),
+        _by_words(words),
         [codes.get(each) for each in levels],
     ):
         if None not in keys and len(set(keys)) == len(keys):
@@ -107,6 +110,14 @@ def _by_number(words: str) -> Any:
         else int(bool(re.match(r">|over|more|above", words)))
     )
     return number and (float(number[0]), side)
+
+
+def _by_words(labels: list[str]) -> list[Any]:
+    """Each label's rank, unless they mix two scales, as "Good" and "Critical" do."""
+    ranked = set(re.findall(r"[a-z]+", " ".join(labels))) & set(_RANK)
+    if ranked & _OF_QUALITY and ranked - _OF_QUALITY - _BESIDE_QUALITY:
+        return [None]
+    return list(map(_by_word, labels))
 
 
 def _by_word(words: str) -> Any:

@@ -50,6 +50,7 @@ def curve_findings(population: DoseResponse) -> list[Finding]:
     return [
         *confounding.findings(population),
         *agreement.influential_row(population),
+        *agreement.influential_dose(population),
         *_weighted_residuals(population),
     ]
 

@@ -163,8 +163,8 @@ def _patients(visits: pd.DataFrame, name: Any) -> Array:
 def _times(visits: pd.DataFrame, patient: Any, name: Any) -> tuple[Array, str]:
     """As numbers, and the words for their unit. Dates are counted in days."""
     column, unit = visits[name], ""
-    if pd.api.types.is_timedelta64_dtype(column):
-        when, unit = (column / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan), " (days)"
+    if columns.is_duration(column):
+        when, unit = columns.in_days(column), " (days)"
     elif columns.is_date(column):
         if not pd.api.types.is_datetime64_any_dtype(column):
             # 03/04/2020 has two readings, so only year-month-day is taken.
